@@ -1,0 +1,1 @@
+"""Reading tables and maps; ids, counts and expected counts."""

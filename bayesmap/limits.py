@@ -1,0 +1,31 @@
+"""Limits on the input, checked before the work starts. Assign to one to change it for a program."""
+
+from bayesmap.errors import InputError
+
+#: Size of an input file, and of what it unpacks to.
+FILE_BYTES = 1_000_000_000
+#: Rows of a table, and areas of a graph.
+ROWS = 10_000_000
+#: Columns of a table.
+COLUMNS = 5_000
+#: Links of a graph, each pair counted twice.
+LINKS = 50_000_000
+#: Characters in a formula.
+FORMULA_LENGTH = 5_000
+#: Brackets and operations inside one another in a formula.
+FORMULA_NESTING = 20
+#: Coefficients that a formula expands to.
+COEFFICIENTS = 1_000
+#: Counts that the range of one suppressed count spans.
+SUPPRESSED_RANGE = 1_000
+#: Memory that the draws of one fit take.
+DRAW_BYTES = 8_000_000_000
+
+
+def check(limit: str, amount: int, subject: str, cure: str) -> None:
+    """Refuse an `amount` past the named limit. `subject` says what was counted: "The number of rows in x"."""
+    allowed = globals()[limit]
+    if amount > allowed:
+        raise InputError(
+            f"{subject} is {amount:,}, past the limit of {allowed:,}. {cure}, or raise bayesmap.limits.{limit}."
+        )

@@ -1,0 +1,32 @@
+"""The one way in which a repair to the input is reported.
+
+The step that makes repairs (reading a file, building a graph or a model) collects them as sentences and calls
+`announce` once. They then travel with its result, unannounced, into `Model.notes` and the report.
+"""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from bayesmap.errors import DataWarning, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ATTRIBUTE = "bayesmap_notes"
+
+
+def announce(notes: Iterable[str]) -> None:
+    """Raise one `DataWarning` with a line for each note, or nothing when there is none."""
+    if message := "\n".join(dict.fromkeys(notes)):
+        warn(message, DataWarning)
+
+
+def notes_of(frame: "pd.DataFrame") -> tuple[str, ...]:
+    """The notes that travel with a table."""
+    return tuple(frame.attrs.get(_ATTRIBUTE, ()))
+
+
+def attach(frame: "pd.DataFrame", notes: Iterable[str]) -> None:
+    """Add to the notes that travel with a table."""
+    if combined := list(dict.fromkeys([*notes_of(frame), *notes])):
+        frame.attrs[_ATTRIBUTE] = combined

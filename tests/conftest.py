@@ -1,0 +1,18 @@
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import settings
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def validation():
+    """The folder of large validation data, which may not be redistributed with the project."""
+    folder = Path(__file__).parents[2] / "shared" / "data" / "validation"
+    if not folder.is_dir():
+        pytest.skip("the validation data are not on this machine")
+    return folder
