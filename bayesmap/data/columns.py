@@ -1,0 +1,71 @@
+"""Finding the column that a user named, and naming rows in messages."""
+
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from bayesmap.data.labels import label
+from bayesmap.errors import InputError, listing, quoted, suggestion
+
+_ROWS_NAMED = 3
+
+
+def folded(text: object) -> str:
+    """The text without differences of case, spacing, invisible characters or Unicode form."""
+    plain = str(text)
+    if not plain.isascii():
+        plain = "".join(c for c in unicodedata.normalize("NFKC", plain) if unicodedata.category(c) != "Cf")
+    return " ".join(plain.casefold().split())
+
+
+def find_column(frame: pd.DataFrame, name: str, role: str) -> str:
+    """The column called `name`, or else the only one that differs from it just in case or padding.
+
+    `role` says what the column is for, as in "the expected counts".
+    """
+    if not pd.api.types.is_scalar(name):
+        raise InputError(f"Give {role} as the name of a column, not as a {type(name).__name__}.")
+    found = [column for column in frame.columns if column == name]
+    found = found or [column for column in frame.columns if folded(column) == folded(name)]
+    if len(found) == 1:
+        return found[0]
+    if len(set(found)) == 1:
+        raise InputError(
+            f"{len(found)} columns are called {quoted(found[0])}, so it is unclear which holds {role}. "
+            "Rename or remove all but one."
+        )
+    if found:
+        raise InputError(
+            f"{quoted(name)} could mean the columns {listing(map(quoted, found))}. "
+            f"Give the exact name of the one that holds {role}."
+        )
+    cure = suggestion(name, frame.columns) if len(frame.columns) else "The table has no columns."
+    raise InputError(f"There is no column {quoted(name)} for {role}. {cure}")
+
+
+def column_title(column: pd.Series) -> str:
+    """ "column 'cases'", for use inside a sentence."""
+    return "the column" if column.name is None else f"column {quoted(column.name)}"
+
+
+class Rows:
+    """Names the rows of a table in messages: counted from 1 below the header, with the id if there is one."""
+
+    def __init__(self, frame: pd.DataFrame | pd.Series, id_column: str | None = None) -> None:
+        self._ids = None if id_column is None else frame[id_column]
+
+    def describe(self, positions: Iterable[int] | np.ndarray | int) -> str:
+        """ "row 3 (id 'a')" or "rows 3 (id 'a'), 9 (id 'c') and 4 more", from positions or a boolean mask."""
+        given = np.atleast_1d(list(positions) if isinstance(positions, Iterable) else positions)
+        chosen = np.flatnonzero(given) if given.dtype == bool else given.astype(int)
+        words = [self._name(int(position)) for position in chosen[:_ROWS_NAMED]]
+        if len(chosen) > _ROWS_NAMED:
+            words.append(f"{len(chosen) - _ROWS_NAMED:,} more")
+        return f"{'row' if len(chosen) == 1 else 'rows'} {listing(words)}"
+
+    def _name(self, position: int) -> str:
+        if self._ids is None or pd.isna(value := self._ids.iloc[position]):
+            return str(position + 1)
+        return f"{position + 1} ({self._ids.name} {quoted(label(value))})"

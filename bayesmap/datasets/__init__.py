@@ -1,0 +1,99 @@
+"""Example data. Each set keeps its own licence and credit: see CREDITS.md in this folder."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayesmap.errors import InputError, quoted, suggestion
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+    import pandas as pd
+
+__all__ = ["chorley", "chorley_incinerator", "chorley_window", "flu", "nc_sids", "path", "scotland"]
+
+_FOLDER = Path(__file__).with_name("files")
+
+
+def path(filename: str) -> Path:
+    """The place of a shipped file.
+
+    Parameters
+    ----------
+    filename : str
+        Such as "scotland.csv", "scotland.geojson" or "scotland_breslow_clayton.gal".
+    """
+    names = sorted(file.name for file in _FOLDER.iterdir())
+    if filename not in names:
+        raise InputError(f"There is no example file {quoted(filename)}. {suggestion(filename, names)}")
+    return _FOLDER / filename
+
+
+def scotland() -> "gpd.GeoDataFrame":
+    """Male lip cancer in the 56 districts of Scotland, 1975-80 (Clayton and Kaldor 1987).
+
+    Returns
+    -------
+    GeoDataFrame
+        `id`, `name`, `observed`, `expected`, `aff` (percent of workers in agriculture, fishing and forestry),
+        `person_years`, `latitude`, `longitude`, `easting_km`, `northing_km` (EPSG:27700) and `geometry`.
+    """
+    return _with_polygons("scotland", "id")
+
+
+def nc_sids() -> "gpd.GeoDataFrame":
+    """Sudden infant deaths in the 100 counties of North Carolina (Cressie and Read 1985).
+
+    Returns
+    -------
+    GeoDataFrame
+        `fips`, `name`; `births`, `nonwhite_births` and `sids`, each with `_1974` (1974-78) and `_1979`
+        (1979-84); `easting_km`, `northing_km` (EPSG:32119) and `geometry`.
+    """
+    return _with_polygons("nc_sids", "fips")
+
+
+def flu() -> "gpd.GeoDataFrame":
+    """Influenza in 140 districts of southern Germany, 2006-W44 to 2007-W17 (Paul and Held 2011).
+
+    Returns
+    -------
+    GeoDataFrame
+        A row per district and week: `id`, `week`, `cases`, `population`, `name` and `geometry`.
+    """
+    return _with_polygons("flu", "id")
+
+
+def chorley() -> "pd.DataFrame":
+    """Homes of people with cancer of the larynx or lung in Chorley and South Ribble (Diggle 1990).
+
+    Returns
+    -------
+    DataFrame
+        `x` and `y` in km, and `case`: 1 for the 58 larynx cancers, 0 for the 978 lung cancers.
+    """
+    return _table("chorley")
+
+
+def chorley_window() -> "pd.DataFrame":
+    """The boundary of the Chorley study region: `x` and `y` in km, as an unclosed anticlockwise ring."""
+    return _table("chorley_window")
+
+
+def chorley_incinerator() -> "pd.DataFrame":
+    """The disused incinerator of the Chorley study: one row of `x` and `y` in km."""
+    return _table("chorley_incinerator")
+
+
+def _table(name: str) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.read_csv(path(f"{name}.csv"), dtype={"id": str, "fips": str})
+
+
+def _with_polygons(name: str, key: str) -> "gpd.GeoDataFrame":
+    import geopandas as gpd
+
+    table = _table(name)
+    areas = gpd.read_file(path(f"{name}.geojson")).astype({key: str})
+    extra = [column for column in areas if column not in table]
+    return gpd.GeoDataFrame(table.merge(areas[[key, *extra]], on=key, how="left"), crs=areas.crs)
