@@ -1,0 +1,34 @@
+"""Maps in planar coordinates, for distances and for drawing."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from geopandas import GeoSeries
+
+
+def projected(geometry: "GeoSeries") -> "GeoSeries":
+    """The map in planar coordinates.
+
+    Longitude and latitude become metres in a Lambert azimuthal equal-area projection centred on the map, which
+    serves a town or a continent, a pole, and a map across the 180th meridian. A map that spans most of the globe
+    gets the Equal Earth projection. One that is planar already, or has no coordinate system, is returned as it is.
+    """
+    crs = geometry.crs
+    if crs is None or not crs.is_geographic:
+        return geometry
+    lonlat = geometry.to_crs("EPSG:4326")
+    longitude, latitude = np.radians(lonlat.get_coordinates().to_numpy()).T
+    # Averaging directions, not angles, keeps the centre of Fiji or Alaska out of the Atlantic.
+    directions = np.array(
+        [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+    )
+    directions = directions[:, np.isfinite(directions).all(axis=0)]
+    x, y, z = centre = directions.sum(axis=1)
+    if (centre @ directions < 0).any():
+        return lonlat.to_crs("EPSG:8857")
+    middle = (
+        f"+lon_0={np.degrees(np.arctan2(y, x)):.2f} +lat_0={np.degrees(np.arctan2(z, np.hypot(x, y))):.2f}"
+    )
+    return lonlat.to_crs(f"+proj=laea {middle} +datum=WGS84 +units=m +type=crs")
