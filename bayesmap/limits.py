@@ -12,10 +12,12 @@ COLUMNS = 5_000
 LINKS = 50_000_000
 #: Characters in a formula.
 FORMULA_LENGTH = 5_000
-#: Brackets and operations inside one another in a formula.
+#: Brackets inside one another in a formula.
 FORMULA_NESTING = 20
 #: Coefficients that a formula expands to.
 COEFFICIENTS = 1_000
+#: Rows times coefficients.
+DESIGN_CELLS = 100_000_000
 #: Counts that the range of one suppressed count spans.
 SUPPRESSED_RANGE = 1_000
 #: Memory that the draws of one fit take.

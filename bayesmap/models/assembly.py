@@ -1,0 +1,272 @@
+"""From a model's arguments to its checked parts."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmap import limits
+from bayesmap.data.columns import find_column
+from bayesmap.errors import InputError, listing, quoted, suggestion
+from bayesmap.graph import Graph
+from bayesmap.models.families import Family, family_named
+from bayesmap.models.join import join, note_on_areas_without_data, telling_columns
+from bayesmap.models.outcome import Outcome, build_outcome
+from bayesmap.terms.catalogue import KINDS
+from bayesmap.terms.coefficients import (
+    CENTRED_INTERCEPT,
+    INTERCEPT,
+    Coefficients,
+    build_coefficients,
+    is_factor,
+)
+from bayesmap.terms.description import Hyperparameter, Term
+from bayesmap.terms.formula import Formula, parse
+from bayesmap.terms.priors import Fixed, Normal, Prior
+from bayesmap.terms.setting import Setting, storable
+
+_ROLES = {
+    "expected": "the expected counts",
+    "population": "the population",
+    "trials": "the trials",
+    "area": "the area ids",
+    "time": "the periods",
+}
+_OWN_NAMES = frozenset({"chain", "draw", "row", "log_risk", CENTRED_INTERCEPT})
+_RESULT_COLUMNS = frozenset(
+    {"observed", "expected", "smr", "mean", "sd", "lower", "median", "upper", "p_exceed", "status"}
+)
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """A model's arguments apart from its data, graph and priors: plain values that can be saved."""
+
+    formula: str
+    expected: str | None = None
+    population: str | None = None
+    trials: str | None = None
+    family: str = "poisson"
+    area: str | None = None
+    time: str | None = None
+    suppressed: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """All that a model knows."""
+
+    arguments: Arguments  #: with each column under its real name
+    response: str
+    family: Family
+    setting: Setting
+    key_columns: list[str]
+    outcome: Outcome
+    coefficients: Coefficients
+    terms: tuple[Term, ...]
+    hyperparameters: tuple[Hyperparameter, ...]
+    priors: dict[str, Prior]
+
+
+def assemble(
+    arguments: Arguments, data: Any, graph: Any, priors: Mapping[str, Prior] | None, notes: list[str]
+) -> Parts:
+    """Check everything, adding a sentence to `notes` for each repair."""
+    formula, family = parse(arguments.formula), family_named(arguments.family)
+    _check_containers(data, graph)
+
+    def real(name: str, role: str) -> str:
+        found = find_column(data, name, role)
+        if found != name:
+            notes.append(f"Took column {quoted(found)} for {quoted(name)}.")
+        return found
+
+    names = {
+        name: real(name, "the cases" if name == formula.response else "the formula")
+        for name in formula.columns
+    }
+    roles = {
+        role: real(name, what)
+        for role, what in _ROLES.items()
+        if (name := getattr(arguments, role)) is not None
+    }
+    if (area := _area_column(formula, names, roles.get("area"), data, graph)) is not None:
+        roles["area"] = area
+    if graph is None and area is not None and _has_polygons(data):
+        graph = Graph.from_polygons(data, id=area)
+    used = dict.fromkeys([*roles.values(), *names.values()])
+    frame = (
+        pd.DataFrame(data[[column for column in data.columns if column in used]])
+        .reset_index(drop=True)
+        .copy()
+    )
+    frame.attrs = {}
+
+    columns = {name: frame[found] for name, found in names.items()}
+    covariates = [each for product in formula.covariates for each in product]
+    numeric = [each for each in covariates if not is_factor(each, columns)]
+    if any(
+        names[name] == names[formula.response] for each in covariates for name in each.calculation.columns
+    ):
+        raise InputError(
+            f"The cases, {quoted(formula.response)}, are on both sides of the formula. Take them off the right."
+        )
+    reserved = _OWN_NAMES | {INTERCEPT, formula.response, *(storable(each.text) for each in numeric)}
+    setting = join(frame, area, graph, reserved, notes)
+    groups = [names[name] for name in formula.columns_of("group") if names[name] != area]
+    notes += note_on_areas_without_data(setting, bool(covariates or groups))
+
+    given = {role: frame[roles[role]] for role in ("expected", "population", "trials") if role in roles}
+    outcome = build_outcome(
+        formula, family, columns, given, arguments.suppressed, setting.rows, setting.n_rows, notes
+    )
+    telling = [roles["time"]] if "time" in roles else []
+    if family.name != "bernoulli":  # Its rows are people, of whom an area has many.
+        factors = [
+            names[name] for each in covariates if each not in numeric for name in each.calculation.columns
+        ]
+        scales = [names[name] for each in numeric for name in each.calculation.columns]
+        telling += telling_columns(setting, [*telling, *factors, *groups], scales)
+    key_columns = list(dict.fromkeys([area, *telling] if area is not None else telling))
+    if clash := _RESULT_COLUMNS.intersection(key_columns):
+        raise InputError(
+            f"The results have a column {quoted(min(clash))} of their own. Rename that column of the data."
+        )
+
+    coefficients = build_coefficients(formula, columns, setting.rows, setting.n_rows, notes)
+    terms = tuple(
+        KINDS[call.kind].build(
+            setting, call.name, *(names[name] for name in call.columns), **dict(call.options)
+        )
+        for call in formula.calls
+    )
+    hyperparameters = (
+        *(each for term in terms for each in term.hyperparameters),
+        *filter(None, [family.parameter]),
+    )
+    _check_names(formula, coefficients, terms, hyperparameters)
+    notes += _note_on_components(setting, terms, covariates=coefficients.is_level.any())
+    suppressed = arguments.suppressed and (int(arguments.suppressed[0]), int(arguments.suppressed[1]))
+    return Parts(
+        replace(arguments, suppressed=suppressed, **roles),
+        formula.response,
+        family,
+        setting,
+        key_columns,
+        outcome,
+        coefficients,
+        terms,
+        hyperparameters,
+        _resolve_priors(coefficients, hyperparameters, {} if priors is None else priors),
+    )
+
+
+def _check_containers(data: Any, graph: Any) -> None:
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(
+            f"The data must be a pandas DataFrame, not a {type(data).__name__}. Read a file with bayesmap.read."
+        )
+    if graph is not None and not isinstance(graph, Graph):
+        raise InputError(
+            f"The graph must be a bayesmap.Graph, not a {type(graph).__name__}. Make one with Graph.from_polygons, "
+            "Graph.read, Graph.from_libpysal or Graph.from_matrix(matrix, ids=)."
+        )
+    if not len(data):
+        raise InputError("The data have no rows. Check the file, or the filter that was applied to it.")
+    limits.check("ROWS", len(data), "The number of rows", "Add up rows that the model does not tell apart")
+
+
+def _has_polygons(data: pd.DataFrame) -> bool:
+    if getattr(data, "active_geometry_name", None) not in data.columns:
+        return False
+    return bool(data.geometry.geom_type.isin(["Polygon", "MultiPolygon"]).any())
+
+
+def _area_column(
+    formula: Formula, names: Mapping[str, str], area: str | None, data: pd.DataFrame, graph: Graph | None
+) -> str | None:
+    spatial = list(
+        dict.fromkeys([*(names[name] for name in formula.columns_of("area")), *filter(None, [area])])
+    )
+    if len(spatial) > 1:
+        raise InputError(
+            f"A model has one map, but its areas are given as {listing(map(quoted, spatial))}. Use one column."
+        )
+    if spatial:
+        return spatial[0]
+    groups = [names[name] for name in formula.columns_of("group")]
+    # A group with many rows, such as a region, is the area only when a graph says so.
+    if unique := [column for column in [*groups, "id"] if column in data and data[column].is_unique]:
+        return unique[0]
+    if graph is not None and not groups:
+        raise InputError("The formula does not say which column holds the graph's ids. Give area= (--area).")
+    return groups[0] if graph is not None else None
+
+
+def _check_names(
+    formula: Formula,
+    coefficients: Coefficients,
+    terms: tuple[Term, ...],
+    hyperparameters: tuple[Hyperparameter, ...],
+) -> None:
+    names = [
+        *_OWN_NAMES,
+        formula.response,
+        *coefficients.names,
+        *(each.name for each in (*terms, *hyperparameters)),
+    ]
+    names += [block.name for term in terms for block in term.blocks]
+    for name, times in Counter(map(storable, names)).items():
+        if times > 1:
+            raise InputError(
+                f"The name {quoted(name)} would stand for two things. Rename that column, or drop the repeated term."
+            )
+
+
+def _note_on_components(setting: Setting, terms: tuple[Term, ...], covariates: bool) -> list[str]:
+    constraints = [block.precision.constraints.shape[0] for term in terms for block in term.blocks]
+    if covariates or not constraints or min(constraints) < 2:
+        return []
+    return [
+        f"The map has {min(constraints)} separate parts, and this model gives them all the same mean log risk apart "
+        f"from covariates. To let them differ, use bym2({setting.area_column}), or add a factor for the part."
+    ]
+
+
+def _resolve_priors(
+    coefficients: Coefficients, hyperparameters: tuple[Hyperparameter, ...], given: Mapping[str, Prior]
+) -> dict[str, Prior]:
+    domains = {each.name: each.domain for each in hyperparameters}
+    priors: dict[str, Prior] = {
+        **coefficients.default_priors(),
+        **{each.name: each.default for each in hyperparameters},
+    }
+    if not isinstance(given, Mapping):
+        raise InputError(
+            "Give priors= as a dict by name, such as {'Intercept': bayesmap.priors.Normal(0, 1)}."
+        )
+    for name, prior in given.items():
+        if name not in priors:
+            raise InputError(
+                f"The model has no parameter {quoted(name)} to give a prior. {suggestion(name, priors)}"
+            )
+        if not isinstance(prior, Prior):
+            raise InputError(
+                f"The prior for {quoted(name)} must come from bayesmap.priors, such as {priors[name]}."
+            )
+        if name not in domains and not isinstance(prior, Normal):
+            raise InputError(
+                f"The coefficient {quoted(name)} takes a Normal prior. For another, extend to_pymc()."
+            )
+        if name in domains:
+            (low, high), (least, most) = domains[name], prior.support
+            if least < low or most > high or (isinstance(prior, Fixed) and not low < prior.value < high):
+                inside = "above 0" if np.isinf(high) else f"between {low:g} and {high:g}"
+                raise InputError(
+                    f"{quoted(name)} lies {inside}, but {prior} does not. Choose a prior such as {priors[name]}."
+                )
+        priors[name] = prior
+    return priors

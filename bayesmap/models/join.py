@@ -1,0 +1,96 @@
+"""Joining the data to the graph, by label and never by position."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesmap.data.columns import Rows
+from bayesmap.data.ids import distinct_labels, match_ids
+from bayesmap.data.labels import label
+from bayesmap.errors import InputError, counted, listing, quoted
+from bayesmap.graph import Graph
+from bayesmap.terms.description import Axis, Grouping
+from bayesmap.terms.setting import Setting, axis_name, first_values
+
+
+def join(
+    data: pd.DataFrame, area: str | None, graph: Graph | None, reserved: frozenset[str], notes: list[str]
+) -> Setting:
+    """The model's rows: the data's, then one for each area of the graph that they leave out."""
+    if area is None:
+        return Setting(data, len(data), None, None, None, None, reserved)
+    if graph is None:
+        codes, order = distinct_labels(data[area])[0], None
+        labels = first_values(data[area], codes)
+    else:
+        codes, present = pd.factorize(match_ids(data[area], graph.ids, notes))
+        absent = np.setdiff1d(np.arange(graph.n_areas), present)
+        ids = graph.ids
+        labels = _extended(first_values(data[area], codes), [ids[position] for position in absent])
+        codes, order = np.r_[codes, len(present) + np.arange(len(absent))], np.r_[present, absent]
+    return Setting(
+        data,
+        len(codes),
+        area,
+        Grouping(Axis(axis_name(area, reserved), labels), codes),
+        graph,
+        order,
+        reserved,
+    )
+
+
+def _extended(labels: pd.Index, extra: list[object]) -> pd.Index:
+    """The data's labels followed by those of the graph alone, all of one type."""
+    if not extra:
+        return labels
+    texts = [label(value) for value in extra]
+    if labels.dtype.kind in "iuf" and all(
+        text.isascii() and text.isdigit() and len(text) < 16 for text in texts
+    ):
+        numbers = labels.append(pd.Index([int(text) for text in texts]))
+        if numbers.is_unique:
+            return numbers
+    return pd.Index([*map(label, labels), *texts], dtype=object)
+
+
+def telling_columns(setting: Setting, named: Sequence[str], numeric: Sequence[str]) -> list[str]:
+    """The columns that tell an area's rows apart; rows that none does are refused as duplicates.
+
+    A `numeric` covariate counts only if it varies within most areas: one stray repeat has another value too.
+    """
+    data, areas = setting.data, setting.areas
+    if areas is None or not pd.Series(codes := areas.codes[: len(data)]).duplicated().any():
+        return []
+
+    def varies(column: str) -> np.ndarray:
+        return (data[column].groupby(codes).nunique(dropna=False) > 1).to_numpy()
+
+    candidates = [column for column in named if varies(column).any()]
+    candidates += [column for column in numeric if varies(column).mean() > 0.5]
+    chosen: list[str] = []
+    for column in dict.fromkeys(candidates):
+        chosen.append(column)
+        groups = pd.Series(codes).groupby([codes, *(pd.factorize(data[each])[0] for each in chosen)]).ngroup()
+        if groups.is_unique:
+            return chosen
+    groups = groups if chosen else pd.Series(codes)
+    repeated = groups.duplicated(keep=False).to_numpy()
+    first = (groups == groups[repeated].iloc[0]).to_numpy()
+    others = groups[repeated].nunique() - 1
+    more = f", as do {counted(others, 'more set')} of rows" if others else ""
+    raise InputError(
+        f"The data have duplicates: {Rows(data, setting.area_column).describe(first)} share one "
+        f"{listing([str(setting.area_column), *chosen])}{more}. "
+        "Remove or add up the repeats; if they are periods give time= (--time), and if strata put that column in the formula."
+    )
+
+
+def note_on_areas_without_data(setting: Setting, has_covariates: bool) -> list[str]:
+    if setting.areas is None or setting.n_rows == len(setting.data):
+        return []
+    absent = setting.areas.axis.labels[np.unique(setting.areas.codes[len(setting.data) :])]
+    note = f"The map has {counted(len(absent), 'area')} without data, whose risk is predicted: {listing(map(quoted, absent))}."
+    if has_covariates:
+        note += " That takes average covariates and no group effect; to use an area's own, add its row with an empty count."
+    return [note]

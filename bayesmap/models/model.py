@@ -1,0 +1,193 @@
+"""A model: a likelihood and a sum of terms, on data joined to a graph."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmap.data.labels import label
+from bayesmap.graph import Graph
+from bayesmap.models.assembly import Arguments, assemble
+from bayesmap.models.display import Description, describe
+from bayesmap.notes import announce, notes_of
+from bayesmap.terms.coefficients import CENTRED_INTERCEPT, INTERCEPT
+from bayesmap.terms.description import Axis, Block, Hyperparameter, Term
+from bayesmap.terms.priors import Fixed, Normal, Prior
+
+if TYPE_CHECKING:
+    import pymc
+
+    from bayesmap.results.fit import Fit
+
+
+class Model:
+    """A Bayesian model for counts by area.
+
+    Parameters
+    ----------
+    formula
+        Such as ``"observed ~ aff + bym2(id)"``: the cases, then covariates and terms.
+    data
+        The table. If it holds polygons, `graph` may be left out.
+    graph
+        Which areas are neighbours. Rows are joined to it by id, and its areas without data are predicted.
+    expected, population, trials
+        The column that the counts are measured against. A population alone gives expected counts at the
+        overall rate; with or without `expected`, it adds rates per 100,000 to the results.
+    family
+        ``"poisson"``, ``"negative_binomial"``, ``"zero_inflated_poisson"``, ``"binomial"`` or ``"bernoulli"``.
+    priors
+        Objects from `bayesmap.priors`, by posterior name, in place of the defaults.
+    area, time
+        The columns of area ids and periods, if the terms do not name them.
+    suppressed
+        The range of counts, both ends included, that a mark such as ``"*"`` stands for.
+
+    Examples
+    --------
+    >>> import bayesmap as bm
+    >>> model = bm.Model("observed ~ aff + bym2(id)", bm.datasets.scotland(), expected="expected")
+    >>> list(model.priors)
+    ['Intercept', 'aff', 'bym2_id_sigma', 'bym2_id_mixing']
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: pd.DataFrame,
+        graph: Graph | None = None,
+        expected: str | None = None,
+        population: str | None = None,
+        trials: str | None = None,
+        family: str = "poisson",
+        *,
+        priors: Mapping[str, Prior] | None = None,
+        area: str | None = None,
+        time: str | None = None,
+        suppressed: tuple[int, int] | None = None,
+    ) -> None:
+        repairs: list[str] = []
+        arguments = Arguments(formula, expected, population, trials, family, area, time, suppressed)
+        parts = assemble(arguments, data, graph, priors, repairs)
+        self.arguments = parts.arguments
+        self.formula, self.area, self.time = formula, parts.arguments.area, parts.arguments.time
+        self.response, self.family, self.outcome = parts.response, parts.family, parts.outcome
+        self.setting, self.data, self.graph = parts.setting, parts.setting.data, parts.setting.graph
+        #: The area column, and those that tell an area's rows apart.
+        self.key_columns = parts.key_columns
+        self.coefficients, self.terms = parts.coefficients, parts.terms
+        #: Every prior in force, by posterior name.
+        self.priors = parts.priors
+        self._hyperparameters = parts.hyperparameters
+        earlier = [*notes_of(data), *(() if self.graph is None else self.graph.notes)]
+        #: Every repair to the input, from the reading of the files on.
+        self.notes = tuple(dict.fromkeys([*earlier, *repairs]))
+        announce(note for note in repairs if note not in earlier)
+
+    def fit(
+        self,
+        method: str = "auto",
+        draws: int | None = None,
+        chains: int = 4,
+        seed: int | None = None,
+        progress: bool = True,
+    ) -> "Fit":
+        """Draw from the posterior.
+
+        Parameters
+        ----------
+        method
+            ``"block"`` or ``"nuts"``, which are exact, or the approximate ``"laplace"``. ``"auto"`` is the
+            fastest exact one.
+        draws
+            Draws per chain. By default it goes on until the fit has converged, or says that it has not.
+        chains
+            Independent chains, which share the machine's cores.
+        seed
+            One seed gives one result. Without it one is chosen, and kept in ``fit.run.seed``.
+        progress
+            Whether to show a progress bar in a terminal or notebook.
+        """
+        from bayesmap.results.fitting import fit
+
+        return fit(self, method, draws, chains, seed, progress)
+
+    def to_pymc(self) -> "pymc.Model":
+        """A new, ordinary PyMC model, to inspect, extend or sample."""
+        from bayesmap.models.to_pymc import build
+
+        return build(self)
+
+    def describe(self) -> Description:
+        """The equations, the priors and remarks on them."""
+        return describe(self)
+
+    @property
+    def hyperparameters(self) -> list[Hyperparameter]:
+        """The hyperparameters that are sampled."""
+        return [each for each in self._hyperparameters if not isinstance(self.priors[each.name], Fixed)]
+
+    @property
+    def constants(self) -> dict[str, float]:
+        """The hyperparameters that a `Fixed` prior holds."""
+        return {name: prior.value for name, prior in self.priors.items() if isinstance(prior, Fixed)}
+
+    @property
+    def coefficient_priors(self) -> dict[str, Normal]:
+        """The prior of each sampled coefficient."""
+        priors: dict[str, Any] = {CENTRED_INTERCEPT: self.priors.get(INTERCEPT), **self.priors}
+        return {name: priors[name] for name in self.coefficients.sampled_names}
+
+    @property
+    def blocks(self) -> list[tuple[Term, Block]]:
+        return [(term, block) for term in self.terms for block in term.blocks]
+
+    @property
+    def n_rows(self) -> int:
+        """The rows of `Fit.risk`: the data's, then the areas without data."""
+        return self.setting.n_rows
+
+    @property
+    def n_data_rows(self) -> int:
+        return len(self.data)
+
+    @cached_property
+    def row_axis(self) -> Axis:
+        """The dimension of ``log_risk``: the areas if each has one row, and otherwise the row numbers."""
+        areas = self.setting.areas
+        if areas is not None and len(areas.axis) == self.n_rows:
+            return areas.axis
+        return Axis("row", pd.RangeIndex(self.n_rows))
+
+    @property
+    def row_areas(self) -> np.ndarray | None:
+        """Each row's position in the graph."""
+        areas, order = self.setting.areas, self.setting.graph_order
+        return None if areas is None or order is None else order[areas.codes]
+
+    @cached_property
+    def row_keys(self) -> pd.DataFrame:
+        """The key columns, for every row."""
+        keys, areas = self.data[self.key_columns], self.setting.areas
+        if areas is None or self.n_rows == self.n_data_rows:
+            return keys
+        keys = keys.convert_dtypes(convert_string=False, convert_floating=False).reindex(range(self.n_rows))
+        keys[self.area] = areas.axis.labels[areas.codes].tolist()
+        return keys
+
+    @property
+    def row_names(self) -> list[str]:
+        """What to call each row's area."""
+        if self.graph is not None and self.row_areas is not None and (names := self.graph.names):
+            return [names[position] for position in self.row_areas]
+        if self.area is None:
+            return [f"Row {number + 1}" for number in range(self.n_rows)]
+        return [label(value) for value in self.row_keys[self.area]]
+
+    def __repr__(self) -> str:
+        return self.describe().text()
+
+    def _repr_html_(self) -> str:
+        return self.describe().html()

@@ -1,0 +1,38 @@
+"""Priors, as plain objects that can be saved and need no PyMC.
+
+Give them to a model by posterior name: ``Model(..., priors={"aff": Normal(0, 0.1)})``.
+"""
+
+from bayesmap.terms.priors import (
+    PC,
+    Beta,
+    Exponential,
+    Fixed,
+    Gamma,
+    GammaPrecision,
+    HalfCauchy,
+    HalfNormal,
+    HalfStudentT,
+    InverseGamma,
+    LogNormal,
+    Normal,
+    Prior,
+    Uniform,
+)
+
+__all__ = [
+    "PC",
+    "Beta",
+    "Exponential",
+    "Fixed",
+    "Gamma",
+    "GammaPrecision",
+    "HalfCauchy",
+    "HalfNormal",
+    "HalfStudentT",
+    "InverseGamma",
+    "LogNormal",
+    "Normal",
+    "Prior",
+    "Uniform",
+]

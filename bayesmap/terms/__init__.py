@@ -1,0 +1,1 @@
+"""Formulas, and the description of each term as Gaussian blocks that every way of fitting reads."""

@@ -1,0 +1,212 @@
+"""The intercept and the covariates: their columns, their checks and their default priors."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from formulaic.formula import SimpleFormula
+from formulaic.parser.types import Factor
+from formulaic.parser.types import Term as Product
+
+from bayesmap import limits
+from bayesmap.data.columns import Rows
+from bayesmap.data.ids import distinct_labels
+from bayesmap.data.labels import label
+from bayesmap.data.numbers import holds_numbers, looks_numeric, to_numbers
+from bayesmap.errors import InputError, listing, quoted, suggestion
+from bayesmap.terms.formula import Covariate, Formula
+from bayesmap.terms.priors import Normal
+
+INTERCEPT = "Intercept"
+#: The intercept at the covariates' means, which is what has the prior and is sampled.
+CENTRED_INTERCEPT = "Intercept_centred"
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """The fixed part of the linear predictor: ``Intercept_centred + (design - means) @ slopes``."""
+
+    intercept: bool
+    names: tuple[str, ...]  #: of the slopes
+    design: np.ndarray  #: on the covariates' own scale; a row without data is at their means
+    means: np.ndarray  #: zero without an intercept
+    spreads: np.ndarray
+    is_level: np.ndarray  #: which slopes compare a factor's level with its reference
+    remarks: tuple[str, ...]
+
+    @property
+    def sampled_names(self) -> list[str]:
+        return [CENTRED_INTERCEPT] * self.intercept + list(self.names)
+
+    def centred_design(self, rows: slice | np.ndarray = slice(None)) -> np.ndarray:
+        """The columns of the sampled coefficients."""
+        centred = self.design[rows] - self.means
+        return np.column_stack([np.ones(len(centred)), centred]) if self.intercept else centred
+
+    def default_priors(self) -> dict[str, Normal]:
+        slopes = {
+            name: Normal(0, 2.5 / spread) for name, spread in zip(self.names, self.spreads, strict=True)
+        }
+        return ({INTERCEPT: Normal(0, 10)} if self.intercept else {}) | slopes
+
+
+def build_coefficients(
+    formula: Formula, columns: Mapping[str, pd.Series], rows: Rows, n_rows: int, notes: list[str]
+) -> Coefficients:
+    """Evaluate the covariates on the data's columns, given by their names in the formula."""
+    n_data = len(columns[formula.response])
+    covariates = {each.text: each for product in formula.covariates for each in product}
+    frame = pd.DataFrame(
+        {text: _evaluate(each, columns, rows, notes) for text, each in covariates.items()},
+        index=range(n_data),
+    )
+    levels = {text: list(frame[text].cat.categories) for text in frame if frame[text].dtype == "category"}
+    width = sum(
+        math.prod(len(levels.get(each.text, [0])) for each in product) for product in formula.covariates
+    )
+    limits.check(
+        "COEFFICIENTS", width, "The number of coefficients", "Use iid() for a column with many levels"
+    )
+    limits.check(
+        "DESIGN_CELLS", width * n_rows, "Rows times coefficients", "Use iid() for a column with many levels"
+    )
+
+    names: list[str] = []
+    is_level: list[bool] = []
+    design = np.empty((n_data, 0))
+    if formula.covariates:
+        products = [Product([Factor("1", eval_method="literal")])] * formula.intercept
+        products += [
+            Product([Factor(each.text, eval_method="lookup") for each in product])
+            for product in formula.covariates
+        ]
+        matrix = SimpleFormula(products).get_model_matrix(frame, context={}, na_action="raise")
+        first = int(formula.intercept)
+        names, design = list(matrix.model_spec.column_names[first:]), matrix.to_numpy(dtype=float)[:, first:]
+        for product, positions in list(matrix.model_spec.term_indices.items())[first:]:
+            is_level += [all(factor.expr in levels for factor in product.factors)] * len(positions)
+        if len(set(names)) < len(names) or len(names) != design.shape[1] or INTERCEPT in covariates:
+            raise InputError(
+                "Two coefficients of the formula would have one name. Rename a covariate's column."
+            )
+    _check_identified(names, design, formula.intercept)
+    means = design.mean(axis=0)
+    spreads = design.std(axis=0, ddof=1) if n_data > 1 else np.zeros(len(names))
+    return Coefficients(
+        formula.intercept,
+        tuple(names),
+        np.vstack([design, np.tile(means, (n_rows - n_data, 1))]),
+        means * formula.intercept,
+        np.where(spreads > 1e-12 * abs(means), spreads, abs(means)),
+        np.array(is_level, dtype=bool),
+        tuple(
+            f"The levels of {text} are compared with {quoted(values[0])}."
+            for text, values in levels.items()
+            if any(f"{text}[T." in name for name in names)
+        ),
+    )
+
+
+def calculate(covariate: Covariate, column: Callable[[str], np.ndarray], n_rows: int) -> np.ndarray:
+    """A calculation's value in each row, possibly not finite."""
+    return np.broadcast_to(covariate.calculation.evaluate(column, n_rows), n_rows).astype(float)
+
+
+def is_factor(covariate: Covariate, columns: Mapping[str, pd.Series]) -> bool:
+    """Whether a covariate has levels and not a scale."""
+    if covariate.calculation.column is None:
+        return False
+    column = columns[covariate.calculation.column]
+    return covariate.categorical or column.dtype == "category" or not looks_numeric(column)
+
+
+def _evaluate(
+    covariate: Covariate, columns: Mapping[str, pd.Series], rows: Rows, notes: list[str]
+) -> np.ndarray | pd.Categorical:
+    if is_factor(covariate, columns):
+        return _levels(covariate, columns[str(covariate.calculation.column)], rows)
+
+    def numbers(name: str) -> np.ndarray:
+        before = len(notes)
+        values = to_numbers(columns[name], rows, notes)
+        if np.isnan(values).any():
+            raise InputError(
+                f"The covariate {quoted(name)} is missing in {rows.describe(np.isnan(values))}. "
+                "Fill it in, or take those rows or the covariate out."
+            )
+        if len(notes) == before and not holds_numbers(columns[name]):
+            notes.append(
+                f"Read the text in column {quoted(name)} as numbers. If they are codes, write C({name})."
+            )
+        return values
+
+    values = calculate(covariate, numbers, len(next(iter(columns.values()))))
+    if (bad := ~(abs(values) < 1e100)).any():
+        raise InputError(
+            f"{quoted(covariate.text)} is undefined or too large in {rows.describe(bad)}. "
+            "Correct the values, or choose another transformation."
+        )
+    return values
+
+
+def _levels(covariate: Covariate, column: pd.Series, rows: Rows) -> pd.Categorical:
+    if column.dtype.kind in "mM" and not covariate.categorical:
+        raise InputError(
+            f"Column {quoted(column.name)} holds dates. Write C({column.name}), or turn them into numbers."
+        )
+    if (blank := (column.isna() | (column.astype(str).str.strip() == "")).to_numpy()).any():
+        raise InputError(
+            f"The covariate {quoted(column.name)} is missing in {rows.describe(blank)}. "
+            "Fill it in, or take those rows or the covariate out."
+        )
+    codes, found = distinct_labels(column)
+    if len(found) < 2:
+        raise InputError(
+            f"The covariate {quoted(column.name)} is the same in every row. Take it out of the formula."
+        )
+    limits.check(
+        "COEFFICIENTS", len(found), f"The number of levels of {quoted(column.name)}", "Use iid() for it"
+    )
+    spellings = pd.Series(found).groupby([" ".join(level.casefold().split()) for level in found]).agg(list)
+    if alike := next((group for group in spellings if len(group) > 1), None):
+        raise InputError(
+            f"The levels {listing(map(quoted, alike))} of {quoted(column.name)} differ only in case or spacing. "
+            "Spell them alike, or tell them apart more clearly."
+        )
+    if column.dtype == "category":
+        order = [label(level) for level in column.cat.categories if label(level) in found]
+    else:
+        numeric = pd.to_numeric(pd.Series(found), errors="coerce")
+        order = [found[place] for place in np.argsort(numeric)] if numeric.notna().all() else sorted(found)
+    if covariate.reference is not None:
+        if covariate.reference not in order:
+            raise InputError(
+                f"Column {quoted(column.name)} has no level {quoted(covariate.reference)}. "
+                + suggestion(covariate.reference, order)
+            )
+        order.sort(key=lambda level: level != covariate.reference)
+    return pd.Categorical(np.array(found, dtype=object)[codes], categories=order)
+
+
+def _check_identified(names: list[str], design: np.ndarray, intercept: bool) -> None:
+    """Refuse a column that the data cannot tell from the others: its estimate would be only its prior."""
+    if not names:
+        return
+    centred = design - design.mean(axis=0) * intercept
+    lengths = np.linalg.norm(centred, axis=0)
+    if (constant := lengths <= 1e-12 * np.linalg.norm(design, axis=0)).any():
+        raise InputError(
+            f"The covariate {quoted(names[int(np.argmax(constant))])} is the same in every row, so its effect "
+            "cannot be estimated. Take it out of the formula."
+        )
+    triangle = np.linalg.qr(centred / lengths, mode="r")
+    pivots = np.r_[abs(np.diag(triangle)), 0.0]
+    if (last := int(np.argmax(pivots < 1e-7))) < len(names):
+        weights = np.linalg.solve(triangle[:last, :last], triangle[:last, last])
+        partners = [quoted(name) for name, weight in zip(names, weights, strict=False) if abs(weight) > 1e-6]
+        raise InputError(
+            f"The covariate {quoted(names[last])} is collinear with {listing(partners)}, so their effects "
+            "cannot be told apart. Take one of them out of the formula."
+        )

@@ -1,0 +1,268 @@
+"""From the text of a formula to its parts. Nothing in it is ever run."""
+
+import ast
+import math
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultFormulaParser
+
+from bayesmap import limits
+from bayesmap.errors import InputError, counted, quoted, suggestion
+from bayesmap.terms.arithmetic import Calculation, dotted_name, read_calculation
+from bayesmap.terms.catalogue import KINDS
+
+_EXAMPLE = (
+    "Write it like 'observed ~ aff + bym2(id)', with `backticks` round a name that has spaces or signs."
+)
+_QUOTED = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|_quoted\d+_""")
+_STAND_IN = re.compile(r"_quoted(\d+)_")
+_MOST_PRODUCTS = 100_000
+_FROM_OTHER_PACKAGES = {
+    "f": "Write R-INLA's f(id, model='bym2') as bym2(id).",
+    "cbind": "Name the column of cases on the left, and give trials= (--trials).",
+    "poly": "Write the powers out, as in x + I(x**2).",
+}
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A column or a calculation. A plain column of text is a factor, as is anything in ``C()``."""
+
+    text: str
+    calculation: Calculation
+    categorical: bool = False
+    reference: str | None = None
+
+
+@dataclass(frozen=True)
+class Call:
+    """A term of the catalogue, such as ``bym2(id)``."""
+
+    text: str
+    kind: str
+    columns: tuple[str, ...]
+    options: tuple[tuple[str, Any], ...] = ()
+
+    @property
+    def name(self) -> str:
+        return "_".join([self.kind, *self.columns])
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A checked formula."""
+
+    response: str
+    intercept: bool
+    covariates: tuple[tuple[Covariate, ...], ...]  #: each a product
+    calls: tuple[Call, ...]
+    offset: Covariate | None
+
+    def columns_of(self, role: str) -> list[str]:
+        """The columns that terms of a role name."""
+        return list(dict.fromkeys(call.columns[0] for call in self.calls if KINDS[call.kind].role == role))
+
+    @property
+    def area(self) -> str | None:
+        """The column that the spatial terms name, or else the first that an independent effect does."""
+        return next(iter(self.columns_of("area") + self.columns_of("group")), None)
+
+    @property
+    def columns(self) -> list[str]:
+        """Every column that it names."""
+        covariates = [each for product in self.covariates for each in product] + (
+            [self.offset] if self.offset else []
+        )
+        names = [name for each in covariates for name in each.calculation.columns]
+        return list(
+            dict.fromkeys([self.response, *names, *(name for call in self.calls for name in call.columns)])
+        )
+
+
+def parse(text: str) -> Formula:
+    """Parse and check a formula, raising `InputError` for anything that is not allowed."""
+    if not isinstance(text, str):
+        raise InputError(f"The formula must be text, not a {type(text).__name__}. {_EXAMPLE}")
+    limits.check("FORMULA_LENGTH", len(text), "The length of the formula", "Shorten it")
+    plain, restore = _hide_quoted(text)
+    limits.check("FORMULA_NESTING", _depth(plain), "The depth of brackets in the formula", "Simplify it")
+    if "|" in plain:
+        raise InputError(
+            "A formula may not contain '|'. Write a random intercept such as (1 | id) as iid(id)."
+        )
+    left, tilde, right = plain.partition("~")
+    if not tilde or not left.strip() or not right.strip() or "~" in right:
+        raise InputError(f"The formula {quoted(text)} needs one '~', with the cases on its left. {_EXAMPLE}")
+    try:
+        with warnings.catch_warnings(action="ignore"):  # Python's own remarks on odd syntax.
+            return _assemble(_response(left.strip(), restore), _products(right), restore)
+    except InputError:
+        raise
+    # The parsers fail in many ways on text that is no formula.
+    except (
+        FormulaicError,
+        SyntaxError,
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        RecursionError,
+        StopIteration,
+    ):
+        raise InputError(f"The formula {quoted(text)} cannot be read. {_EXAMPLE}") from None
+
+
+def _hide_quoted(text: str) -> tuple[str, Callable[[str], str]]:
+    """Swap quoted names and strings for plain ones, so that no parser can trip on their contents."""
+    hidden: list[str] = []
+
+    def hide(match: re.Match[str]) -> str:
+        mark = match[0][0]
+        content = match[0] if mark == "_" else match[0][1:-1]
+        if content not in hidden:
+            hidden.append(content)
+        stand_in = f"_quoted{hidden.index(content)}_"
+        return stand_in if mark in "`_" else f"'{stand_in}'"
+
+    plain = _QUOTED.sub(hide, text)
+    plain = re.sub(r"\bas\.factor\(", "factor(", " ".join(plain.split())).replace("^", "**")
+    return plain, lambda part: _STAND_IN.sub(lambda match: hidden[int(match[1])], part)
+
+
+def _depth(text: str) -> int:
+    depth = deepest = 0
+    for character in text:
+        depth += (character in "([{") - (character in ")]}")
+        deepest = max(deepest, depth)
+    return deepest
+
+
+def _response(text: str, restore: Callable[[str], str]) -> str:
+    if not re.fullmatch(r"[\w.]+", text):
+        cure = _FROM_OTHER_PACKAGES["cbind"] if text.startswith("cbind") else _EXAMPLE
+        raise InputError(
+            f"The left side of a formula is the column of cases, not {quoted(restore(text))}. {cure}"
+        )
+    return restore(text)
+
+
+def _products(right: str) -> list[Any]:
+    parser = DefaultFormulaParser()
+    size = _expanded_size(parser.get_ast(right))
+    limits.check(
+        "COEFFICIENTS", size - 1, "The number of terms that the formula expands to", "Use fewer interactions"
+    )
+    return sorted(parser.get_terms(right).root, key=lambda product: product.degree)
+
+
+def _expanded_size(tree: Any) -> int:
+    """At most how many terms the operators make. Expanding them first could take for ever."""
+    total, pending = 0, [tree]
+    while pending:
+        node = pending.pop()
+        if not hasattr(node, "operator"):
+            total += 1
+        elif node.operator.symbol in ("*", ":"):
+            one, other = map(_expanded_size, node.args)
+            total += one * other + (one + other) * (node.operator.symbol == "*")
+        elif node.operator.symbol == "**":
+            base, power = _expanded_size(node.args[0]), int(str(node.args[1]))
+            if power > 20 or base**power > _MOST_PRODUCTS:
+                raise InputError(
+                    f"The power {power} in the formula makes too many terms. Write out those that you need."
+                )
+            if base == 1:
+                raise InputError("In a formula, x**2 and x^2 mean interactions. Write I(x**2) for a square.")
+            total += sum(math.comb(base, order + 1) for order in range(power))
+        elif node.operator.symbol in ("/", "in"):
+            raise InputError("In a formula, write I(a / b) for a ratio, or a + a:b for b nested in a.")
+        else:
+            pending.extend(node.args)
+    return total
+
+
+def _assemble(response: str, products: list[Any], restore: Callable[[str], str]) -> Formula:
+    intercept, covariates, calls, offsets = False, [], [], []
+    for product in products:
+        literals = [factor.expr for factor in product.factors if factor.eval_method.value == "literal"]
+        if literals == ["1"] and len(product.factors) == 1:
+            intercept = True
+            continue
+        if literals:
+            raise InputError(
+                f"The number {quoted(literals[0])} in the formula must be inside I(), as in I(2 * x)."
+            )
+        parts = [_read_factor(factor, restore) for factor in product.factors]
+        special = [part for part in parts if isinstance(part, Call) or part.text.startswith("offset(")]
+        if special and len(parts) > 1:
+            raise InputError(
+                f"{quoted(special[0].text)} cannot be part of an interaction. Add it on its own with '+'."
+            )
+        if isinstance(parts[0], Call):
+            calls.append(parts[0])
+        elif special:
+            offsets.append(parts[0])
+        else:
+            covariates.append(tuple(part for part in parts if isinstance(part, Covariate)))
+    if len(offsets) > 1:
+        raise InputError("The formula has more than one offset. Combine them, as in offset(log(a * b)).")
+    if not (intercept or covariates or calls):
+        raise InputError(f"The formula has nothing to estimate. {_EXAMPLE}")
+    return Formula(response, intercept, tuple(covariates), tuple(calls), next(iter(offsets), None))
+
+
+def _read_factor(factor: Any, restore: Callable[[str], str]) -> Covariate | Call:
+    text = restore(factor.expr)
+    if factor.eval_method.value == "lookup":
+        return Covariate(text, Calculation(column=text))
+    node = ast.parse(factor.expr.strip(), mode="eval").body
+    others = ["C", "offset", *KINDS]
+    if isinstance(node, ast.Call):
+        function = dotted_name(node.func)
+        if function in _FROM_OTHER_PACKAGES:
+            raise InputError(f"A formula may not contain {quoted(text)}. {_FROM_OTHER_PACKAGES[function]}")
+        if function in KINDS:
+            kind = KINDS[function]
+            columns = _columns(node, kind.n_columns, text, restore)
+            return Call(text, function, columns, tuple(_options(node, kind.options, text, restore).items()))
+        if function in ("C", "factor"):
+            [column] = _columns(node, 1, text, restore)
+            reference = _options(node, {"reference": None}, text, restore).get("reference")
+            shown = None if reference is None else str(reference)
+            return Covariate(f"{function}({column})", Calculation(column=column), True, shown)
+        if function == "offset" and len(node.args) == 1 and not node.keywords:
+            node = node.args[0]
+    return Covariate(text, read_calculation(node, restore, others))
+
+
+def _columns(node: ast.Call, number: int, text: str, restore: Callable[[str], str]) -> tuple[str, ...]:
+    names = [each.value if isinstance(each, ast.Constant) else dotted_name(each) for each in node.args]
+    if len(names) != number or not all(isinstance(name, str) for name in names):
+        raise InputError(
+            f"{quoted(text)} in the formula must name {counted(number, 'column')}, and nothing else."
+        )
+    return tuple(restore(str(name)) for name in names)
+
+
+def _options(
+    node: ast.Call, defaults: dict[str, Any], text: str, restore: Callable[[str], str]
+) -> dict[str, Any]:
+    options = {}
+    for keyword in node.keywords:
+        if keyword.arg is None or keyword.arg not in defaults:
+            cure = suggestion(keyword.arg, defaults) if defaults else "It takes none."
+            raise InputError(f"{quoted(text)} in the formula has no option {quoted(keyword.arg)}. {cure}")
+        value = ast.literal_eval(keyword.value)
+        default = defaults[keyword.arg]
+        if not isinstance(value, int | float | str) or (
+            default is not None and type(value) is not type(default)
+        ):
+            like = "a number or quoted text" if default is None else f"a value like {default!r}"
+            raise InputError(f"The option {keyword.arg} of {quoted(text)} takes {like}.")
+        options[keyword.arg] = restore(value) if isinstance(value, str) else value
+    return options

@@ -1,0 +1,111 @@
+"""Precision matrices of Gaussian fields, as weighted sums of sparse structures under exact constraints."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from bayesmap.graph import Graph
+from bayesmap.linalg.laplacian import blend_determinant, intrinsic_log_det, laplacian
+from bayesmap.terms.expression import Expression, chebyshev, lift, log
+
+
+@dataclass(frozen=True, eq=False)
+class Precision:
+    """``Σ weight * structure`` on the space where ``constraints @ x = 0``."""
+
+    structures: tuple[sparse.csr_array, ...]
+    weights: tuple[Expression, ...]
+    log_det: Expression  #: on that space
+    constraints: sparse.csr_array  #: orthonormal rows
+    independent: bool = False  #: whether the field is simply standard normal
+
+    @property
+    def size(self) -> int:
+        return self.structures[0].shape[0]
+
+    @property
+    def rank(self) -> int:
+        return self.size - self.constraints.shape[0]
+
+    def ridges(self) -> list[np.ndarray]:
+        """For each structure, a diagonal of its own size whose addition makes the sum positive definite."""
+        constrained = abs(self.constraints).sum(axis=0) > 0
+        return [structure.diagonal() * constrained for structure in self.structures]
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbours:
+    """What the spatial terms need of a graph, in the order of a model's areas."""
+
+    structure: sparse.csr_array  #: the Laplacian
+    components: np.ndarray
+    scaling: np.ndarray  #: each area's component's scaling factor; 1 for an island
+
+    @classmethod
+    def of(cls, graph: Graph, order: np.ndarray | None = None) -> "Neighbours":
+        order = np.arange(graph.n_areas) if order is None else order
+        labels = graph.component_labels[order]
+        scaling = np.nan_to_num(graph.scaling_factors, nan=1.0)[labels]
+        # Numbering by first appearance leaves no trace of the graph's own order.
+        renumbered = np.argsort(np.argsort(np.unique(labels, return_index=True)[1]))[labels]
+        return cls(laplacian(graph.adjacency[order][:, order]).sorted_indices(), renumbered, scaling)
+
+    @property
+    def islands(self) -> np.ndarray:
+        return self.structure.diagonal() == 0
+
+    def sums_to_zero(self) -> sparse.csr_array:
+        """One constraint for each component of two or more areas."""
+        areas = np.flatnonzero(~self.islands)
+        _, rows, sizes = np.unique(self.components[areas], return_inverse=True, return_counts=True)
+        return sparse.csr_array(
+            (sizes[rows] ** -0.5, (rows, areas)), shape=(len(sizes), len(self.components))
+        )
+
+
+def diagonal(values: np.ndarray) -> sparse.csr_array:
+    return sparse.diags_array(values, format="csr", dtype=float)
+
+
+def unconstrained(size: int) -> sparse.csr_array:
+    return sparse.csr_array((0, size))
+
+
+def independent(size: int) -> Precision:
+    """Standard normal values."""
+    return Precision(
+        (diagonal(np.ones(size)),), (lift(1.0),), lift(0.0), unconstrained(size), independent=True
+    )
+
+
+def intrinsic(neighbours: Neighbours) -> Precision:
+    """The ICAR prior, scaled and constrained per component, with standard normal islands."""
+    structure = diagonal(neighbours.scaling) @ neighbours.structure + diagonal(neighbours.islands)
+    sizes = np.bincount(neighbours.components)[neighbours.components]
+    log_det = intrinsic_log_det(neighbours.structure, neighbours.components)
+    log_det += float(np.log(neighbours.scaling) @ (1 - 1 / sizes))
+    return Precision((sparse.csr_array(structure),), (lift(1.0),), lift(log_det), neighbours.sums_to_zero())
+
+
+def leroux(neighbours: Neighbours, mixing: Expression, constrained: bool) -> Precision:
+    """``mixing R + (1 - mixing) I``, with standard normal islands."""
+    return _blend(neighbours, np.ones(len(neighbours.components)), mixing, constrained)
+
+
+def proper_car(neighbours: Neighbours, rho: Expression) -> Precision:
+    """``D - rho W``, which is ``rho R + (1 - rho) D``, with standard normal islands."""
+    return _blend(neighbours, np.maximum(neighbours.structure.diagonal(), 1.0), rho, constrained=False)
+
+
+def _blend(neighbours: Neighbours, base: np.ndarray, rho: Expression, constrained: bool) -> Precision:
+    table = blend_determinant(neighbours.structure, base, neighbours.components)
+    rest = 1 - rho
+    top = rho * table.high + rest
+    point = 1 - 2 * log((rho * table.low + rest) / top) / np.log(table.low / table.high)
+    log_det = chebyshev(point, table.coefficients) + table.rank * log(top) + float(np.log(base).sum())
+    constraints = neighbours.sums_to_zero()
+    if not constrained:
+        log_det, constraints = log_det + constraints.shape[0] * log(rest), unconstrained(len(base))
+    structure = sparse.csr_array(neighbours.structure + diagonal(neighbours.islands))
+    return Precision((structure, diagonal(base)), (rho, rest), log_det, constraints)
