@@ -45,8 +45,8 @@ _FAULTS = {
     "open": "a range with no upper end. Give both ends, as in '10-20', or leave the cell empty to have the "
     "count predicted.",
     "empty": "a range that contains no count. Put the lower end first, as in '1-9'.",
-    "mark": f"which marks a suppressed count but not its range. Give the range with {_OPTION}, such as (1, 4); "
-    "or write 0 if it means none, or leave the cell empty if the count is not known.",
+    "mark": f"which marks a suppressed count but not its range. Give the range with {_OPTION}, such as "
+    "(1, 4); or write 0 if it means none, or leave the cell empty if the count is not known.",
     "clash": "which lies below the range given as suppressed= (--suppressed). Correct one or the other.",
 }
 
@@ -133,6 +133,11 @@ def parse_counts(
     return counts
 
 
+def is_suppression(text: str) -> bool:
+    """Whether tidy text is a range or a mark that stands in for a count."""
+    return any(pattern.fullmatch(text) for pattern in (_BELOW, _AT_MOST, _RANGE, _MARK))
+
+
 def _checked_range(suppressed: object) -> tuple[int, int] | None:
     if suppressed is None:
         return None
@@ -140,7 +145,8 @@ def _checked_range(suppressed: object) -> tuple[int, int] | None:
     whole = all(isinstance(end, numbers.Real) and abs(end) < math.inf and end % 1 == 0 for end in ends)
     if len(ends) != 2 or not whole or not 0 <= ends[0] <= ends[1] <= _LARGEST:
         raise InputError(
-            f"{_OPTION} takes two whole numbers with 0 <= low <= high, such as (1, 4), not {quoted(suppressed)}."
+            f"{_OPTION} takes two whole numbers with 0 <= low <= high, such as (1, 4), "
+            f"not {quoted(suppressed)}."
         )
     low, high = int(ends[0]), int(ends[1])
     limits.check(
@@ -161,8 +167,8 @@ def _parse_text(column: pd.Series, rows: Rows, notes: list[str], hidden: tuple[i
     if below and hidden is None and (0, 0) in readings:
         text, top = below
         notes.append(
-            f"{quoted(text)} in {column_title(column)} was read as 0 to {top}, but the column shows its zeros, "
-            f"so suppressed=(1, {top}) (--suppressed 1:{top}) is probably right."
+            f"{quoted(text)} in {column_title(column)} was read as 0 to {top}, but the column shows its "
+            f"zeros, so suppressed=(1, {top}) (--suppressed 1:{top}) is probably right."
         )
     if hidden and hidden[0] == hidden[1] and any(_MARK.fullmatch(t) for t in set(texts) - MISSING_MARKS):
         notes.append(f"Read each suppression mark in {column_title(column)} as exactly {hidden[0]}.")

@@ -39,8 +39,8 @@ def distinct_labels(values: pd.Series) -> tuple[np.ndarray, list[str]]:
     blank = np.array([not text.strip() for text in labels])[codes]
     if blank.any():
         raise InputError(
-            f"In {Rows(values).describe(blank)}, {column_title(values)} is empty. Fill it in or remove the row; "
-            "if the value was 'NA', read the file with bayesmap.read, which keeps it as text."
+            f"In {Rows(values).describe(blank)}, {column_title(values)} is empty. Fill it in or remove the "
+            "row; if the value was 'NA', read the file with bayesmap.read, which keeps it as text."
         )
     merged, names = pd.factorize(labels[:-1])
     return merged[codes], list(names)
@@ -65,8 +65,8 @@ def match_ids(
     if repaired:
         examples = listing((f"{quoted(old)} to {quoted(new)}" for old, new in repaired.items()), most=3)
         notes.append(
-            f"Matched {counted(len(repaired), 'id')} in {column_title(values)} to {against} by ignoring case, "
-            f"spacing, leading zeros and the like: {examples}."
+            f"Matched {counted(len(repaired), 'id')} in {column_title(values)} to {against} by ignoring "
+            f"case, spacing, leading zeros and the like: {examples}."
         )
     return found[codes]
 

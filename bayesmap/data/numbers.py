@@ -12,7 +12,7 @@ from bayesmap.errors import InputError, quoted
 
 #: What spreadsheets, R, SAS, Stata and databases write for a value that is not known, in lower case.
 MISSING_MARKS = frozenset(
-    {"", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "\\n", "none", "missing", "not available"}
+    {"", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "\\n", "missing", "not available"}
 )
 DECIMAL_CURE = "decimal='.' or decimal=',' to bayesmap.read (--decimal)"
 MARK_NAMES = {".": "point", ",": "comma"}
@@ -71,12 +71,13 @@ def distinct_texts(column: pd.Series) -> tuple[np.ndarray, list[str]]:
     """The distinct values as tidy text, and each row's position among them. An empty cell is ""."""
     cells = column.astype(object).where(column.notna(), "")
     if column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype):
-        cells = cells.map(_cell_text)
+        cells = cells.map(cell_text)
     codes, values = pd.factorize(cells)
     return codes, [tidy(value) for value in values]
 
 
-def _cell_text(value: object) -> str:
+def cell_text(value: object) -> str:
+    """A typed value as text that reads back as the same number."""
     if isinstance(value, bool | np.bool_):
         return str(int(value))
     if isinstance(value, float | np.floating) and re.fullmatch(r"-?\d+\.\d{3}", str(value)):

@@ -1,0 +1,98 @@
+"""`read`: a table or a map from a local file, as its author meant it."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from bayesmap.data.cells import ids_as_text, typed_table
+from bayesmap.data.decoding import checked_encoding
+from bayesmap.data.delimited import read_delimited
+from bayesmap.data.maps import read_geojson, read_layer
+from bayesmap.data.parquet import read_parquet
+from bayesmap.data.sources import Source, opened
+from bayesmap.data.spreadsheets import read_sheet
+from bayesmap.data.totals import without_total
+from bayesmap.errors import InputError, quoted
+from bayesmap.files import PathLike
+from bayesmap.notes import announce, attach
+
+
+def read(
+    path: PathLike,
+    *,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    layer: str | None = None,
+) -> pd.DataFrame:
+    """Read a table or a map.
+
+    Ids stay text, columns of numbers become numbers, and columns with marks such as "<5" stay text for a
+    model to read. Repairs are announced in one `DataWarning` and travel with the table into the report.
+
+    Parameters
+    ----------
+    path : str or path
+        A local CSV, TSV, text, xlsx, Parquet, GeoJSON or GeoPackage file or a shapefile, plain or in a
+        gzip or zip file.
+    encoding : str, optional
+        Such as "cp1250", for text files and shapefiles. Detected by default.
+    separator : str, optional
+        The character between the cells of a text file. Detected by default.
+    decimal : {".", ","}, optional
+        The decimal mark of numbers such as 1.234 that can be read both ways.
+    sheet : str or int, optional
+        The sheet of a workbook that has several: its name, or its position from 1.
+    layer : str, optional
+        The layer of a GeoPackage, or the file in a zip file, where there are several.
+
+    Returns
+    -------
+    DataFrame
+        In the file's row order; a GeoDataFrame if the file has geometry.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, ambiguous or past `bayesmap.limits`.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"bayesmap.read takes the path of a file, not a {type(path).__name__}.")
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal= (--decimal) is '.' or ',', not {quoted(decimal)}.")
+    separator = "\t" if separator in ("tab", "\\t") else separator
+    if separator is not None and (
+        not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n'
+    ):
+        raise InputError(f"separator= is one character, such as ';', not {quoted(separator)}.")
+    encoding = checked_encoding(encoding)
+    notes: list[str] = []
+    with opened(path, layer) as source:
+        _refuse_unused(source, sheet)
+        if source.format == "text":
+            cells, separator = read_delimited(source, encoding, separator, notes)
+            frame = typed_table(cells, decimal, separator, notes)
+        elif source.format == "xlsx":
+            frame = typed_table(read_sheet(source, sheet, notes), decimal, None, notes)
+        elif source.format == "parquet":
+            frame = ids_as_text(read_parquet(source))
+        elif source.format == "geojson":
+            frame = ids_as_text(read_geojson(source, encoding, notes))
+        else:
+            frame = ids_as_text(read_layer(source, source.layer, encoding, notes))
+    if frame.empty:
+        raise InputError(f"{source.name} has no rows of data. Check that it was saved in full.")
+    frame = without_total(frame, notes)
+    notes = [f"{Path(path).name}: {note}" for note in notes]
+    attach(frame, notes)
+    announce(notes)
+    return frame
+
+
+def _refuse_unused(source: Source, sheet: str | int | None) -> None:
+    if sheet is not None and source.format != "xlsx":
+        raise InputError(f"{source.name} is not a workbook, so it has no sheets. Leave out sheet= (--sheet).")
+    if source.layer is not None and source.format != "geopackage":
+        raise InputError(f"{source.name} has no layers to choose from. Leave out layer= (--layer).")

@@ -1,0 +1,216 @@
+"""Finding a local file, unpacking it within the limits, and telling its format from its content."""
+
+import gzip
+import lzma
+import os
+import re
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from bayesmap import limits
+from bayesmap.errors import InputError, listing, quoted, suggestion
+from bayesmap.files import PathLike
+
+_CHUNK = 1 << 20
+_SMALLER = "Use a smaller file"
+_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_MAP_SUFFIXES = (".shp", ".gpkg", ".geojson")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".geoparquet", ".json")
+_SIGNATURES = {
+    b"PAR1": "parquet",
+    b"SQLite format 3\0": "geopackage",
+    b"\0\0\x27\x0a": "shapefile",
+    b"PK\x03\x04": "xlsx",
+}
+_FORMAT_OF_SUFFIX = {".xlsx": "xlsx", ".parquet": "Parquet", ".gpkg": "GeoPackage", ".shp": "shapefile"}
+_OTHER_PROGRAMS = {".xls", ".xlsb", ".ods", ".numbers", ".dta", ".sav", ".sas7bdat", ".rds", ".rda", ".rdata"}
+# zipfile raises RuntimeError for a password, and NotImplementedError, one of its kind, for a rare method.
+_DAMAGE = (
+    zipfile.BadZipFile,
+    gzip.BadGzipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """An unpacked file. `name` is the user's own name for it, quoted; `layer` is still to be chosen."""
+
+    path: Path
+    name: str
+    format: str
+    layer: str | None
+
+    def chunks(self) -> Iterator[bytes]:
+        """The content in pieces, so that a limit can be checked without holding the file."""
+        with self.path.open("rb") as file:
+            while chunk := file.read(_CHUNK):
+                yield chunk
+
+    def check_shape(self, rows: int = 0, columns: int = 0) -> None:
+        """Refuse a table past the limits."""
+        limits.check("ROWS", rows, f"The number of rows in {self.name}", "Aggregate or split the data")
+        limits.check("COLUMNS", columns, f"The number of columns in {self.name}", "Keep the columns you need")
+
+    def damaged(self, kind: str, error: Exception) -> InputError:
+        """The error for a file that its library cannot read."""
+        reason = " ".join(str(error).replace(str(self.path), self.path.name).split())[:150].rstrip(".")
+        return InputError(
+            f"Cannot read {self.name} as {kind}: {reason or type(error).__name__}. Save or copy it again."
+        )
+
+
+@contextmanager
+def opened(given: PathLike, layer: str | None) -> Iterator[Source]:
+    """The file as a `Source`, unpacked into a scratch folder if it is compressed."""
+    name = repr(os.fspath(given))
+    try:
+        path = _local_file(os.fspath(given), name)
+        with tempfile.TemporaryDirectory(prefix="bayesmap-") as folder:
+            try:
+                path, layer = _unpacked(path, name, layer, Path(folder))
+            except InputError:
+                raise
+            except _DAMAGE as error:
+                raise Source(path, name, "", None).damaged("a compressed file", error) from error
+            yield Source(path, name, _format(path, name), layer)
+    except OSError as error:
+        reason = error.strerror or type(error).__name__
+        raise InputError(
+            f"Cannot read {name}: {reason}. Check that it is whole and may be opened."
+        ) from error
+
+
+def sidecar(path: Path, suffix: str) -> Path | None:
+    """The part of a shapefile with that suffix."""
+    return next((part for s in (suffix, suffix.upper()) if (part := path.with_suffix(s)).is_file()), None)
+
+
+def _local_file(text: str, name: str) -> Path:
+    if re.match(r"[A-Za-z][\w+.-]+://|/vsi\w+[/?]", text):
+        raise InputError(
+            f"{name} is a URL, and bayesmap reads only local files. Download it and give its path."
+        )
+    path = Path(os.path.expanduser(text))
+    if path.is_dir():
+        raise InputError(f"{name} is a folder. Give the file in it, such as the .shp file of a shapefile.")
+    if not path.exists():
+        alike = [each.name for each in path.parent.glob("*") if each.suffix.lower() == path.suffix.lower()]
+        hint = suggestion(path.name, alike) if alike else ""
+        raise InputError(f"There is no file {name}. {hint if hint.endswith('?') else 'Check the path.'}")
+    if not path.is_file():
+        raise InputError(f"{name} is not an ordinary file. Save the data to a file and give its path.")
+    if path.suffix.lower() in _SHAPEFILE_PARTS:
+        path = sidecar(path, ".shp") or path
+        size = sum(part.stat().st_size for suffix in _SHAPEFILE_PARTS if (part := sidecar(path, suffix)))
+    else:
+        size = path.stat().st_size
+    limits.check("FILE_BYTES", size, f"The size of {name} in bytes", _SMALLER)
+    return path.absolute()
+
+
+def _start(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(1024)
+
+
+def _unpacked(path: Path, name: str, layer: str | None, folder: Path) -> tuple[Path, str | None]:
+    if path.suffix.lower() in _OTHER_PROGRAMS:
+        raise InputError(
+            f"bayesmap does not read {path.suffix} files such as {name}. Save it as CSV or xlsx."
+        )
+    if _start(path).startswith(b"\x1f\x8b"):
+        path = _gunzipped(path, name, folder)
+    if _start(path).startswith(b"PK\x03\x04"):
+        with _archive(path, name) as archive:
+            if "[Content_Types].xml" in archive.namelist():
+                return path, layer
+            path, layer = _extracted(archive, name, layer, folder)
+        if _start(path).startswith(b"PK\x03\x04"):
+            _archive(path, name).close()
+    return path, layer
+
+
+def _gunzipped(path: Path, name: str, folder: Path) -> Path:
+    # A gzip file does not state its size reliably, so it is measured before any of it is written.
+    target = folder / f"unpacked{Path(path.stem).suffix}"
+    with gzip.open(path) as packed:
+        while packed.read(_CHUNK):
+            limits.check(
+                "FILE_BYTES", packed.tell(), f"The size in bytes unpacked so far from {name}", _SMALLER
+            )
+        packed.seek(0)
+        with target.open("wb") as file:
+            shutil.copyfileobj(packed, file)
+    return target
+
+
+def _archive(path: Path, name: str) -> zipfile.ZipFile:
+    # zipfile never gives more of a member than its stated size.
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+    limits.check("FILE_BYTES", size, f"The unpacked size of {name} in bytes", _SMALLER)
+    return zipfile.ZipFile(path)
+
+
+def _extracted(
+    archive: zipfile.ZipFile, name: str, layer: str | None, folder: Path
+) -> tuple[Path, str | None]:
+    members = {PurePosixPath(each): each for each in archive.namelist() if not each.endswith("/")}
+    visible = [each for each in members if "__MACOSX" not in each.parts and not each.name.startswith(".")]
+    # A .txt file beside a table or a map is its read-me.
+    choices = [each for each in visible if each.suffix.lower() in _MAP_SUFFIXES + _TABLE_SUFFIXES]
+    choices = choices or [each for each in visible if each.suffix.lower() == ".txt"]
+    if not choices:
+        raise InputError(
+            f"{name} holds no table or map that bayesmap reads. Save the data as CSV or GeoPackage."
+        )
+    if named := [each for each in choices if layer in (str(each), each.name, each.stem)]:
+        choices, layer = named, None
+    if len(choices) > 1:
+        raise InputError(
+            f"{name} holds {listing(map(quoted, choices), most=12)}. Choose one with layer= (--layer)."
+        )
+    chosen = choices[0]
+    for member in visible:
+        suffix = member.suffix.lower()
+        if member == chosen or (
+            suffix in _SHAPEFILE_PARTS and member.with_suffix("") == chosen.with_suffix("")
+        ):
+            # The archive's own paths are never used, so nothing lands outside the scratch folder.
+            with archive.open(members[member]) as packed, (folder / f"member{suffix}").open("wb") as file:
+                shutil.copyfileobj(packed, file)
+    return folder / f"member{chosen.suffix.lower()}", layer
+
+
+def _format(path: Path, name: str) -> str:
+    start, suffix = _start(path), path.suffix.lower()
+    if not start:
+        raise InputError(f"{name} is empty. Save or copy it again.")
+    for signature, kind in _SIGNATURES.items():
+        if start.startswith(signature):
+            return kind
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old or password-protected workbook. Save it as plain xlsx or CSV.")
+    if suffix in _FORMAT_OF_SUFFIX:
+        raise InputError(
+            f"{name} is not the {_FORMAT_OF_SUFFIX[suffix]} file that its name says. Save it again or rename it."
+        )
+    if suffix in _SHAPEFILE_PARTS:
+        raise InputError(f"{name} is one part of a shapefile. Put the .shp file beside it.")
+    opening = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").lower()
+    if opening.startswith((b"<?xml", b"<!doctype", b"<html", b"%pdf")):
+        raise InputError(
+            f"{name} is a web page, XML or PDF. Save the data as CSV, xlsx, GeoJSON or GeoPackage."
+        )
+    return "geojson" if suffix in (".geojson", ".json") or opening.startswith(b"{") else "text"

@@ -1,0 +1,94 @@
+"""Reading one sheet of an xlsx workbook as the cells that its author sees."""
+
+import datetime
+import re
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from bayesmap.data.labels import label
+from bayesmap.data.layout import Record, find_table
+from bayesmap.data.numbers import cell_text
+from bayesmap.data.sources import Source
+from bayesmap.errors import InputError, listing, quoted, suggestion
+
+
+def read_sheet(source: Source, sheet: str | int | None, notes: list[str]) -> pd.DataFrame:
+    """The table as text."""
+    from openpyxl import load_workbook
+
+    # openpyxl warns of styles and extensions that it would lose on saving, which does not happen here.
+    with source.path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        try:
+            chosen = _choose(load_workbook(file, read_only=True, data_only=True), sheet, source)
+            valueless: set[str] = set()
+            table = find_table(_records(chosen, source, valueless), source, notes)
+            if valueless:
+                _refuse_uncalculated(load_workbook(file, read_only=True)[chosen.title], valueless, source)
+            return table
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise.
+            raise source.damaged("an xlsx workbook", error) from error
+
+
+def _choose(book: Any, wanted: str | int | None, source: Source) -> Any:
+    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    for sheet in sheets.values():
+        sheet.reset_dimensions()  # Some programs state a wrong size, which would cut the table short.
+    if wanted is not None:
+        by_position = {str(position): sheet for position, sheet in enumerate(sheets.values(), 1)}
+        if (found := (by_position | (sheets if isinstance(wanted, str) else {})).get(str(wanted))) is None:
+            raise InputError(f"{source.name} has no sheet {quoted(wanted)}. {suggestion(wanted, sheets)}")
+        return found
+    filled = [
+        sheet for sheet in sheets.values() if any(any(row) for _, row in _records(sheet, source, set()))
+    ]
+    filled = [sheet for sheet in filled if sheet.sheet_state == "visible"] or filled
+    if len(filled) > 1:
+        names = listing((quoted(sheet.title) for sheet in filled), most=12)
+        raise InputError(f"{source.name} has the sheets {names}. Choose one with sheet= (--sheet).")
+    return (filled or book.worksheets)[0]
+
+
+def _records(sheet: Any, source: Source, valueless: set[str]) -> Iterator[Record]:
+    """The rows up to their last filled cell. `valueless` collects cells that exist but hold nothing."""
+    for line, row in enumerate(sheet.iter_rows(), 1):
+        source.check_shape(rows=line - 1)
+        cells = [_text(cell) for cell in row]
+        if "" in cells:
+            valueless.update(
+                cell.coordinate
+                for cell in row
+                if cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate")
+            )
+        while cells and not cells[-1]:
+            cells.pop()
+        yield line, cells
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(sep=" ").removesuffix(" 00:00:00")
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value).strip()
+    if not float(value).is_integer():
+        return cell_text(value)
+    padding = re.fullmatch(r"(0+)(?:;.*)?", cell.number_format or "")
+    return label(value).zfill(len(padding[1]) if padding else 0)
+
+
+def _refuse_uncalculated(sheet: Any, valueless: set[str], source: Source) -> None:
+    sheet.reset_dimensions()
+    for row in sheet.iter_rows():
+        for cell in row:
+            if cell.data_type == "f" and cell.coordinate in valueless:
+                raise InputError(
+                    f"Cell {cell.coordinate} of {source.name} holds a formula that was never calculated. "
+                    "Open the workbook in a spreadsheet program and save it."
+                )
