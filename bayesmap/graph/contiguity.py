@@ -1,11 +1,11 @@
-"""Which polygons touch, and which of those links are doubtful."""
+"""Which polygons touch."""
 
 import numpy as np
 import shapely
 
 from bayesmap.graph.links import check_links
 
-#: Polygons looked up at a time, so that a map on which everything overlaps is refused before memory runs out.
+#: Pairs looked up at a time, so that a map on which everything overlaps is refused before memory runs out.
 _CANDIDATES = 5_000_000
 
 

@@ -274,7 +274,7 @@ class Graph:
             )
         from bayesmap.graph.bridges import bridges
 
-        first, second = bridges(self._geometry, self._components, join_all=components)
+        first, second = bridges(self._ids, self._geometry, self._components, join_all=components)
         adjacency = self._adjacency + links.undirected(len(self), first, second)
         return self._changed(adjacency, "To connect the map, added", first, second)
 

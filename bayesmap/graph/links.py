@@ -43,6 +43,10 @@ def check_areas(number: int) -> None:
     limits.check("ROWS", number, "The number of areas in the graph", "Use a smaller map")
 
 
+def check_rows(number: int) -> None:
+    limits.check("ROWS", number, "The number of rows of links", "Use a GAL file")
+
+
 def check_links(number: int) -> None:
     limits.check("LINKS", number, "The number of links in the graph", "Use fewer neighbours")
 

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from bayesmap.errors import InputError, counted, listing, quoted, suggestion
-from bayesmap.graph import contiguity, links
+from bayesmap.data.columns import find_column
+from bayesmap.errors import InputError, counted, listing, quoted
+from bayesmap.graph import contiguity, links, stray
 from bayesmap.graph.links import Parts
 from bayesmap.notes import notes_of
 
@@ -21,12 +22,6 @@ _NAME_HEADERS = [
     re.compile(r"name|nom|nome|nombre|naam|navn"),
     re.compile(r"(name|nombre|nom)([\W_\d].*|lsad\d*)|.*name|.*(\d|_)nm"),
 ]
-
-
-def find_column(frame: pd.DataFrame, name: str, role: str) -> Any:
-    if name not in frame.columns:
-        raise InputError(f"The map has no column {quoted(name)}. {suggestion(name, frame.columns)}")
-    return name
 
 
 def from_polygons(frame: Any, id: str | None, rule: str, tolerance: float | None, name: str | None) -> Parts:
@@ -44,9 +39,13 @@ def from_polygons(frame: Any, id: str | None, rule: str, tolerance: float | None
 
     gap = contiguity.default_tolerance(shapes) if tolerance is None else float(tolerance)
     first, second = contiguity.touching(shapes, gap)
+    if tolerance is None:
+        notes += stray.crack_notes(ids, shapes, np.setdiff1d(np.arange(len(ids)), [first, second]))
     if rule.lower() == "rook":
         kept = contiguity.share_more_than_a_point(shapes[first], shapes[second], gap)
         first, second = first[kept], second[kept]
+    if (doubtful := stray.doubtful_links(shapes, first, second, gap)).any():
+        notes.append(stray.stray_note(ids, names, first[doubtful], second[doubtful]))
     geometry = gpd.GeoSeries(shapes, crs=frame.crs)
     return Parts(ids, links.undirected(len(ids), first, second), geometry, names, (*inherited, *notes))
 
@@ -82,7 +81,7 @@ def _areas(frame: gpd.GeoDataFrame, id: str | None) -> tuple[list[Any], np.ndarr
     elif id in index.names and id not in frame.columns:
         values = index.get_level_values(id).tolist()
     else:
-        values = frame[find_column(frame, id, "id")].tolist()
+        values = frame[find_column(frame, id, "the map's ids")].tolist()
     if blank := [f"{row:,}" for row, value in enumerate(values, 1) if links.is_blank(value)]:
         raise InputError(f"The map has no id in row {listing(blank)}. Give each row an id, or remove it.")
     area_of_row = pd.factorize(np.array([links.label(value) for value in values], dtype=object))[0]
@@ -161,7 +160,7 @@ def _names(frame: gpd.GeoDataFrame, name: str | None, area_of_row: np.ndarray) -
         return frame[column].astype(object).groupby(area_of_row).first()
 
     if name is not None:
-        return list(by_area(find_column(frame, name, "name")))
+        return list(by_area(find_column(frame, name, "the areas' names")))
     for header in _NAME_HEADERS:
         columns = [
             column

@@ -1,12 +1,181 @@
-"""Graph files."""
+"""Graph files: finding a file's format, and giving its areas their ids."""
 
+from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from bayesmap.files import PathLike
-from bayesmap.graph.formats import gal
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesmap.data.ids import match_ids
+from bayesmap.errors import InputError, counted, listing, quoted, suggestion
+from bayesmap.files import PathLike, replacing
+from bayesmap.graph import links, sources
+from bayesmap.graph.formats import edge_list, gal, inla, winbugs
+from bayesmap.graph.formats.text import Numbered, read_text, whole_number, word_lines
 from bayesmap.graph.links import Parts
+from bayesmap.notes import announce
+
+_FORMATS = ("gal", "inla", "winbugs", "csv")
+_SUFFIXES = {
+    ".gal": "gal",
+    ".graph": "inla",
+    ".adj": "inla",
+    ".inla": "inla",
+    ".bugs": "winbugs",
+    ".txt": "winbugs",
+    ".csv": "csv",
+}
+_MAPS = {".geojson", ".json", ".gpkg", ".shp", ".zip"}
 
 
-def read(path: PathLike, ids: Any, format: str | None) -> Parts:
-    return gal.parse(Path(path).read_text(encoding="utf-8-sig"))
+def read(path: PathLike, ids: Iterable[Any] | None, format: str | None) -> Parts:
+    file = _as_path(path)
+    chosen = None if format is None else _known(format)
+    if chosen is None and file.suffix.lower() in _MAPS:
+        raise InputError(
+            f"{quoted(file.name)} is a map, not a graph file. Use Graph.from_polygons(bm.read(path), id=...)."
+        )
+    areas = None if ids is None else links.checked_ids(ids)
+    text, notes = read_text(file)
+    try:
+        if not text.strip():
+            raise InputError("It is empty. Check that it was saved completely.")
+        parts = _parse(text, chosen or _detected(file.suffix.lower(), text), areas, file.name)
+    except InputError as error:
+        raise InputError(f"Cannot read {quoted(file.name)} as a graph. {error}") from None
+    return sources.noted(parts, *notes)
+
+
+def write(ids: list[Any], adjacency: sparse.csr_array, path: PathLike, format: str | None) -> None:
+    file = _as_path(path)
+    chosen = _SUFFIXES.get(file.suffix.lower()) if format is None else _known(format)
+    if chosen is None:
+        raise InputError(
+            f"The name {quoted(file.name)} does not say which format to write. End it in .gal, .csv, "
+            ".graph (INLA) or .bugs (WinBUGS), or pass format=."
+        )
+    numbered = chosen in ("inla", "winbugs")
+    if numbered:
+        text = (inla if chosen == "inla" else winbugs).render(adjacency)
+    else:
+        text = (gal if chosen == "gal" else edge_list).render(ids, adjacency)
+    with replacing(file) as scratch:
+        # Excel reads accents rightly only after a byte-order mark.
+        scratch.write_bytes(text.encode("utf-8-sig" if chosen == "csv" and not text.isascii() else "utf-8"))
+    if numbered and not _count_from(ids, 1):
+        announce(
+            [
+                f"{quoted(file.name)} holds no ids: it numbers the areas 1 to {len(ids)} in the order of "
+                "graph.ids. Keep that order, and read it back with ids=; .gal and .csv files keep the ids."
+            ]
+        )
+
+
+def _as_path(path: PathLike) -> Path:
+    try:
+        return Path(path).expanduser()
+    except (TypeError, RuntimeError):
+        raise InputError(f"{quoted(path)} is not the path of a graph file. Give its name as text.") from None
+
+
+def _known(format: str) -> str:
+    if str(format).lower() not in _FORMATS:
+        raise InputError(f"There is no graph format {quoted(format)}. {suggestion(format, _FORMATS)}")
+    return format.lower()
+
+
+def _detected(suffix: str, text: str) -> str:
+    if suffix in (".csv", ".tsv"):
+        return "csv"
+    if suffix == ".gal":
+        return "gal"
+    if winbugs.looks_like(text):
+        return "winbugs"
+    lines = word_lines(text, comment="#")
+    header = next(lines, (0, [""]))[1]
+    numbers = [whole_number(word) for word in header]
+    if len(header) > 2 and numbers[0] == 0 and numbers[1] and numbers[2] is None:
+        return "gal"
+    if len(header) > 3 and None not in numbers:
+        return "inla"  # All on one line.
+    if len(header) > 1 or numbers[0] is None:
+        return "inla" if suffix in (".graph", ".inla") and numbers[0] else "csv"
+    # Both formats now give an area and its count. GAL puts the neighbours on the next line, and allows any id.
+    for _, words in islice(lines, numbers[0]):
+        if whole_number(words[0]) is None:
+            return "gal"
+        if words[1:] != ["0"]:
+            return "gal" if len(words) == 2 and suffix not in (".graph", ".inla") else "inla"
+    return "inla"
+
+
+def _parse(text: str, format: str, ids: list[Any] | None, name: str) -> Parts:
+    if format in ("inla", "winbugs"):
+        return _labelled((inla if format == "inla" else winbugs).parse(text), ids, name)
+    if format == "csv":
+        parts = edge_list.parse(text, links.index_of(ids or ()))
+        return parts if ids is None else _joined(parts, ids, complete=False)
+    parts = gal.parse(text)
+    if ids is None:
+        return parts
+    # Older GAL files, and spdep's by default, have record numbers in place of ids.
+    if gal.has_short_header(text) and len(ids) == len(parts.ids):
+        for base in 0, 1:
+            if _count_from(parts.ids, base) and not _count_from(ids, base):
+                return _numbered_gal(parts, ids, name)
+    return _joined(parts, ids, complete=True)
+
+
+def _count_from(ids: list[Any], base: int) -> bool:
+    return all(links.label(area) == str(number) for number, area in enumerate(ids, base))
+
+
+def _numbered_gal(parts: Parts, ids: list[Any], name: str) -> Parts:
+    if {links.label(area).strip().lstrip("0") or "0" for area in ids} == set(parts.ids):
+        return sources.noted(
+            _joined(parts, ids, complete=True),
+            f"The numbers in {quoted(name)} were taken as ids, not as positions in ids=. "
+            "If they are positions, pass format='inla'.",
+        )
+    note = f"{quoted(name)} only numbers its areas, so they were given the ids in the order of ids=."
+    return Parts(ids, parts.adjacency, notes=(*parts.notes, note))
+
+
+def _labelled(file: Numbered, ids: list[Any] | None, name: str) -> Parts:
+    if ids is not None and len(ids) != file.size:
+        raise InputError(
+            f"It has {counted(file.size, 'area')}, but ids= has {len(ids):,}. "
+            "Give one id for each area, in the file's order."
+        )
+    areas = ids or list(range(file.base, file.base + file.size))
+    if file.weights is None or (file.weights == 1).all():
+        parts = links.listed(areas, file.rows, file.columns)
+    else:
+        parts = links.weighted(areas, file.rows, file.columns, file.weights)
+    if ids is not None:
+        return parts
+    return sources.noted(
+        parts,
+        f"{quoted(name)} holds no ids, so its areas are called {areas[0]} to {areas[-1]} in the file's order. "
+        "The data's ids must be those numbers; otherwise give each area's id with Graph.read(path, ids=).",
+    )
+
+
+def _joined(parts: Parts, ids: list[Any], complete: bool) -> Parts:
+    """The file's graph in the order and the type of `ids`. An edge list need not mention its islands."""
+    notes = list(parts.notes)
+    places = match_ids(pd.Series(parts.ids, dtype=object), ids, notes, against="the ids given")
+    mentions = np.bincount(places, minlength=len(ids))
+    if (twice := np.flatnonzero(mentions > 1)).size:
+        spellings = listing(quoted(parts.ids[area]) for area in np.flatnonzero(places == twice[0]))
+        raise InputError(f"The ids {spellings} all stand for {quoted(ids[twice[0]])}. Spell it one way.")
+    if complete and (absent := np.flatnonzero(mentions == 0)).size:
+        raise InputError(
+            f"It has no entry for {listing(quoted(ids[area]) for area in absent)}. "
+            "Add each to the file, or leave it out of ids=."
+        )
+    rows, columns = parts.adjacency.nonzero()
+    return Parts(ids, links.directed(len(ids), places[rows], places[columns]), notes=tuple(notes))
