@@ -41,7 +41,9 @@ def bridges(
     return first, second
 
 
-def _shortest(ids: list[Any], tree: shapely.STRtree, groups: np.ndarray, areas: np.ndarray) -> tuple[Any, ...]:
+def _shortest(
+    ids: list[Any], tree: shapely.STRtree, groups: np.ndarray, areas: np.ndarray
+) -> tuple[Any, ...]:
     """The shortest link out of one group: a key by which links sort, then its two ends."""
     shapes = tree.geometries
     bounds = shapely.total_bounds(shapes[areas])
@@ -59,6 +61,12 @@ def _shortest(ids: list[Any], tree: shapely.STRtree, groups: np.ndarray, areas: 
     tied = gaps == gaps.min()
     # Ties go to the nearer centre and then to the ids, so that the order of the rows does not matter.
     return min(
-        (gaps.min(), shapes[i].centroid.distance(shapes[j].centroid), *sorted(map(label, (ids[i], ids[j]))), i, j)
+        (
+            gaps.min(),
+            shapes[i].centroid.distance(shapes[j].centroid),
+            *sorted(map(label, (ids[i], ids[j]))),
+            i,
+            j,
+        )
         for i, j in zip(areas[own[tied]], others[other[tied]], strict=True)
     )

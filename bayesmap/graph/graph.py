@@ -136,8 +136,14 @@ class Graph:
         return cls._announced(sources.from_libpysal(weights))
 
     @classmethod
-    def read(cls, path: PathLike, ids: Iterable[Any] | None = None, format: str | None = None) -> "Graph":
-        """Read a graph file. Its ids are read as text.
+    def read(
+        cls,
+        path: PathLike,
+        ids: Iterable[Any] | None = None,
+        format: str | None = None,
+        encoding: str | None = None,
+    ) -> "Graph":
+        """Read a graph file, plain or gzipped. Its ids are read as text.
 
         Parameters
         ----------
@@ -147,10 +153,12 @@ class Graph:
             has ids is joined to these by label.
         format : {"gal", "inla", "winbugs", "csv"}, optional
             By default, found from the suffix and the content.
+        encoding : str, optional
+            Such as "cp1250". Detected by default.
         """
         from bayesmap.graph.formats import read
 
-        return cls._announced(read(path, ids, format))
+        return cls._announced(read(path, ids, format, encoding))
 
     def write(self, path: PathLike, format: str | None = None) -> None:
         """Write a GAL (.gal), INLA (.graph, .adj), WinBUGS (.bugs, .txt) or edge-list (.csv) file.

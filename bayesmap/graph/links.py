@@ -1,6 +1,6 @@
 """Ids and links: the checks that every source of a graph goes through."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -44,7 +44,7 @@ def check_areas(number: int) -> None:
 
 
 def check_rows(number: int) -> None:
-    limits.check("ROWS", number, "The number of rows of links", "Use a GAL file")
+    limits.check("ROWS", number, "The number of rows of links", "Use a smaller map or a GAL file")
 
 
 def check_links(number: int) -> None:
@@ -60,7 +60,7 @@ def as_list(values: Any, what: str) -> list[Any]:
 
 def checked_ids(ids: Iterable[Any]) -> list[Any]:
     """The ids as plain Python values: at least one, none blank and none repeated."""
-    if isinstance(ids, Sequence):
+    if isinstance(ids, Sized) and np.iterable(ids):
         check_areas(len(ids))
     values = as_list(ids, "the ids")
     check_areas(len(values))

@@ -39,7 +39,9 @@ def plot(graph: "Graph", ax: Axes | None) -> Axes:
     alone = np.diff(adjacency.indptr) == 0
     ax.scatter(*points[~alone].T, s=14 * scale**2, color=_LINK, linewidths=0, zorder=3)
     if alone.any():
-        ax.scatter(*points[alone].T, s=36, marker="D", color=_ISLAND, edgecolors="w", zorder=4, label="Island")
+        ax.scatter(
+            *points[alone].T, s=36, marker="D", color=_ISLAND, edgecolors="w", zorder=4, label="Island"
+        )
         # Below the picture, where it hides no area.
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False)
 
@@ -60,7 +62,9 @@ def plot(graph: "Graph", ax: Axes | None) -> Axes:
 def layout(adjacency: sparse.csr_array, components: np.ndarray) -> np.ndarray:
     """A place for each area, with links about one unit long and the components in rows, largest first."""
     groups = sorted(pd.Series(components).groupby(components).indices.values(), key=len, reverse=True)
-    drawings = [_drawing(adjacency[areas][:, areas]) if len(areas) > 1 else np.zeros((1, 2)) for areas in groups]
+    drawings = [
+        _drawing(adjacency[areas][:, areas]) if len(areas) > 1 else np.zeros((1, 2)) for areas in groups
+    ]
     sizes = np.array([np.ptp(drawing, axis=0) + 1.2 for drawing in drawings])
     page_width = max(sizes[:, 0].max(), 1.2 * np.sqrt(sizes.prod(axis=1).sum()))
     points = np.empty((len(components), 2))

@@ -1,11 +1,12 @@
 """Graphs from Python objects: pairs, lists of neighbours, matrices and libpysal's weights."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from bayesmap.data.labels import label
 from bayesmap.errors import InputError, counted, listing, quoted
@@ -15,13 +16,14 @@ from bayesmap.notes import notes_of
 
 
 def as_pairs(edges: Any) -> list[list[Any]]:
+    if isinstance(edges, Sized) and np.iterable(edges) and not sparse.issparse(edges):
+        links.check_rows(len(edges))
     if isinstance(edges, pd.DataFrame):
         if edges.shape[1] != 2:
             raise InputError(
                 f"The table of edges has {counted(edges.shape[1], 'column')}. "
                 "Select the two that hold the ids, as in edges[['from', 'to']]."
             )
-        links.check_links(len(edges))
         edges = edges.itertuples(index=False, name=None)
     if isinstance(edges, Mapping):
         raise InputError("The edges are a dictionary. Use Graph.from_neighbours, or give a list of pairs.")
@@ -63,6 +65,7 @@ def from_neighbours(neighbours: Mapping[Any, Iterable[Any]]) -> Parts:
     if not isinstance(neighbours, Mapping):
         raise InputError("Give the neighbours as a dictionary, such as {'a': ['b'], 'b': ['a'], 'c': []}.")
     ids = links.checked_ids(neighbours)
+    links.check_links(sum(len(others) for others in neighbours.values() if isinstance(others, Sized)))
     lists = [
         links.as_list(others, f"the neighbours of {quoted(area)}") for area, others in neighbours.items()
     ]

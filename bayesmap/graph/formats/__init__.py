@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bayesmap.data.decoding import checked_encoding, file_encoding
 from bayesmap.data.ids import match_ids
+from bayesmap.data.sources import Source, opened
 from bayesmap.errors import InputError, counted, listing, quoted, suggestion
 from bayesmap.files import PathLike, replacing
 from bayesmap.graph import links, sources
-from bayesmap.graph.formats import edge_list, gal, inla, winbugs
-from bayesmap.graph.formats.text import Numbered, read_text, whole_number, word_lines
+from bayesmap.graph.formats import edge_list, gal, inla, size, winbugs
+from bayesmap.graph.formats.text import Numbered, whole_number, word_lines
 from bayesmap.graph.links import Parts
 from bayesmap.notes import announce
 
@@ -28,25 +30,39 @@ _SUFFIXES = {
     ".txt": "winbugs",
     ".csv": "csv",
 }
-_MAPS = {".geojson", ".json", ".gpkg", ".shp", ".zip"}
+#: Characters from which the format is told.
+_HEAD = 1 << 18
 
 
-def read(path: PathLike, ids: Iterable[Any] | None, format: str | None) -> Parts:
-    file = _as_path(path)
+def read(path: PathLike, ids: Iterable[Any] | None, format: str | None, encoding: str | None) -> Parts:
+    name = _as_path(path).name
     chosen = None if format is None else _known(format)
-    if chosen is None and file.suffix.lower() in _MAPS:
-        raise InputError(
-            f"{quoted(file.name)} is a map, not a graph file. Use Graph.from_polygons(bm.read(path), id=...)."
-        )
     areas = None if ids is None else links.checked_ids(ids)
-    text, notes = read_text(file)
-    try:
-        if not text.strip():
-            raise InputError("It is empty. Check that it was saved completely.")
-        parts = _parse(text, chosen or _detected(file.suffix.lower(), text), areas, file.name)
-    except InputError as error:
-        raise InputError(f"Cannot read {quoted(file.name)} as a graph. {error}") from None
-    return sources.noted(parts, *notes)
+    notes: list[str] = []
+    with opened(path, None) as source:
+        if source.format in ("xlsx", "parquet"):
+            raise InputError(f"{quoted(name)} is not a text file. Save the pairs of ids as CSV.")
+        if source.format != "text":
+            raise InputError(
+                f"{quoted(name)} is a map, not a graph file. Use Graph.from_polygons(bm.read(path), id=...)."
+            )
+        encoding = file_encoding(source, checked_encoding(encoding), notes)
+        try:
+            head = _text(source, encoding, _HEAD)
+            chosen = chosen or _detected(source.path.suffix.lower(), head)
+            size.check(source, chosen, head)
+            if not (text := _text(source, encoding)) or text.isspace():
+                raise InputError("It is empty. Check that it was saved completely.")
+            parts = _parse(text, chosen, areas, name)
+        except InputError as error:
+            raise InputError(f"Cannot read {quoted(name)} as a graph. {error}") from None
+    return sources.noted(parts, *(f"{name}: {note}" for note in notes))
+
+
+def _text(source: Source, encoding: str, characters: int = -1) -> str:
+    with source.path.open(encoding=encoding) as file:
+        # Without the marks of joined files, padding, and the DOS end-of-file mark.
+        return file.read(characters).replace("\ufeff", "").rstrip("\0\x1a")
 
 
 def write(ids: list[Any], adjacency: sparse.csr_array, path: PathLike, format: str | None) -> None:
@@ -122,7 +138,7 @@ def _parse(text: str, format: str, ids: list[Any] | None, name: str) -> Parts:
     if ids is None:
         return parts
     # Older GAL files, and spdep's by default, have record numbers in place of ids.
-    if gal.has_short_header(text) and len(ids) == len(parts.ids):
+    if gal.header(text)[1] == 1 and len(ids) == len(parts.ids):
         for base in 0, 1:
             if _count_from(parts.ids, base) and not _count_from(ids, base):
                 return _numbered_gal(parts, ids, name)

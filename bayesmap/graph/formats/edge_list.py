@@ -74,7 +74,6 @@ def _rows(text: str) -> list[Row]:
                 )
             if cells:
                 rows.append((reader.line_num, cells))
-                links.check_rows(len(rows))
     except csv.Error as error:
         raise InputError(f"It is not a table ({error}). Give a pair of ids in each row.") from None
     return rows[1:] if declared else rows
@@ -100,7 +99,9 @@ def _without_surroundings(rows: list[Row]) -> tuple[list[Row], list[str]]:
     if len(gaps) > (len(rows) - start) / 2:  # Every row is followed by a blank one.
         stop = len(rows)
     skipped = [quoted(cells[0]) for _, cells in rows[:start] + rows[stop:]]
-    note = f"Skipped {counted(len(skipped), 'line')} of text around the table of links: {listing(skipped, 3)}."
+    note = (
+        f"Skipped {counted(len(skipped), 'line')} of text around the table of links: {listing(skipped, 3)}."
+    )
     return rows[start:stop], [note] if skipped else []
 
 
@@ -125,7 +126,9 @@ def _is_header(cells: list[str], others: set[str], known: Collection[str]) -> bo
     if not set(map(shape, others)).isdisjoint(map(shape, first)):
         return False  # "area1,area2" above "area3,area4".
     codes_below = bool(others) and all(map(_digits, others)) and not any(map(_digits, first))
-    numbers_below = bool(others) and all(map(str.isdigit, others)) and all(cell[:1].isalpha() for cell in first)
+    numbers_below = (
+        bool(others) and all(map(str.isdigit, others)) and all(cell[:1].isalpha() for cell in first)
+    )
     # "Cook County,Lake County" is no header where other ids have such words too.
     named = all(map(_names_a_column, first)) and not any(map(_names_a_column, others))
     return codes_below or numbers_below or named
@@ -143,7 +146,9 @@ def _graph(rows: list[Row]) -> Parts:
     linked, weights = [], []
     for number, (area, other, cell) in rows:
         if (weight := _weight(cell or "1")) is None:
-            raise InputError(f"Line {number:,} has {quoted(cell)} after its two ids. Give a weight, or nothing.")
+            raise InputError(
+                f"Line {number:,} has {quoted(cell)} after its two ids. Give a weight, or nothing."
+            )
         # libpysal writes an island as a link to itself of weight 0.
         if other and weight != 0:
             linked.append((area, other))

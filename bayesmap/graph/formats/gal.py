@@ -1,5 +1,6 @@
 """GAL, the format of GeoDa, spdep and libpysal: a header, then "id count" and a line of neighbours per area."""
 
+from itertools import islice
 from typing import Any
 
 from scipy import sparse
@@ -10,16 +11,21 @@ from bayesmap.graph.formats.text import whole_number, word_lines
 from bayesmap.graph.links import Parts
 
 
-def parse(text: str) -> Parts:
-    lines = word_lines(text)
-    number, header = next(lines, (1, [""]))
-    size = whole_number(header[1] if header[0] == "0" and len(header) > 1 else " ".join(header))
+def header(text: str) -> tuple[int, int]:
+    """The number of areas, and of words in the header. The older header has one, and names no column of ids."""
+    number, words = next(word_lines(text), (1, [""]))
+    size = whole_number(words[1] if words[0] == "0" and len(words) > 1 else " ".join(words))
     if size is None:
         raise InputError(
-            f"Line {number:,} is {quoted(' '.join(header))}. A GAL file starts with the number of areas, "
+            f"Line {number:,} is {quoted(' '.join(words))}. A GAL file starts with the number of areas, "
             "alone or as in '0 56 map id'."
         )
-    links.check_areas(size)
+    return size, len(words)
+
+
+def parse(text: str) -> Parts:
+    size, _ = header(text)
+    lines = islice(word_lines(text), 1, None)
     neighbours: dict[str, list[str]] = {}
     total = 0
     for number, words in lines:
@@ -41,18 +47,15 @@ def parse(text: str) -> Parts:
                 f"Line {number:,} gives {quoted(area)} {counted(count, 'neighbour')}, but another number of "
                 "ids follows. Correct the count or the list."
             )
-        links.check_areas(len(neighbours))
+        if len(neighbours) > size:
+            break
     if len(neighbours) != size:
+        found = "more" if len(neighbours) > size else f"{len(neighbours):,}"
         raise InputError(
-            f"The header promises {counted(size, 'area')}, but the file has {len(neighbours):,}. "
+            f"The header promises {counted(size, 'area')}, but the file has {found}. "
             "Check that it is complete, or correct the header."
         )
     return sources.from_neighbours(neighbours)
-
-
-def has_short_header(text: str) -> bool:
-    """Whether the header is the older one, which does not name a column of ids."""
-    return len(next(word_lines(text))[1]) == 1
 
 
 def render(ids: list[Any], adjacency: sparse.csr_array) -> str:

@@ -12,10 +12,14 @@ from bayesmap.graph import links
 from bayesmap.graph.formats.text import Numbered, whole_number, word_lines
 
 
+def header(text: str) -> tuple[int, int]:
+    """The number of areas, and of words in the header."""
+    return next(_numbers(text), 0), 1
+
+
 def parse(text: str) -> Numbered:
     numbers = _numbers(text)
     size = next(numbers, 0)
-    links.check_areas(size)
     areas, counts, neighbours = array("q"), array("q"), array("q")
     for area in islice(numbers, size):
         count = next(numbers, None)

@@ -14,6 +14,7 @@ from bayesmap.graph.formats.text import Numbered, whole_number
 
 _COMMENT = re.compile(r"#[^\r\n]*")
 _ASSIGNMENT = re.compile(r"""(?<![\w.])(num|adj|weights|sumNumNeigh)["'`]?\s*+(?:=|<-)\s*+""", re.IGNORECASE)
+_ANY_VECTOR = re.compile(r"(?:=|<-)\s*+c\(")
 _OPENING = re.compile(r"(?:(?:structure|as\.integer|as\.numeric)\s*+\(\s*+(?:\.Data\s*+=\s*+)?)?(c\s*+\()?")
 # One element: an empty vector, rep(value, times), a range, or a number, with R's name for it if it has one.
 _ELEMENT = re.compile(
@@ -29,7 +30,7 @@ _SEPARATOR = re.compile(r"\s*+([,)])")
 
 
 def looks_like(text: str) -> bool:
-    return any(match[1].lower() in ("num", "adj") for match in _ASSIGNMENT.finditer(text))
+    return bool(_ASSIGNMENT.search(text) or _ANY_VECTOR.search(text))
 
 
 def parse(text: str) -> Numbered:
@@ -43,7 +44,9 @@ def parse(text: str) -> Numbered:
         vectors[name] = _vector(text, match.end(), match[1], check)
     for name in "num", "adj":
         if name not in vectors:
-            raise InputError(f"There is no vector {name!r}. Give both, as in list(num = c(1, 1), adj = c(2, 1)).")
+            raise InputError(
+                f"There is no vector {name!r}. Give both, as in list(num = c(1, 1), adj = c(2, 1))."
+            )
         values = vectors[name]
         if (odd := values[(values < 0) | (values > 1e11) | (values != np.floor(values))]).size:
             raise InputError(f"{name!r} holds {odd[0]:g}. It should hold only counts and numbers of areas.")
@@ -75,6 +78,8 @@ def _vector(text: str, at: int, name: str, check: Callable[[int], None]) -> np.n
     assert opening is not None  # Every part of the pattern is optional.
     at = opening.end()
     values = array("d")
+    if opening[1]:
+        check(text.count(",", at, max(at, text.find(")", at))) + 1)
     if opening[1] and (closing := _SEPARATOR.match(text, at)) and closing[1] == ")":
         return np.array(values)
     while element := _ELEMENT.match(text, at):
