@@ -81,7 +81,7 @@ def read(
         elif source.format == "geojson":
             frame = ids_as_text(read_geojson(source, encoding, notes))
         else:
-            frame = ids_as_text(read_layer(source, source.layer, encoding, notes))
+            frame = ids_as_text(read_layer(source, encoding, notes))
     if frame.empty:
         raise InputError(f"{source.name} has no rows of data. Check that it was saved in full.")
     frame = without_total(frame, notes)
