@@ -1,0 +1,58 @@
+"""The ``bayesmap`` command. Its modules import the rest of the package late, so that help appears at once."""
+
+import io
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from bayesmap import __version__
+from bayesmap.cli import fitting
+from bayesmap.cli.messages import complain
+from bayesmap.errors import InputError
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+app.command()(fitting.demo)
+app.command()(fitting.fit)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"bayesmap {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Bayesian disease mapping: from counts by area to a report. Start with 'bayesmap demo'."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, by default on the program's own arguments, and give its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot show must not end a finished run in an error.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="bayesmap")
+    except InputError as error:
+        complain(f"Error: {error}")
+        return BAD_INPUT
+    except SystemExit as ending:
+        # Typer turns Ctrl-C into this status.
+        if ending.code == INTERRUPTED:
+            complain("Interrupted.")
+        return int(ending.code or 0)
+    return 0

@@ -1,0 +1,77 @@
+"""The flags, declared once for every command that takes them."""
+
+import math
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayesmap.errors import InputError, quoted
+
+
+def _flag(name: str, value: str | None, help: str) -> Any:
+    return typer.Option(name, metavar=value, help=help)
+
+
+Data = Annotated[
+    Path, typer.Argument(metavar="DATA", help="The counts: CSV, xlsx, Parquet, or a map that holds them.")
+]
+Formula = Annotated[str, _flag("--formula", "F", "Such as 'observed ~ aff + bym2(id)'.")]
+Out = Annotated[Path, _flag("--out", "DIR", "The folder for the results.")]
+
+Map = Annotated[Path | None, _flag("--map", "FILE", "The areas' outlines: GeoJSON, GeoPackage or shapefile.")]
+MapId = Annotated[str | None, _flag("--map-id", "COL", "The map's column of ids, if not named as in DATA.")]
+Graph = Annotated[Path | None, _flag("--graph", "FILE", "The neighbours: GAL, INLA, WinBUGS or edge list.")]
+ConnectIslands = Annotated[bool, _flag("--connect-islands", None, "Link each island to its nearest area.")]
+
+Expected = Annotated[str | None, _flag("--expected", "COL", "The expected counts.")]
+Population = Annotated[str | None, _flag("--population", "COL", "The people or person-years at risk.")]
+Trials = Annotated[str | None, _flag("--trials", "COL", "The trials, for the binomial family.")]
+Strata = Annotated[
+    list[str] | None, _flag("--strata", "COL,COL", "Make expected counts by standardising for these.")
+]
+Rates = Annotated[
+    Path | None, _flag("--rates", "FILE", "Standard rates for --strata; by default DATA's own.")
+]
+Area = Annotated[str | None, _flag("--area", "COL", "The area ids, if the formula does not name them.")]
+Time = Annotated[str | None, _flag("--time", "COL", "The periods, if an area has a row for each.")]
+Suppressed = Annotated[
+    str | None, _flag("--suppressed", "LOW:HIGH", "The counts that a mark such as * stands for, as in 1:4.")
+]
+Family = Annotated[
+    str,
+    _flag("--family", "NAME", "poisson, negative_binomial, zero_inflated_poisson, binomial or bernoulli."),
+]
+
+Method = Annotated[str, _flag("--method", "NAME", "auto, block, nuts, or the approximate laplace.")]
+Draws = Annotated[int | None, _flag("--draws", "N", "Draws per chain; by default, until converged.")]
+Chains = Annotated[int, _flag("--chains", "N", "Independent chains.")]
+Seed = Annotated[int | None, _flag("--seed", "N", "One seed gives one result; by default one is chosen.")]
+
+Threshold = Annotated[float, _flag("--threshold", "RISK", "The relative risk that counts as raised.")]
+Title = Annotated[str | None, _flag("--title", "TEXT", "The report's heading.")]
+Quiet = Annotated[bool, _flag("--quiet", None, "Print only errors, and a verdict that is not 'converged'.")]
+
+Encoding = Annotated[str | None, _flag("--encoding", "NAME", "DATA's encoding, such as cp1250.")]
+MapEncoding = Annotated[str | None, _flag("--map-encoding", "NAME", "The map's encoding.")]
+Separator = Annotated[str | None, _flag("--separator", "CHAR", "The character between DATA's cells.")]
+Decimal = Annotated[str | None, _flag("--decimal", "MARK", "DATA's decimal mark, '.' or ','.")]
+Sheet = Annotated[str | None, _flag("--sheet", "NAME", "DATA's sheet, by name or number from 1.")]
+Layer = Annotated[str | None, _flag("--layer", "NAME", "The layer of the map, or without --map of DATA.")]
+
+
+def count_range(text: str | None) -> tuple[int, int] | None:
+    """The value of ``--suppressed``."""
+    if text is None:
+        return None
+    match = re.fullmatch(r"\s*(\d{1,9})\s*[:-]\s*(\d{1,9})\s*", text)
+    if match is None or int(match[1]) > int(match[2]):
+        raise InputError(f"--suppressed takes the lowest and highest count, as in 1:4, not {quoted(text)}.")
+    return int(match[1]), int(match[2])
+
+
+def check_threshold(threshold: float) -> None:
+    """Refuse a threshold before the fit, not after it."""
+    if not 0 < threshold < math.inf:
+        raise InputError(f"--threshold is a relative risk above 0, such as 1.5, not {threshold:g}.")

@@ -1,0 +1,1 @@
+"""Maps, the HTML report and the folder of results."""

@@ -1,0 +1,125 @@
+"""The report's maps. The first layer is drawn here, so that the page shows it even where scripts do not run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bayesmap.report import scales
+from bayesmap.report.content import Content
+from bayesmap.report.outlines import svg_outlines
+from bayesmap.report.rows import COUNT_LABELS, Count, layer_columns
+
+_PATTERNS = {Count.OBSERVED: "none", Count.HIDDEN: "url(#hidden-count)", Count.ABSENT: "url(#no-count)"}
+# A row's class is sent as one letter, counted from this one.
+_FIRST_LETTER = ord("A")
+
+
+@dataclass(frozen=True)
+class Painting:
+    """A fill for each row. Areas of one fill share one path, so that a map of any size has a few dozen."""
+
+    fills: Sequence[str]
+    classes: NDArray[np.intp]
+    #: The class of an area that has no row in the layer.
+    default: int
+
+    def paths(self, outlines: list[str], row_of_area: NDArray[np.intp]) -> list[tuple[str, str]]:
+        classes = np.where(row_of_area < 0, self.default, self.classes[row_of_area])
+        return [
+            (
+                fill,
+                ""
+                if fill == "none"
+                else "".join(outlines[area] for area in np.flatnonzero(classes == index)),
+            )
+            for index, fill in enumerate(self.fills)
+        ]
+
+    def data(self) -> dict[str, object]:
+        return {"letters": bytes((self.classes + _FIRST_LETTER).tolist()).decode(), "default": self.default}
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One map."""
+
+    key: str
+    title: str
+    caption: str
+    scale: scales.Scale
+    values: ArrayLike
+
+    @property
+    def painting(self) -> Painting:
+        blank = len(self.scale.colours)
+        classes = self.scale.classes(self.values)
+        return Painting([*self.scale.colours, scales.NO_VALUE], np.where(classes < 0, blank, classes), blank)
+
+
+def risk_panels(content: Content) -> list[Panel]:
+    """The raw ratio, the smoothed risk and the exceedance probability."""
+    risk, scale = content.risk, scales.risk_scale(content.risk["mean"])
+    return [
+        Panel(
+            "smr",
+            "Raw ratio",
+            "Observed cases divided by expected cases. Small areas swing widely by chance.",
+            scale,
+            risk["smr"].to_numpy(dtype=float, na_value=np.nan),
+        ),
+        Panel(
+            "mean",
+            "Smoothed relative risk",
+            "The model's estimate, on the same scale. Red is above the expected level and blue is below.",
+            scale,
+            risk["mean"],
+        ),
+        Panel(
+            "p_exceed",
+            f"Probability that risk is above {content.threshold:g}",
+            f"How sure the excess is. Dark purple areas reach {scales.FLAG:.0%} and are flagged.",
+            scales.exceedance_scale(),
+            risk["p_exceed"],
+        ),
+    ]
+
+
+def atlas(content: Content, panels: list[Panel]) -> tuple[dict[str, object], dict[str, object]]:
+    """The values for the template of the maps, and the data for their script."""
+    model, layers = content.model, content.layers
+    assert model.graph is not None and model.graph.geometry is not None and model.row_areas is not None
+    outlines, areas = svg_outlines(model.graph.geometry), model.row_areas
+    shown = max(len(layers.values) - 1, 0) if model.time in layer_columns(model) else 0
+    row_of_area = np.full(model.graph.n_areas, -1)
+    row_of_area[areas[layers.rows(shown)]] = layers.rows(shown)
+    marks = Painting(list(_PATTERNS.values()), content.kinds, Count.ABSENT)
+    has_gaps = any(len(layers.rows(layer)) < len(row_of_area) for layer in range(len(layers.values)))
+
+    keys = [
+        (_PATTERNS[kind], text)
+        for kind, text in COUNT_LABELS.items()
+        if (content.kinds == kind).any() or (has_gaps and kind == Count.ABSENT)
+    ]
+    if has_gaps or any(np.isnan(np.asarray(panel.values, dtype=float)).any() for panel in panels):
+        keys.append((scales.NO_VALUE, "No value"))
+    values = {
+        "outlines": outlines,
+        "panels": [(panel, panel.painting.paths(outlines.paths, row_of_area)) for panel in panels],
+        "marks": marks.paths(outlines.paths, row_of_area),
+        "keys": keys,
+        "layers": layers.names,
+        "layer_title": ", ".join(layer_columns(model)),
+        "shown": shown,
+        "line": round(float(np.clip(6 / np.sqrt(len(row_of_area)), 0.05, 0.5)), 2),
+    }
+    data = {
+        "paths": outlines.paths,
+        "boxes": outlines.boxes,
+        "size": [outlines.width, outlines.height],
+        "areaOfRow": areas.tolist(),
+        "layerOfRow": layers.of_row.tolist(),
+        "paintings": {"marks": marks.data(), **{panel.key: panel.painting.data() for panel in panels}},
+    }
+    return values, data

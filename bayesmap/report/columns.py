@@ -1,0 +1,85 @@
+"""The table of results as text. The page holds only this text, so it can show nothing that the table does not."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesmap.report import wording
+from bayesmap.report.content import Content
+from bayesmap.report.rows import Count, key_text, layer_columns, natural
+
+
+@dataclass(frozen=True)
+class Column:
+    """Each distinct text once and in sorting order, which keeps a large table small."""
+
+    key: str
+    title: str
+    labels: list[str]
+    #: Per row, its position in `labels`.
+    codes: list[int]
+    #: The labels from this position on are not values, and come last in either direction.
+    n_values: int
+    is_text: bool = False
+
+    def cell(self, row: int) -> str:
+        return self.labels[self.codes[row]]
+
+
+def table_columns(content: Content) -> list[Column]:
+    """The columns that apply to this fit, the area's name first."""
+    model, risk = content.model, content.risk
+    columns = [_texts("name", "Row" if model.area is None else "Area", content.names)]
+    if model.area is not None and (ids := key_text(risk[model.area])) != content.names:
+        columns.append(_texts("id", model.area, ids))
+    columns += [_texts(f"by {name}", name, key_text(risk[name])) for name in layer_columns(model)]
+
+    unseen = np.full(len(risk), "no count", dtype=object)
+    if (hidden := content.kinds == Count.HIDDEN).any():
+        unseen[hidden] = [f"hidden ({text})" for text in risk["suppressed"][hidden]]
+    columns.append(_numbers("observed", "Observed", risk["observed"], wording.whole, unseen))
+    numeric: list[tuple[str, str, Callable[[float], str]]] = [
+        ("expected", "Expected", wording.number),
+        ("smr", "Raw ratio", wording.ratio),
+        ("mean", "Relative risk", wording.ratio),
+        ("lower", "95% from", wording.ratio),
+        ("upper", "95% to", wording.ratio),
+        ("p_exceed", f"Probability above {content.threshold:g}", wording.chance),
+    ]
+    columns += [_numbers(key, title, risk[key], write) for key, title, write in numeric]
+    with_intervals: list[tuple[str, str, Callable[[float], str]]] = [
+        ("rate", "Rate per 100,000", wording.number),
+        ("probability", "Probability of a case", wording.number),
+        ("predicted", "Predicted cases", wording.number),
+    ]
+    for key, title, write in with_intervals:
+        if key in risk:
+            limit = wording.whole if key == "predicted" else write
+            columns += [
+                _numbers(key, title, risk[key], write),
+                _numbers(f"{key}_lower", "95% from", risk[f"{key}_lower"], limit),
+                _numbers(f"{key}_upper", "95% to", risk[f"{key}_upper"], limit),
+            ]
+    return columns
+
+
+def _texts(key: str, title: str, texts: Sequence[str]) -> Column:
+    labels = sorted(set(texts) - {""}, key=natural)
+    places = {text: place for place, text in enumerate([*labels, ""])}
+    return Column(key, title, [*labels, wording.BLANK], [places[text] for text in texts], len(labels), True)
+
+
+def _numbers(
+    key: str, title: str, column: pd.Series, write: Callable[[float], str], blanks: np.ndarray | None = None
+) -> Column:
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    known = ~np.isnan(values)
+    distinct, positions = np.unique(values[known], return_inverse=True)
+    merged, labels = pd.factorize(np.array([write(value) for value in distinct.tolist()], dtype=object))
+    blanks = np.full(len(values), wording.BLANK, dtype=object) if blanks is None else blanks
+    reasons, reason_labels = pd.factorize(blanks[~known])
+    codes = np.empty(len(values), dtype=int)
+    codes[known], codes[~known] = merged[positions], len(labels) + reasons
+    return Column(key, title, [*labels, *reason_labels], codes.tolist(), len(labels))

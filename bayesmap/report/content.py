@@ -1,0 +1,121 @@
+"""What the sections of one report share, worked out once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesmap.errors import listing
+from bayesmap.report import wording
+from bayesmap.report.rows import Layers, count_kinds, has_outlines, key_text, layer_columns, layers_of
+
+if TYPE_CHECKING:
+    from bayesmap.models.model import Model
+    from bayesmap.results.diagnostics import Diagnosis
+    from bayesmap.results.fit import Fit
+
+# Layers emptier than this come from a column, such as a covariate, that is not a period or stratum.
+_LEAST_COVERAGE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """A covariate's ratio as median, lower and upper limit."""
+
+    name: str
+    is_level: bool
+    per_unit: tuple[float, ...]
+    #: One standard deviation of a numeric covariate, and 1 for a factor's level.
+    step: float
+    per_step: tuple[float, ...]
+    p_above_1: float
+
+
+@dataclass(frozen=True, eq=False)
+class Content:
+    """A fit, and the relative risk that its exceedance probabilities refer to."""
+
+    fit: "Fit"
+    threshold: float
+
+    @property
+    def model(self) -> "Model":
+        return self.fit.model
+
+    @cached_property
+    def risk(self) -> pd.DataFrame:
+        return self.fit.risk(threshold=self.threshold)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return self.fit.summary()
+
+    @cached_property
+    def diagnosis(self) -> "Diagnosis":
+        return self.fit.diagnose()
+
+    @property
+    def caution(self) -> str:
+        return wording.caution(self.diagnosis.status)
+
+    @cached_property
+    def kinds(self) -> NDArray[np.intp]:
+        return count_kinds(self.risk)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return self.model.row_names
+
+    @cached_property
+    def layers(self) -> Layers:
+        return layers_of(self.model, self.risk)
+
+    @cached_property
+    def unit(self) -> str:
+        """What one row of the results is called."""
+        area = self.model.area
+        return "area" if area is not None and self.risk[area].is_unique else "row"
+
+    @cached_property
+    def no_map(self) -> str:
+        """Why the rows cannot be mapped; empty if they can."""
+        areas = self.model.row_areas
+        if areas is None or not has_outlines(self.model):
+            return "There are no maps, because the model was fitted without the areas' outlines."
+        if self.layers.repeat_an_area(areas):
+            return (
+                "There are no maps, because each area has several rows with a risk of their own. "
+                "For maps, add the rows up to one count for each area."
+            )
+        layered = self.layers.of_row >= 0
+        if layered.sum() < _LEAST_COVERAGE * len(self.layers.values) * len(np.unique(areas[layered])):
+            return (
+                f"There are no maps, because an area's rows differ by {listing(layer_columns(self.model))}, "
+                "whose values few areas share. For maps, name the column of periods with time= (--time)."
+            )
+        return ""
+
+    @cached_property
+    def effects(self) -> list[Effect]:
+        coefficients = self.model.coefficients
+        if not coefficients.names:
+            return []
+        above = self.fit.ratios()["p_above_1"]
+        effects = []
+        for name, is_level, spread in zip(
+            coefficients.names, coefficients.is_level, coefficients.spreads, strict=True
+        ):
+            slope = self.summary.loc[name, ["median", "lower", "upper"]].to_numpy(dtype=float)
+            step = 1.0 if is_level else float(spread)
+            with np.errstate(over="ignore"):
+                per_unit, per_step = tuple(np.exp(slope)), tuple(np.exp(step * slope))
+            effects.append(Effect(name, bool(is_level), per_unit, step, per_step, float(above[name])))
+        return effects
+
+    def row_label(self, row: int) -> str:
+        """The area's name, with the period or stratum if there is one."""
+        keys = [key_text(self.risk[column].iloc[[row]])[0] for column in layer_columns(self.model)]
+        return self.names[row] + (f" ({', '.join(keys)})" if any(keys) else "")

@@ -1,0 +1,148 @@
+"""The results in plain words."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesmap.errors import counted, listing
+from bayesmap.report import wording
+from bayesmap.report.content import Content, Effect
+from bayesmap.report.rows import Count, layer_columns
+from bayesmap.report.scales import FLAG
+from bayesmap.terms.formula import parse
+
+_NAMED = 3
+_MOST_EFFECTS = 4
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A claim, and the figures behind it."""
+
+    claim: str
+    detail: str
+
+
+def findings(content: Content) -> list[Finding]:
+    """The main finding first."""
+    clear = [effect for effect in content.effects if not effect.per_step[1] <= 1 <= effect.per_step[2]]
+    clear.sort(key=lambda effect: -abs(np.log(effect.per_step[0])))
+    unclear = [effect.name for effect in content.effects if effect not in clear]
+    found = [raised(content), _lowered(content), _spread(content)]
+    found += [_effect(content, effect) for effect in clear[:_MOST_EFFECTS]]
+    if len(clear) > _MOST_EFFECTS:
+        rest = listing(effect.name for effect in clear[_MOST_EFFECTS:])
+        found.append(Finding(f"Risk also varies with {rest}.", "The section on covariates has the figures."))
+    if unclear:
+        found.append(
+            Finding(
+                f"There is no clear link with {listing(unclear)}.",
+                f"The 95% interval of the {content.model.family.ratio_name} includes 1.",
+            )
+        )
+    return [finding for finding in (*found, _unseen(content)) if finding is not None]
+
+
+def raised(content: Content) -> Finding:
+    """The rows whose risk is very probably above the threshold."""
+    risk, unit = content.risk, content.unit
+    chances = risk["p_exceed"].to_numpy(dtype=float)
+    flagged = np.flatnonzero(chances >= FLAG)
+    level = _level(content.threshold, "higher than expected", "above")
+    if not len(flagged):
+        best = int(np.argmax(chances))
+        return Finding(
+            f"No {unit} has a risk that is clearly {level}.",
+            f"None reaches a probability of {FLAG:.0%}. The nearest is {content.row_label(best)}, at "
+            f"{wording.chance(chances[best])}. With few cases, a real excess can go unseen.",
+        )
+    highest = flagged[np.argsort(-risk["mean"].to_numpy()[flagged], kind="stable")[:_NAMED]]
+    first, others = int(highest[0]), [content.row_label(row) for row in highest[1:]]
+    detail = f"The probability of that is at least {FLAG:.0%}"
+    detail += " in each. The highest is " if others else ". It is "
+    detail += f"{content.row_label(first)}, at {_estimate(content, first)}"
+    detail += f", followed by {listing(others)}." if others else "."
+    if (false := round(float((1 - chances[flagged]).sum()))) >= 1:
+        detail += f" The model expects about {false:,} of the {len(flagged):,} to be flagged wrongly."
+    return Finding(f"Risk is very probably {level} in {len(flagged):,} of {_all_rows(content)}.", detail)
+
+
+def _lowered(content: Content) -> Finding | None:
+    chances = content.risk["p_exceed"].to_numpy(dtype=float)
+    low = np.flatnonzero(1 - chances >= FLAG)
+    if not len(low):
+        return None
+    lowest = int(low[np.argmin(content.risk["mean"].to_numpy()[low])])
+    level = _level(content.threshold, "lower than expected", "below")
+    detail = f"The lowest is {content.row_label(lowest)}, at {_estimate(content, lowest)}."
+    if undecided := len(chances) - len(low) - int((chances >= FLAG).sum()):
+        detail += f" For {counted(undecided, content.unit)} the data do not settle it either way."
+    return Finding(f"Risk is very probably {level} in {counted(len(low), content.unit)}.", detail)
+
+
+def _spread(content: Content) -> Finding:
+    smoothed, raw = content.risk["mean"], content.risk["smr"].dropna()
+    detail = "A value of 1 means as many cases as expected, and 2 means twice as many."
+    if len(raw) and content.model.family.name != "bernoulli":
+        detail += (
+            f" The raw ratios of observed to expected cases run from {wording.ratio(raw.min())} to "
+            f"{wording.ratio(raw.max())}, but where cases are few they owe much to chance."
+        )
+    low, high = wording.ratio(smoothed.min()), wording.ratio(smoothed.max())
+    span = f"is {low} throughout" if low == high else f"runs from {low} to {high}"
+    return Finding(f"The smoothed relative risk {span}.", detail)
+
+
+def _effect(content: Content, effect: Effect) -> Finding:
+    direction = "higher" if effect.per_step[0] > 1 else "lower"
+    ratio = f"the {content.model.family.ratio_name} is {wording.close_ratios(*effect.per_step)}"
+    if effect.is_level:
+        claim, detail = f"Risk is {direction} for {effect.name}.", f"Against the reference level, {ratio}."
+    else:
+        claim = f"Risk is {direction} where {effect.name} is higher."
+        detail = f"For a rise of {wording.number(effect.step)}, one standard deviation, {ratio}."
+    if _entangled(content, effect.name):
+        claim = f"Risk varies with {effect.name}."
+        detail += " It shares a column with other coefficients, so read them together."
+    return Finding(claim, f"{detail} This is an association, not proof of a cause.")
+
+
+def _entangled(content: Content, name: str) -> bool:
+    """Whether a slope is one of several for a column, as with a square, so that its sign alone misleads."""
+    products = parse(content.model.formula).covariates
+    columns = [{column for each in product for column in each.calculation.columns} for product in products]
+    shared = {
+        each.text
+        for product, own in zip(products, columns, strict=True)
+        if sum(bool(own & other) for other in columns) > 1
+        for each in product
+    }
+    return any(name == text or name.startswith((f"{text}[", f"{text}:")) for text in shared)
+
+
+def _unseen(content: Content) -> Finding | None:
+    hidden, absent = (int((content.kinds == kind).sum()) for kind in (Count.HIDDEN, Count.ABSENT))
+    claims, details = [], []
+    if hidden:
+        claims.append(f"hidden in {counted(hidden, content.unit)}")
+        details.append("For a hidden count the model uses only the range in which it lies.")
+    if absent:
+        claims.append(f"missing in {counted(absent, content.unit)}")
+        details.append("Where there is no count, the risk is a prediction from the rest of the data.")
+    return Finding(f"The count is {listing(claims)}.", " ".join(details)) if claims else None
+
+
+def _level(threshold: float, at_one: str, otherwise: str) -> str:
+    return at_one if threshold == 1 else f"{otherwise} {threshold:g} times the expected level"
+
+
+def _all_rows(content: Content) -> str:
+    total = counted(len(content.risk), content.unit)
+    if content.unit == "area" or not (columns := layer_columns(content.model)):
+        return total
+    return f"{total}, one for each {listing(['area'] * (content.model.area is not None) + columns)}"
+
+
+def _estimate(content: Content, row: int) -> str:
+    mean, lower, upper = (wording.ratio(content.risk[name].iloc[row]) for name in ("mean", "lower", "upper"))
+    return f"{mean} times the expected level (95% interval {lower} to {upper})"

@@ -1,0 +1,201 @@
+"""Maps drawn with matplotlib."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesmap.errors import InputError, listing, quoted, suggestion
+from bayesmap.report import scales, wording
+from bayesmap.report.rows import COUNT_LABELS, Count, count_kinds, has_outlines, key_text, layer_columns
+
+if TYPE_CHECKING:
+    from geopandas import GeoSeries
+    from matplotlib.axes import Axes
+    from matplotlib.path import Path
+
+    from bayesmap.models.model import Model
+    from bayesmap.results.fit import Fit
+
+_RISK_TITLES = {
+    "mean": "Smoothed relative risk",
+    "median": "Median relative risk",
+    "lower": "Relative risk, lower 95% limit",
+    "upper": "Relative risk, upper 95% limit",
+    "smr": "Raw ratio, observed / expected",
+}
+_TITLES = _RISK_TITLES | {
+    "sd": "Standard deviation of the relative risk",
+    "observed": "Observed cases",
+    "expected": "Expected cases",
+    "rate": "Smoothed rate per 100,000",
+    "rate_lower": "Rate per 100,000, lower 95% limit",
+    "rate_upper": "Rate per 100,000, upper 95% limit",
+    "probability": "Smoothed probability",
+    "probability_lower": "Probability, lower 95% limit",
+    "probability_upper": "Probability, upper 95% limit",
+    "predicted": "Predicted cases",
+}
+_HATCHES = {Count.HIDDEN: "////", Count.ABSENT: "...."}
+_INK = "#39424c"
+
+
+def plot_map(
+    fit: "Fit",
+    column: str = "mean",
+    *,
+    threshold: float = 1.0,
+    where: Mapping[str, object] | None = None,
+    ax: "Axes | None" = None,
+    title: str | None = None,
+) -> "Axes":
+    """Map one column of `Fit.risk`.
+
+    Relative risks and raw ratios share one log scale centred on 1, over all periods and strata. An area
+    whose count was hidden is hatched, one without a count is dotted, and one without a value is grey.
+
+    Parameters
+    ----------
+    fit
+        A fit whose graph has polygons.
+    column
+        "mean", "median", "lower", "upper", "smr", "p_exceed", "sd", "rate" or another numeric column.
+    threshold
+        The relative risk that "p_exceed" refers to.
+    where
+        Picks among an area's several rows, as in ``{"year": 2007}``.
+    ax
+        The axes to draw on. By default a new figure is made.
+    title
+        Replaces the column's description. It is shown as written, never as mathematics.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    model = fit.model
+    if not has_outlines(model):
+        raise InputError(
+            "This fit has no polygons to draw. Build its graph with Graph.from_polygons, "
+            "or give Model a GeoDataFrame and area=."
+        )
+    risk = fit.risk(threshold=threshold)
+    numeric = [name for name in risk.select_dtypes("number") if name not in model.key_columns]
+    if column not in numeric:
+        raise InputError(f"There is no column {quoted(column)} to map. {suggestion(column, numeric)}")
+    rows = _chosen_rows(model, risk, where or {})
+
+    values = np.full(len(model.graph.ids), np.nan)
+    values[model.row_areas[rows]] = risk[column].to_numpy(dtype=float, na_value=np.nan)[rows]
+    kinds = np.full(len(values), Count.ABSENT)
+    kinds[model.row_areas[rows]] = count_kinds(risk)[rows]
+    if column == "p_exceed":
+        scale, description = scales.exceedance_scale(), f"Probability that relative risk > {threshold:g}"
+    else:
+        on_risk_scale = column in _RISK_TITLES
+        scale = scales.risk_scale(risk["mean"]) if on_risk_scale else scales.sequential_scale(risk[column])
+        description = _TITLES.get(column, column)
+    if title is None:
+        title = ", ".join([description, *key_text(pd.Series(list((where or {}).values()), dtype=object))])
+
+    ax = _draw(model.graph.geometry, values, kinds, scale, ax)
+    caution = wording.caution(fit.diagnose().status)
+    ax.set_title(title, parse_math=False, usetex=False, pad=20 if caution else 6)
+    if caution:
+        style = {"ha": "center", "va": "bottom", "color": "#a3261b", "fontsize": "small", "weight": "bold"}
+        ax.annotate(caution, (0.5, 1), (0, 3), xycoords="axes fraction", textcoords="offset points", **style)
+    return ax
+
+
+def _chosen_rows(model: "Model", risk: pd.DataFrame, where: Mapping[str, object]) -> NDArray[np.intp]:
+    columns = layer_columns(model)
+    chosen = np.ones(len(risk), dtype=bool)
+    for column, value in where.items():
+        if column not in columns:
+            cure = suggestion(column, columns) if columns else "Leave it out."
+            raise InputError(f"where= names {quoted(column)}, which is not a period or stratum. {cure}")
+        texts = np.array(key_text(risk[column]), dtype=object)
+        (wanted,) = key_text(pd.Series([value], dtype=object))
+        if not wanted or wanted not in texts:
+            choices = listing(map(quoted, filter(None, dict.fromkeys(texts))), most=12)
+            raise InputError(f"No row has {quoted(value)} in {quoted(column)}. Choose from {choices}.")
+        chosen &= (texts == wanted) | (texts == "")
+    if not chosen[: model.n_data_rows].any():
+        raise InputError("No row has all the values in where=. Choose a combination that is in the data.")
+    rows = np.flatnonzero(chosen)
+    if len(np.unique(model.row_areas[rows])) < len(rows):
+        example = {column: key_text(risk[column].iloc[rows[:1]])[0] for column in columns}
+        cure = (
+            f"Pick one, as in where={example!r}."
+            if len(where) < len(columns)
+            else "Sum the data to one row for each area, or give Model the time= column that tells them apart."
+        )
+        raise InputError(f"An area has several rows, and a map can show only one. {cure}")
+    return rows
+
+
+def _draw(
+    geometry: "GeoSeries",
+    values: NDArray[np.float64],
+    kinds: NDArray[np.intp],
+    scale: scales.Scale,
+    ax: "Axes | None",
+) -> "Axes":
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.collections import PathCollection
+    from matplotlib.colors import ListedColormap, Normalize
+    from matplotlib.patches import Patch
+
+    from bayesmap.graph.geometry import projected
+
+    planar = projected(geometry)
+    west, south, east, north = planar.total_bounds
+    if ax is None:
+        from matplotlib import pyplot
+
+        shape = float(np.clip((north - south) / (east - west), 0.3, 1.6))
+        width = min(8.0, 6.0 / shape)
+        ax = pyplot.subplots(figsize=(max(width, 5.0), width * shape + 1.2), layout="constrained")[1]
+
+    paths = _paths(planar)
+    line = float(np.clip(4 / np.sqrt(len(paths)), 0.03, 0.4))
+    ax.add_collection(PathCollection(paths, facecolors=scale.fills(values), edgecolors=_INK, linewidths=line))
+    handles = []
+    for kind, hatch in _HATCHES.items():
+        if marked := [paths[area] for area in np.flatnonzero(kinds == kind)]:
+            pattern = {"hatch": hatch, "facecolor": "none", "edgecolor": _INK}
+            ax.add_collection(PathCollection(marked, linewidth=0, **pattern))
+            handles.append(Patch(label=COUNT_LABELS[kind], linewidth=0.4, **pattern))
+    if np.isnan(values).any():
+        handles.append(Patch(label="No value", facecolor=scales.NO_VALUE, edgecolor=_INK, linewidth=0.4))
+    if handles:
+        # Beside the map, because no corner inside it is sure to be empty.
+        ax.legend(handles=handles, loc="lower left", bbox_to_anchor=(1, 0), frameon=False, fontsize="small")
+    margin = 0.01 * max(east - west, north - south)
+    ax.set(xlim=(west - margin, east + margin), ylim=(south - margin, north + margin), aspect="equal")
+    ax.set_axis_off()
+
+    colours = ScalarMappable(Normalize(0, 1), ListedColormap(scale.colours))
+    bar = ax.figure.colorbar(colours, ax=ax, location="bottom", shrink=0.7, aspect=28, pad=0.02)
+    bar.set_ticks([position for position, _ in scale.ticks], labels=[text for _, text in scale.ticks])
+    bar.ax.spines["outline"].set_linewidth(0.4)
+    return ax
+
+
+def _paths(planar: "GeoSeries") -> list["Path"]:
+    import shapely
+    from matplotlib.path import Path
+
+    # matplotlib leaves a hole empty only if its ring runs against the outer one.
+    shapes = shapely.normalize(np.array(planar, dtype=object))
+    return [
+        Path.make_compound_path(
+            *(
+                Path(shapely.get_coordinates(ring), closed=True)
+                for ring in shapely.get_rings(shapely.get_parts(shape))
+            )
+        )
+        for shape in shapes
+    ]

@@ -1,0 +1,163 @@
+"""The folder of results that the command writes."""
+
+import re
+import tempfile
+import warnings
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayesmap.errors import InputError
+from bayesmap.files import PathLike, replacing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesmap.results.fit import Fit
+
+NAMES = ("report.html", "risk.csv", "parameters.csv", "fit.nc", "risk.gpkg")
+
+# What a spreadsheet would run as a formula; a signed number is harmless.
+_FORMULA = re.compile(r"(?![+-]?[\d.]+\Z)(\s*[=+\-@]|[\t\r])")
+
+
+def check_folder(folder: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
+    """Refuse a folder that cannot take the results, or in which they would replace an input.
+
+    Nothing is left on disk, so this can run before the work starts.
+    """
+    target = Path(folder).expanduser()
+    try:
+        sources = [source for source in (Path(path).expanduser() for path in inputs) if source.exists()]
+        nearest = next(place for place in (target, *target.absolute().parents) if place.exists())
+        if not nearest.is_dir():
+            raise InputError(f"{str(nearest)!r} is a file, not a folder. Choose a folder for the results.")
+        for output in (target / name for name in NAMES):
+            if output.is_dir():
+                raise InputError(f"{str(output)!r} is a folder. Move it, or put the results elsewhere.")
+            if output.exists() and any(output.samefile(source) for source in sources):
+                raise InputError(
+                    f"The results would replace the input {str(output)!r}. Put them in another folder."
+                )
+        with tempfile.TemporaryDirectory(prefix=".bayesmap-", dir=nearest):
+            return target
+    except OSError as error:
+        raise InputError(
+            f"Cannot write in {str(folder)!r}: {error.strerror}. Put the results in another folder."
+        ) from error
+
+
+def write_outputs(
+    fit: "Fit",
+    folder: PathLike,
+    *,
+    threshold: float = 1.0,
+    title: str | None = None,
+    inputs: Iterable[PathLike] = (),
+) -> list[Path]:
+    """Write report.html, risk.csv, parameters.csv, fit.nc and, when there is a map, risk.gpkg.
+
+    Earlier results are replaced only once every new file is complete. Without a map, an earlier risk.gpkg is
+    removed.
+
+    Parameters
+    ----------
+    fit
+        The fit to write.
+    folder
+        Made if need be.
+    threshold
+        The relative risk that the exceedance probabilities refer to.
+    title
+        The report's heading.
+    inputs
+        Files that must not be replaced. If one would be, nothing is written.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files written, the report first.
+    """
+    from bayesmap.report.page import render_report
+    from bayesmap.report.rows import has_outlines
+
+    target = check_folder(folder, inputs)
+    risk = _named_risk(fit, threshold)
+    written = []
+    with ExitStack() as pending:
+
+        def scratch(name: str) -> Path:
+            written.append(target / name)
+            return pending.enter_context(replacing(target / name))
+
+        scratch("report.html").write_bytes(render_report(fit, threshold=threshold, title=title))
+        write_csv(risk, scratch("risk.csv"))
+        write_csv(fit.summary().rename_axis("parameter").reset_index(), scratch("parameters.csv"))
+        fit.save(scratch("fit.nc"))
+        if has_outlines(fit.model):
+            _write_geopackage(fit, risk, scratch("risk.gpkg"))
+        else:
+            _remove(target / "risk.gpkg")
+    return written
+
+
+def write_csv(table: "pd.DataFrame", path: Path) -> None:
+    """Write a table that is safe to open in a spreadsheet."""
+
+    def as_text(value: object) -> object:
+        return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+    safe = table.copy()
+    for column in safe.select_dtypes(exclude=["number", "datetime", "bool"]):
+        safe[column] = safe[column].astype(object).map(as_text)
+    text = safe.rename(columns=as_text).to_csv(index=False, lineterminator="\r\n")
+    # Excel reads accents wrongly without a byte-order mark, which other readers are better off without.
+    path.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+
+
+def _named_risk(fit: "Fit", threshold: float) -> "pd.DataFrame":
+    """`Fit.risk` with whole counts, and with the areas' names where they add to the ids."""
+    from bayesmap.report.rows import key_text
+
+    model = fit.model
+    risk = fit.risk(threshold=threshold).astype({"observed": "Int64"})
+    names = list(model.row_names)
+    if model.area is not None and names != key_text(risk[model.area]):
+        risk.insert(len(model.key_columns), _unused("name", risk.columns), names)
+    return risk
+
+
+def _write_geopackage(fit: "Fit", risk: "pd.DataFrame", path: Path) -> None:
+    import geopandas
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    # A GeoPackage ignores case in column names, and keeps two columns for itself.
+    columns: list[str] = []
+    for column in reversed(risk.columns):
+        columns.insert(0, _unused(str(column), [*columns, "geometry"]))
+    own = {"FID": _unused("fid", columns), "GEOMETRY_NAME": _unused("geom", columns)}
+    shapes = fit.model.graph.geometry.array.take(fit.model.row_areas)
+    layer = geopandas.GeoDataFrame(risk.set_axis(columns, axis=1), geometry=shapes)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        try:
+            layer.to_file(path, layer="risk", driver="GPKG", index=False, layer_options=own)
+        except (DataLayerError, DataSourceError) as error:
+            raise OSError(None, " ".join(str(error).split())) from error
+
+
+def _unused(name: str, taken: Iterable[object]) -> str:
+    lowered = {str(other).lower() for other in taken}
+    while name.lower() in lowered:
+        name += "_"
+    return name
+
+
+def _remove(stale: Path) -> None:
+    try:
+        stale.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot remove {str(stale)!r}, left by an earlier run: {error.strerror}. Close it if it is open."
+        ) from error

@@ -1,0 +1,101 @@
+"""Colour scales, which the figures and the report share.
+
+The colours are from ColorBrewer's colour-blind-safe schemes RdBu, PRGn and YlGnBu (Cynthia Brewer, Apache-2.0).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bayesmap.report import wording
+
+#: The fill of an area that has no value. It is darker than the middle of any scale.
+NO_VALUE = "#b4b8bd"
+#: The probability of exceedance from which an area is flagged.
+FLAG = 0.95
+
+_BLUE_RED = (
+    "#2166ac",
+    "#4393c3",
+    "#92c5de",
+    "#d1e5f0",
+    "#f7f7f7",
+    "#fddbc7",
+    "#f4a582",
+    "#d6604d",
+    "#b2182b",
+)
+_GREEN_PURPLE = ("#1b7837", "#a6dba0", "#f7f7f7", "#c2a5cf", "#762a83")
+_YELLOW_BLUE = ("#ffffcc", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494")
+# Odd, so that one step is centred on a relative risk of 1.
+_STEPS = 33
+# The round numbers at which the risk scale may end, each with the tick between it and 1.
+_ENDS = {1.25: 1.1, 1.5: 1.25, 2.0: 1.5, 3.0: 1.5, 4.0: 2.0, 10.0: 3.0, 25.0: 5.0, 100.0: 10.0}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Colours, the values at which one gives way to the next, and a legend's labels at positions in [0, 1]."""
+
+    colours: tuple[str, ...]
+    breaks: tuple[float, ...]
+    ticks: tuple[tuple[float, str], ...]
+
+    def classes(self, values: ArrayLike) -> NDArray[np.intp]:
+        """Each value's position in `colours`; -1 for NaN. A value on a break takes the colour above it."""
+        numbers = np.asarray(values, dtype=float)
+        return np.where(np.isnan(numbers), -1, np.searchsorted(self.breaks, numbers, side="right"))
+
+    def fills(self, values: ArrayLike) -> list[str]:
+        """Each value's colour."""
+        palette = (*self.colours, NO_VALUE)
+        return [palette[index] for index in self.classes(values)]
+
+
+def risk_scale(smoothed: ArrayLike) -> Scale:
+    """A diverging log scale centred on 1, wide enough for 95% of the smoothed risks.
+
+    The raw ratios take the same scale, so that the two maps show what smoothing did.
+    """
+    risks = np.asarray(smoothed, dtype=float)
+    distances = np.abs(np.log(risks[np.isfinite(risks) & (risks > 0)]))
+    reach = np.exp(np.quantile(distances, 0.95)) if distances.size else 1.0
+    end = next((end for end in _ENDS if end >= reach), max(_ENDS))
+    labels = {
+        1 / end: f"≤{1 / end:.2g}",
+        1 / _ENDS[end]: f"{1 / _ENDS[end]:.2g}",
+        1.0: "1",
+        _ENDS[end]: f"{_ENDS[end]:g}",
+        end: f"≥{end:g}",
+    }
+    return Scale(
+        _blend(_BLUE_RED),
+        tuple(np.geomspace(1 / end, end, _STEPS + 1)[1:-1].tolist()),
+        tuple((float(0.5 + 0.5 * np.log(value) / np.log(end)), text) for value, text in labels.items()),
+    )
+
+
+def exceedance_scale() -> Scale:
+    """Five classes of probability, of which the last holds the flagged areas."""
+    breaks = (0.05, 0.2, 0.8, FLAG)
+    ticks = tuple((index / 5, f"{value:.0%}") for index, value in enumerate((0, *breaks, 1)))
+    return Scale(_GREEN_PURPLE, breaks, ticks)
+
+
+def sequential_scale(values: ArrayLike) -> Scale:
+    """A linear scale over the range of values that have no natural centre."""
+    numbers = np.asarray(values, dtype=float)
+    numbers = numbers[np.isfinite(numbers)]
+    low, high = (numbers.min(), numbers.max()) if numbers.size else (0.0, 1.0)
+    high = high if high > low else low + 1
+    ticks = tuple((share, wording.number(low + share * (high - low))) for share in (0, 0.25, 0.5, 0.75, 1))
+    return Scale(_blend(_YELLOW_BLUE), tuple(np.linspace(low, high, _STEPS + 1)[1:-1].tolist()), ticks)
+
+
+def _blend(anchors: Sequence[str]) -> tuple[str, ...]:
+    channels = np.array([list(bytes.fromhex(anchor[1:])) for anchor in anchors]).T
+    places = np.linspace(0, len(anchors) - 1, _STEPS)
+    blended = np.column_stack([np.interp(places, np.arange(len(anchors)), channel) for channel in channels])
+    return tuple("#" + bytes(colour).hex() for colour in blended.round().astype(int).tolist())

@@ -1,0 +1,112 @@
+"""The sections of the report. To add one, write a function and a template, and list it in `SECTIONS`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayesmap.errors import counted
+from bayesmap.report import atlas, charts, wording
+from bayesmap.report.columns import table_columns
+from bayesmap.report.content import Content
+from bayesmap.report.findings import findings
+from bayesmap.report.rows import Count
+from bayesmap.report.scales import FLAG
+
+#: A longer table is shown a page at a time.
+PAGE_ROWS = 100
+_MOST_TRACES = 12
+
+
+@dataclass(frozen=True)
+class Section:
+    """One part of the page, filled in from ``templates/<name>.html``."""
+
+    name: str
+    title: str
+    values: Mapping[str, object]
+    #: For a section with a script, ``assets/<name>.js``, which finds this in ``data.<name>``.
+    data: Mapping[str, object] = field(default_factory=dict)
+    #: Whether it shows estimates, and so repeats the caution of an approximate or unconverged fit.
+    cautioned: bool = True
+
+
+def findings_section(content: Content) -> Section:
+    risk, area = content.risk, content.model.area
+    size = (len(risk), "row") if area is None else (risk[area].nunique(), "area")
+    cases = "cases" if (content.kinds == Count.OBSERVED).all() else "cases in the known counts"
+    flagged = int((risk["p_exceed"] >= FLAG).sum())
+    figures = [
+        counted(*size).split(),
+        [wording.whole(risk["observed"].sum()), cases],
+        f"{counted(flagged, content.unit)} flagged".split(maxsplit=1),
+    ]
+    values = {"findings": findings(content), "figures": figures}
+    return Section("findings", "Findings", values, cautioned=False)
+
+
+def maps_section(content: Content) -> Section:
+    if content.no_map:
+        return Section("maps", "Maps", {"no_map": content.no_map}, cautioned=False)
+    values, data = atlas.atlas(content, atlas.risk_panels(content))
+    return Section("maps", "Maps", {"no_map": "", **values}, data)
+
+
+def table_section(content: Content) -> Section:
+    columns = table_columns(content)
+    flagged = (content.risk["p_exceed"] >= FLAG).to_numpy()
+    (risk,) = (column for column in columns if column.key == "mean")
+    first_rows = np.argsort(-np.array(risk.codes), kind="stable")[:PAGE_ROWS]
+    values = {"columns": columns, "rows": first_rows.tolist(), "flagged": flagged, "flag": FLAG}
+    data = {
+        "columns": [vars(column) for column in columns],
+        "flagged": np.flatnonzero(flagged).tolist(),
+        "pageRows": PAGE_ROWS,
+        "unit": content.unit,
+        "caution": content.caution,
+    }
+    return Section("table", f"Results by {content.unit}", values, data)
+
+
+def covariates_section(content: Content) -> Section | None:
+    if not content.effects:
+        return None
+    places = charts.forest_places([effect.per_step for effect in content.effects])
+    return Section("covariates", "Covariates", {"effects": list(zip(content.effects, places, strict=True))})
+
+
+def notes_section(content: Content) -> Section:
+    notes = list(dict.fromkeys([*content.model.notes, *content.fit.notes]))
+    return Section("notes", "Notes on the data", {"notes": notes}, cautioned=False)
+
+
+def diagnostics_section(content: Content) -> Section:
+    meanings = content.model.describe().meanings
+    # The hyperparameters mix worst, so they are the last to be left out.
+    names = sorted(content.summary.index, key=lambda name: name not in meanings)[:_MOST_TRACES]
+    traces = []
+    for name in () if content.diagnosis.approximate else names:
+        draws = np.asarray(content.fit.parameter_draws(name))
+        traces.append((name, draws.min(), draws.max(), charts.trace_lines(draws)))
+    return Section("diagnostics", "Diagnostics", {"meanings": meanings, "traces": traces})
+
+
+def model_section(content: Content) -> Section:
+    return Section("model", "Model", {"description": content.model.describe()}, cautioned=False)
+
+
+def run_section(content: Content) -> Section:
+    return Section("run", "Seed and versions", {"run": content.fit.run}, cautioned=False)
+
+
+#: In the order of the page. A function gives None when its section does not apply.
+SECTIONS: tuple[Callable[[Content], Section | None], ...] = (
+    findings_section,
+    maps_section,
+    table_section,
+    covariates_section,
+    notes_section,
+    diagnostics_section,
+    model_section,
+    run_section,
+)
