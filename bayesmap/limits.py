@@ -8,6 +8,8 @@ FILE_BYTES = 1_000_000_000
 ROWS = 10_000_000
 #: Columns of a table.
 COLUMNS = 5_000
+#: Periods from the earliest to the latest, empty ones included.
+PERIODS = 20_000
 #: Links of a graph, each pair counted twice.
 LINKS = 50_000_000
 #: Characters in a formula.
