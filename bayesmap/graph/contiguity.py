@@ -15,8 +15,8 @@ def default_tolerance(shapes: np.ndarray) -> float:
     return float(np.clip(1e-8, 1e-7 * width, 1e-3 * width))
 
 
-def touching(shapes: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each pair of shapes that are at most `tolerance` apart, once."""
+def nearby(shapes: np.ndarray, tolerance: float) -> np.ndarray:
+    """Each pair of shapes whose bounding boxes are at most `tolerance` apart, once, as two rows."""
     tree = shapely.STRtree(shapes)
     reach = shapely.box(*(shapely.bounds(shapes) + tolerance * np.array([-1, -1, 1, 1])).T)
     step, found, count = max(1, _CANDIDATES // len(shapes)), [], 0
@@ -26,7 +26,12 @@ def touching(shapes: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarr
         found.append(np.array([first, second], dtype=np.int32)[:, first < second])
         count += 2 * found[-1].shape[1]
         check_links(count)
-    first, second = np.hstack(found)
+    return np.hstack(found)
+
+
+def touching(shapes: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair of shapes that are at most `tolerance` apart, once."""
+    first, second = nearby(shapes, tolerance)
     # Preparing copies leaves the user's own polygons as they were.
     prepared = shapely.transform(shapes, lambda points: points)
     shapely.prepare(prepared)

@@ -11,9 +11,9 @@ if TYPE_CHECKING:
 def projected(geometry: "GeoSeries") -> "GeoSeries":
     """The map in planar coordinates.
 
-    Longitude and latitude become metres in a Lambert azimuthal equal-area projection centred on the map, which
-    serves a town or a continent, a pole, and a map across the 180th meridian. A map that spans most of the globe
-    gets the Equal Earth projection. One that is planar already, or has no coordinate system, is returned as it is.
+    Longitude and latitude become metres in a Lambert azimuthal equal-area projection centred on the map,
+    which serves a town or a continent, a pole, and a map across the 180th meridian. A map that spans most of
+    the globe gets the Equal Earth projection. One that is planar, or has no coordinate system, is unchanged.
     """
     crs = geometry.crs
     if crs is None or not crs.is_geographic:

@@ -23,8 +23,8 @@ class Graph:
     """Which areas are neighbours. Data join a graph by id, never by position.
 
     Build one with `from_polygons`, `read`, `from_edges`, `from_neighbours`, `from_matrix` or `from_libpysal`.
-    A graph never changes: its attributes are copies, and its methods give new graphs. Two graphs are equal when
-    they have the same ids and links, in any order; 7, 7.0 and "7" are one id.
+    A graph never changes: its attributes are copies, and its methods give new graphs. Two graphs are equal
+    when they have the same ids and links, in any order; 7, 7.0 and "7" are one id.
 
     Parameters
     ----------
@@ -89,8 +89,8 @@ class Graph:
     ) -> "Graph":
         """Link the areas of a map that touch.
 
-        Invalid polygons are repaired, an area in several rows is joined into one, and links that rest on a stray
-        sliver are kept but named. Each is reported in one `DataWarning` and in `notes`.
+        Invalid polygons are repaired, an area in several rows is joined into one, and links that rest on a
+        stray sliver are kept but named. Each is reported in one `DataWarning` and in `notes`.
 
         Parameters
         ----------
@@ -113,7 +113,7 @@ class Graph:
     def from_edges(cls, edges: Any, ids: Iterable[Any] | None = None) -> "Graph":
         """From pairs of ids or a two-column table, with each pair once or both ways.
 
-        `ids` lists all the areas in the order wanted, islands too. An island can also be given as `(id, None)`.
+        `ids` lists all the areas in the order wanted, islands too. `(id, None)` also gives an island.
         """
         return cls._announced(sources.from_edges(edges, ids), edges)
 
@@ -221,7 +221,7 @@ class Graph:
 
     @cached_property
     def scaling_factors(self) -> np.ndarray:
-        """For each component, the geometric mean of its ICAR variances, which scales BYM2. NaN for an island."""
+        """Each component's geometric mean ICAR variance, which scales BYM2. NaN for an island."""
         from bayesmap.graph.scaling import scaling_factors
 
         factors = np.array(scaling_factors(self.adjacency, self.component_labels))
@@ -254,7 +254,7 @@ class Graph:
         )
 
     def add_links(self, pairs: Any) -> "Graph":
-        """A graph that also links these pairs of ids, such as the two ends of a bridge. `notes` records them."""
+        """A graph that also links these pairs of ids, such as the ends of a bridge. `notes` records them."""
         new = self._linking(pairs) > self._adjacency
         return self._changed(self._adjacency + new, "Added", *links.each_pair_once(new))
 
@@ -272,8 +272,8 @@ class Graph:
     def connect_islands(self, components: bool = False) -> "Graph":
         """A graph that links each island to its nearest area, from shore to shore. `notes` records the links.
 
-        Two islands may be nearest to each other, and then form a component. With `components=True`, the shortest
-        links that make the whole map one component are added.
+        Two islands may be nearest to each other, and then form a component. With `components=True`, the
+        shortest links that make the whole map one component are added.
         """
         if self._geometry is None:
             raise InputError(
@@ -288,7 +288,7 @@ class Graph:
 
     def _linking(self, pairs: Any) -> sparse.csr_array:
         ends = links.positions((end for pair in sources.as_pairs(pairs) for end in pair), self._index)
-        return links.undirected(len(self), ends[::2], ends[1::2])
+        return links.binary(self._ids, links.undirected(len(self), ends[::2], ends[1::2]))[0]
 
     def _changed(self, adjacency: Any, action: str, first: np.ndarray, second: np.ndarray) -> "Graph":
         if not first.size:
@@ -311,7 +311,7 @@ class Graph:
         return libpysal.graph.Graph.from_dicts({area: self.neighbours(area) for area in self._ids})
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the outlines and the links, with islands marked. Without polygons, the links set the layout."""
+        """Draw the outlines and links, with islands marked. Without polygons, the links set the layout."""
         from bayesmap.graph.plotting import plot
 
         return plot(self, ax)

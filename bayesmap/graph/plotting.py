@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.patheffects import withStroke
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
@@ -43,14 +44,14 @@ def plot(graph: "Graph", ax: Axes | None) -> Axes:
             *points[alone].T, s=36, marker="D", color=_ISLAND, edgecolors="w", zorder=4, label="Island"
         )
         # Below the picture, where it hides no area.
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False)
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), edgecolor="#b0b0b0")
 
     shown = graph.names or graph.ids
     labelled = np.arange(len(graph)) if len(graph) <= _MOST_LABELS else np.flatnonzero(alone)
     for area in labelled if len(labelled) <= _MOST_LABELS else ():
         ax.annotate(
             str(shown[area]), points[area], (5, 4), textcoords="offset points", fontsize=8, parse_math=False
-        )
+        ).set_path_effects([withStroke(linewidth=2, foreground="w")])
     facts = (len(graph), "area"), (graph.n_links, "link"), (graph.n_components, "component")
     ax.set_title(", ".join(counted(*fact) for fact in facts))
     ax.set_aspect("equal")

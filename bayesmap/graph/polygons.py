@@ -40,7 +40,7 @@ def from_polygons(frame: Any, id: str | None, rule: str, tolerance: float | None
     gap = contiguity.default_tolerance(shapes) if tolerance is None else float(tolerance)
     first, second = contiguity.touching(shapes, gap)
     if tolerance is None:
-        notes += stray.crack_notes(ids, shapes, np.setdiff1d(np.arange(len(ids)), [first, second]))
+        notes += stray.crack_notes(ids, shapes, first, second)
     if rule.lower() == "rook":
         kept = contiguity.share_more_than_a_point(shapes[first], shapes[second], gap)
         first, second = first[kept], second[kept]

@@ -55,8 +55,8 @@ def from_edges(edges: Any, ids: Iterable[Any] | None) -> Parts:
     listers, omitters = links.one_way_links(links.directed(len(areas), first, second))
     if 0 < listers.size < adjacency.nnz // 2:
         notes += (
-            f"Some pairs are listed both ways, but {links.pair_names(areas, listers, omitters)} only one way. "
-            "All were read as links in both directions.",
+            f"Some pairs are listed both ways, but {links.pair_names(areas, listers, omitters)} only one "
+            "way. All were read as links in both directions.",
         )
     return Parts(areas, adjacency, notes=notes)
 

@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 import shapely
+from scipy.sparse.csgraph import connected_components
 
 from bayesmap.errors import counted, listing, quoted
+from bayesmap.graph.contiguity import nearby
+from bayesmap.graph.links import pair_names, undirected
 
 #: A detached piece under this share of its own area is an outlier, not part of the area's main body.
 _OUTLIER = 0.05
@@ -66,23 +69,25 @@ def stray_note(ids: list[Any], names: list[Any] | None, first: np.ndarray, secon
 
     pairs = (f"{called(i)}–{called(j)}" for i, j in sorted(zip(first, second, strict=True)))
     return (
-        f"Kept {counted(len(first), 'doubtful link')} between areas that lie far apart and touch only through "
-        f"a sliver or stray piece: {listing(pairs, 20)}. Correct the map, or use graph.remove_links."
+        f"Kept {counted(len(first), 'doubtful link')} between areas that lie far apart and touch only "
+        f"through a sliver or stray piece: {listing(pairs, 20)}. Correct the map, or use graph.remove_links."
     )
 
 
-def crack_notes(ids: list[Any], shapes: np.ndarray, islands: np.ndarray) -> list[str]:
-    """A note on the islands that all but touch another area."""
-    if not islands.size:
+def crack_notes(ids: list[Any], shapes: np.ndarray, first: np.ndarray, second: np.ndarray) -> list[str]:
+    """A note on the islands and components that all but touch another."""
+    count, components = connected_components(undirected(len(ids), first, second), directed=False)
+    if count == 1:
         return []
     crack = _CRACK * np.sqrt(np.median(shapely.area(shapes)))
-    (cut_off, _), gaps = shapely.STRtree(shapes).query_nearest(
-        shapes[islands], max_distance=crack, return_distance=True, exclusive=True, all_matches=False
-    )
-    if not cut_off.size:
+    own, other = nearby(shapes, crack)
+    apart = components[own] != components[other]
+    gaps = shapely.distance(shapes[own[apart]], shapes[other[apart]])
+    if not (narrow := gaps <= crack).any():
         return []
+    widest = gaps[narrow].max()
     return [
-        f"Only a gap of {gaps.max():.2g} map units or less makes an island of "
-        f"{listing(quoted(ids[area]) for area in islands[cut_off])}. If the gap is a fault of the map, "
-        f"pass tolerance={2 * gaps.max():.2g} to Graph.from_polygons."
+        f"Only a gap of {widest:.2g} map units or less cuts the map apart at "
+        f"{pair_names(ids, own[apart][narrow], other[apart][narrow])}. If the gap is a fault of the map, "
+        f"pass tolerance={2 * widest:.2g} to Graph.from_polygons."
     ]

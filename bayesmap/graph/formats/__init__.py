@@ -119,7 +119,7 @@ def _detected(suffix: str, text: str) -> str:
         return "inla"  # All on one line.
     if len(header) > 1 or numbers[0] is None:
         return "inla" if suffix in (".graph", ".inla") and numbers[0] else "csv"
-    # Both formats now give an area and its count. GAL puts the neighbours on the next line, and allows any id.
+    # Both give an area and its count next. GAL puts the neighbours on the next line, and allows any id.
     for _, words in islice(lines, numbers[0]):
         if whole_number(words[0]) is None:
             return "gal"
@@ -175,7 +175,7 @@ def _labelled(file: Numbered, ids: list[Any] | None, name: str) -> Parts:
         return parts
     return sources.noted(
         parts,
-        f"{quoted(name)} holds no ids, so its areas are called {areas[0]} to {areas[-1]} in the file's order. "
+        f"{quoted(name)} holds no ids, so its areas are called {areas[0]} to {areas[-1]} in its order. "
         "The data's ids must be those numbers; otherwise give each area's id with Graph.read(path, ids=).",
     )
 

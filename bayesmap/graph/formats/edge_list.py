@@ -45,6 +45,8 @@ def parse(text: str, known: Collection[str]) -> Parts:
             f"Read the first row as a link between {listing(map(quoted, first))}. If it is a header, "
             "change it to 'from,to'."
         )
+    if len(rows) == 3 and all(len(cells) == 3 and set(cells) <= {"0", "1"} for _, cells in rows):
+        raise InputError("It holds a matrix, not pairs of ids. Use Graph.from_matrix, with ids=.")
     for number, cells in rows:
         if len(cells) > 3 or not cells[0]:
             raise InputError(

@@ -1,4 +1,4 @@
-"""GAL, the format of GeoDa, spdep and libpysal: a header, then "id count" and a line of neighbours per area."""
+"""GAL, of GeoDa, spdep and libpysal: a header, then "id count" and a line of neighbours per area."""
 
 from itertools import islice
 from typing import Any
@@ -12,7 +12,7 @@ from bayesmap.graph.links import Parts
 
 
 def header(text: str) -> tuple[int, int]:
-    """The number of areas, and of words in the header. The older header has one, and names no column of ids."""
+    """The number of areas, and of words in the header. An older header has one, and names no id column."""
     number, words = next(word_lines(text), (1, [""]))
     size = whole_number(words[1] if words[0] == "0" and len(words) > 1 else " ".join(words))
     if size is None:

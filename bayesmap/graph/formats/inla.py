@@ -32,8 +32,8 @@ def parse(text: str) -> Numbered:
         counts.append(count)
     if not size or len(areas) < size or next(numbers, None) is not None:
         raise InputError(
-            f"The first number promises {counted(size, 'area')}, but the entries that follow do not add up to "
-            "that. Check that the file is complete, and each area's count of neighbours."
+            f"The first number promises {counted(size, 'area')}, but the entries that follow do not add up "
+            "to that. Check that the file is complete, and each area's count of neighbours."
         )
 
     base = 0 if 0 in areas else 1

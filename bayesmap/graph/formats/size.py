@@ -26,7 +26,7 @@ def _lines(source: Source) -> int:
 def _longest_vector(source: Source) -> int:
     longest = commas = 0
     for chunk in source.chunks():
-        first, *others = (piece.count(b",") for piece in chunk.split(b")"))
+        first, *others = (piece.count(b",") for piece in chunk.replace(b"(", b")").split(b")"))
         longest = max(longest, commas + first, *others)
         commas = others[-1] if others else commas + first
     return longest + 1
