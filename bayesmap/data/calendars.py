@@ -76,7 +76,8 @@ class Calendar:
         """The code nearest to the same season `years` earlier. It is negative before the data start."""
         if self.unit == "step":
             raise InputError(
-                "The periods are plain numbers, so a year has no length. Give dates, or periods such as '2007-W09'."
+                "The periods are plain numbers, so a year has no length. "
+                "Give dates, or periods such as '2007-W09'."
             )
         day = self._date(int(code))
         if self.unit == "week" and self.weekday is None:

@@ -105,7 +105,8 @@ def _decimal_mark(
     row = int(np.argmax(column.codes == column.texts.index(doubtful))) + 1
     raise InputError(
         f"In column {quoted(column.name)}, {quoted(doubtful)} in row {row} could be "
-        f"{plain_number(doubtful, '.')} or {plain_number(doubtful, ',')}. Give the decimal mark as {DECIMAL_CURE}."
+        f"{plain_number(doubtful, '.')} or {plain_number(doubtful, ',')}. "
+        f"Give the decimal mark as {DECIMAL_CURE}."
     )
 
 

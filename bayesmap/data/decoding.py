@@ -53,8 +53,8 @@ def file_encoding(source: Source, given: str | None, notes: list[str]) -> str:
             encoding = guess_encoding(_sample(source), source.name, notes)
     if (line := _first_bad_line(source, encoding)) is not None:
         raise InputError(
-            f"Line {line:,} of {source.name} is not in the encoding {encoding}. Retype that line, save the file "
-            f"as UTF-8, or give the right {_OPTION}."
+            f"Line {line:,} of {source.name} is not in the encoding {encoding}. Retype that line, save the "
+            f"file as UTF-8, or give the right {_OPTION}."
         )
     return encoding
 
@@ -90,8 +90,8 @@ def guess_encoding(sample: bytes, name: str, notes: list[str]) -> str:
             f"Give {_OPTION}, or save it as UTF-8."
         )
     notes.append(
-        f"Read the text as {encoding}, since it is not UTF-8. If {quoted(example.decode(encoding, 'replace'))} "
-        f"is misspelt, give {_OPTION}."
+        f"Read the text as {encoding}, since it is not UTF-8. If "
+        f"{quoted(example.decode(encoding, 'replace'))} is misspelt, give {_OPTION}."
     )
     return encoding
 

@@ -147,8 +147,9 @@ def _refuse_totals(name: object, codes: np.ndarray, labels: list[str], rows: Row
     totals = [place for place, text in enumerate(labels) if is_total_level(text)]
     if totals and len(labels) > 1:
         raise InputError(
-            f"In {rows.describe(codes == totals[0])}, column {quoted(name)} holds {quoted(labels[totals[0]])}, "
-            "which adds up other rows and would count their cases twice. Remove those rows."
+            f"In {rows.describe(codes == totals[0])}, column {quoted(name)} holds "
+            f"{quoted(labels[totals[0]])}, which adds up other rows and would count their cases twice. "
+            "Remove those rows."
         )
 
 
@@ -202,8 +203,8 @@ def _check_constant(data: pd.DataFrame, name: str, first: np.ndarray, by: list[s
         row = int(differs.argmax())
         raise InputError(
             f"Column {quoted(name)} varies within {stratum_name(data[by], row)}, in "
-            f"{Rows(data).describe([first[row], row])}, so it cannot be kept. Give it one value for each area, "
-            "or add it to by=."
+            f"{Rows(data).describe([first[row], row])}, so it cannot be kept. Give it one value for each "
+            "area, or add it to by=."
         )
 
 

@@ -32,9 +32,13 @@ def is_name(cell: str) -> bool:
 
 
 def find_table(
-    records: Iterator[Record], source: Source, notes: list[str], separator: str | None = None
+    records: Iterator[Record], source: Source, notes: list[str], separator: str | None = None, length: int = 0
 ) -> pd.DataFrame:
-    """The table as text. `separator` is None for a sheet, whose rows end at their last filled cell."""
+    """The table as text.
+
+    `separator` is None for a sheet, whose rows end at their last filled cell. They are padded here, so its
+    `length` in rows is needed to tell the size of the table in advance.
+    """
     rows = _filled(records, source)
     head = list(islice(rows, HEAD_ROWS))
     if not head:
@@ -45,6 +49,7 @@ def find_table(
     if start:
         notes.append(f"Skipped {counted(start, 'line')} above the header, from {_shown(head[0][1])}.")
     header = head[start][1]
+    source.check_cells(length * len(header))
     if separator is None:
         header = header + [""] * (max(map(len, sample)) - len(header))
     elif separator != "," and all(len(row) == len(header) + 1 and row[-1] for row in sample):
@@ -142,7 +147,8 @@ def _header_position(head: list[Record], sample: list[list[str]], numeric: list[
     line, cells = head[wide[0]]
     if numeric and all(place < len(cells) and is_number(tidy(cells[place])) for place in numeric):
         raise InputError(
-            f"{source.name} has no header: line {line} is {_shown(cells)}. Add a row of column names above it."
+            f"{source.name} has no header: line {line} is {_shown(cells)}. "
+            "Add a row of column names above it."
         )
     return wide[0]
 
@@ -175,14 +181,14 @@ def _body(
             continue
         if below:
             raise InputError(
-                f"Line {below[0]:,} of {source.name}, {_shown(below[1])}, is not a row of the table, but more "
-                f"data follow at line {line:,}. Complete or delete it, and keep one table to a file."
+                f"Line {below[0]:,} of {source.name}, {_shown(below[1])}, is not a row of the table, but "
+                f"more data follow at line {line:,}. Complete or delete it, and keep one table to a file."
             )
         if not fits:
             cure = "Name every column." if separator is None else _ragged_cure(separator)
             raise InputError(
-                f"Line {line:,} of {source.name} has {counted(len(cells), 'cell')} but the header has {width}: "
-                f"{_shown(cells)}. {cure}"
+                f"Line {line:,} of {source.name} has {counted(len(cells), 'cell')} but the header has "
+                f"{width}: {_shown(cells)}. {cure}"
             )
         if len(cells) != width:
             cells = (cells + [""] * width)[:width]

@@ -1,6 +1,7 @@
 """Reading GeoJSON, GeoPackage and shapefiles."""
 
 import json
+import struct
 import warnings
 from typing import Any
 
@@ -51,7 +52,8 @@ def _parsed(source: Source, encoding: str) -> dict[str, Any]:
     except json.JSONDecodeError as error:
         raise InputError(
             f"{source.name} is not valid JSON at line {error.lineno:,}, column {error.colno:,}, near "
-            f"{quoted(error.doc[error.pos : error.pos + 20])}: {error.msg}. Correct it or export the map again."
+            f"{quoted(error.doc[error.pos : error.pos + 20])}: {error.msg}. "
+            "Correct it or export the map again."
         ) from error
     except (RecursionError, ValueError) as error:
         raise source.damaged("GeoJSON", error) from error
@@ -119,6 +121,8 @@ def read_layer(source: Source, encoding: str | None, notes: list[str]) -> pd.Dat
         raise InputError(
             f"The shapefile {source.name} lacks its {listing(absent)} part. Keep all parts together."
         )
+    if shapefile:
+        _refuse_cut_short(source)
     try:
         with warnings.catch_warnings(record=True, action="always") as remarks:
             layer = _layer(source, pyogrio.list_layers(source.path))
@@ -151,6 +155,21 @@ def read_layer(source: Source, encoding: str | None, notes: list[str]) -> pd.Dat
     return frame.rename_axis(key).reset_index(drop=key is None)
 
 
+def _refuse_cut_short(source: Source) -> None:
+    """GDAL reads a truncated shapefile without a word, leaving out the shapes or rows that are lost."""
+    for suffix in (".shp", ".shx", ".dbf"):
+        part = sidecar(source.path, suffix) or source.path
+        with part.open("rb") as file:
+            header = file.read(28).ljust(28, b"\xff")
+        if suffix == ".dbf":
+            records, start, width = struct.unpack_from("<IHH", header, 4)
+            stated = start + records * width
+        else:
+            stated = 2 * int.from_bytes(header[24:], "big")
+        if part.stat().st_size < stated:
+            raise InputError(f"The {suffix} part of {source.name} is cut short. Save or copy it again.")
+
+
 def _layer(source: Source, layers: np.ndarray) -> str:
     names = [name for name, _ in layers]
     if source.layer is not None:
@@ -162,7 +181,8 @@ def _layer(source: Source, layers: np.ndarray) -> str:
     names = [name for name in names if name != "layer_styles"]  # QGIS keeps its colours there.
     if len(names) > 1:
         raise InputError(
-            f"{source.name} has the layers {listing(map(quoted, names), most=12)}. Choose one with layer= (--layer)."
+            f"{source.name} has the layers {listing(map(quoted, names), most=12)}. "
+            "Choose one with layer= (--layer)."
         )
     return names[0]
 

@@ -106,13 +106,13 @@ def column_decimal(
         )
     if decided := evidence.keys() - {"?"}:
         return decided.pop()
-    for text in texts:
-        if "," not in text or not is_number(text):
-            continue
-        # "1,234" is not a count under a decimal comma, but "3,000" is one either way.
-        if whole and not text.endswith(",000"):
-            return "."
-    doubtful = next((text for text in texts if "," in text and is_number(text)), None)
+    with_commas = [text for text in texts if "," in text and is_number(text)]
+    # "1,234" is not a count under a decimal comma, but "3,000" is one either way.
+    if whole and not all(text.endswith(",000") for text in with_commas):
+        return "."
+    doubtful = next(iter(with_commas), None)
+    if whole and doubtful is None and any(text.isdigit() for text in texts):
+        doubtful = evidence.get("?") if evidence.get("?", "").endswith(".000") else None
     if doubtful is None:
         return "."
     raise InputError(

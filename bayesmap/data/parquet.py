@@ -1,8 +1,9 @@
 """Reading Parquet and GeoParquet."""
 
+from typing import Any
+
 import pandas as pd
 
-from bayesmap import limits
 from bayesmap.data.sources import Source
 from bayesmap.errors import InputError
 
@@ -17,11 +18,8 @@ def read_parquet(source: Source) -> pd.DataFrame:
             about = file.metadata
             source.check_shape(about.num_rows, about.num_columns)
             stored = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-            # Repeated values take almost no room in the file, but a cell each once read.
-            size = max(stored, 8 * about.num_rows * about.num_columns)
-            limits.check(
-                "FILE_BYTES", size, f"The unpacked size of {source.name} in bytes", "Use a smaller file"
-            )
+            source.check_cells(about.num_rows * about.num_columns, stored)
+            source.check_cells(0, _text_bytes(source, file.schema))
             if b"geo" in (about.metadata or {}):
                 import geopandas as gpd
 
@@ -34,3 +32,19 @@ def read_parquet(source: Source) -> pd.DataFrame:
         raise source.damaged("Parquet", error) from error
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return (frame.reset_index(named) if named else frame).reset_index(drop=True)
+
+
+def _text_bytes(source: Source, schema: Any) -> int:
+    """The size of the text once each repeat is written out, measured without writing it out."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+    import pyarrow.parquet as pq
+
+    names = [column.path for column in schema if column.physical_type == "BYTE_ARRAY"]
+    with pq.ParquetFile(source.path, read_dictionary=names) as file:
+        return sum(
+            pc.sum(pc.binary_length(column.dictionary).take(column.indices)).as_py() or 0
+            for batch in file.iter_batches(1 << 20, columns=names)
+            for column in batch.columns
+            if pa.types.is_dictionary(column.type)
+        )

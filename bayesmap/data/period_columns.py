@@ -75,7 +75,8 @@ def read_periods(column: pd.Series, rows: Rows, notes: list[str]) -> PeriodColum
             p is None and bool(re.search(r"(?<!\d)53\b|^\d{4}53$", t))
             for p, t in zip(found, cells.texts, strict=True)
         ],
-        "but that year has no ISO week 53. If the weeks follow another rule, give the date on which each starts.",
+        "but that year has no ISO week 53. If the weeks follow another rule, give the date on which each "
+        "starts.",
     )
     cells.refuse(
         [period is None for period in found],
@@ -99,7 +100,8 @@ def _refuse_short_numbers(cells: _Cells) -> None:
     if all(each or PAIRS[1].fullmatch(text) for each, text in zip(short, cells.texts, strict=True)):
         cells.refuse(
             short,
-            "which looks like a year and a quarter, month or week. Write it like 2007-Q3, 2007-03 or 2007-W03.",
+            "which looks like a year and a quarter, month or week. "
+            "Write it like 2007-Q3, 2007-03 or 2007-W03.",
         )
 
 
@@ -166,12 +168,14 @@ def _day_first(cells: _Cells, notes: list[str]) -> bool | None:
         if day_first in shown:
             lead = "day" if day_first else "month"
             notes.append(
-                f"Read the dates in {title} with the {lead} first, as {cells.example(shown[day_first])} shows."
+                f"Read the dates in {title} with the {lead} first, as {cells.example(shown[day_first])} "
+                "shows."
             )
             return day_first
     if shown:
         raise InputError(
-            f"In {title}, {cells.example(shown[None])} could have the day or the month first, and no other date "
-            "settles it. Write the dates like 2021-04-30, or convert them with pandas.to_datetime(..., dayfirst=)."
+            f"In {title}, {cells.example(shown[None])} could have the day or the month first, and no other "
+            "date settles it. Write the dates like 2021-04-30, or convert them with pandas.to_datetime(..., "
+            "dayfirst=)."
         )
     return None

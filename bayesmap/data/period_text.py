@@ -55,7 +55,7 @@ _WHOLE = re.compile(r"([+-]?\d{1,15})(?:\.0+)?", re.ASCII)
 
 
 class Period(NamedTuple):
-    """A period as a count of its `kind`: "step", "range" (of years, to `end`), "quarter", "month", "week", "day"."""
+    """A count of its `kind`: "step", "quarter", "month", "week", "day", or a "range" of years to `end`."""
 
     kind: str
     ordinal: int

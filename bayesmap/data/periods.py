@@ -122,7 +122,8 @@ def _calendar_of_ranges(periods: list[Period], title: str, notes: list[str]) -> 
         for earlier, later in pairwise(ranges):
             if later[0] != earlier[1] + 1:
                 raise InputError(
-                    "The ranges of years in {} differ in length, and {}-{} is followed by {}-{}. Make each start "
+                    "The ranges of years in {} differ in length, and {}-{} is followed by {}-{}. "
+                    "Make each start "
                     "after the last ends, or number the periods.".format(title, *earlier, *later)
                 )
         notes.append(f"The ranges of years in {title} differ in length; each is taken as one step.")
@@ -148,9 +149,10 @@ def _check_gaps(periods: Periods, column: pd.Series, rows: Rows, notes: list[str
     if empty > max(_EMPTY_PERIODS, _EMPTY_PER_FILLED * len(filled)):
         widest = int(np.diff(filled).argmax())
         raise InputError(
-            f"Only {len(filled):,} of the {counted(periods.n_periods, periods.calendar.unit)} that {title} spans "
-            f"have rows; none lies between {example(filled[widest])} and {example(filled[widest + 1])}. "
-            "Correct a mistyped period, or group the rows into longer periods."
+            f"Only {len(filled):,} of the {counted(periods.n_periods, periods.calendar.unit)} that {title} "
+            f"spans have rows; none lies between {example(filled[widest])} and "
+            f"{example(filled[widest + 1])}. Correct a mistyped period, or group the rows into longer "
+            "periods."
         )
     limits.check(
         "PERIODS",
@@ -163,6 +165,6 @@ def _check_gaps(periods: Periods, column: pd.Series, rows: Rows, notes: list[str
         names = periods.calendar.labels(0, periods.n_periods)[gaps]
         advice = " If the numbers start again each year, add the year, as in 2007-W09."
         notes.append(
-            f"Kept {counted(empty, 'period')} without rows in {title} as a gap: {listing(map(str, names), most=3)}."
-            + advice * (periods.calendar.unit == "step")
+            f"Kept {counted(empty, 'period')} without rows in {title} as a gap: "
+            f"{listing(map(str, names), most=3)}." + advice * (periods.calendar.unit == "step")
         )

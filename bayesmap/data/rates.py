@@ -44,9 +44,9 @@ def internal_rates(
     unknown = (np.bincount(stratum, people) > 0) & ((at_risk == 0) | ((fewest == 0) & (most > 0)))
     if unknown.any():
         raise InputError(
-            f"The rate for {stratum_name(keys, int(unknown[stratum].argmax()))} cannot be estimated, since its "
-            "counts are missing or could all be zero. Give standard rates=, merge it with another stratum, or "
-            "give suppressed=(1, high) (--suppressed 1:HIGH) if zeros are never hidden."
+            f"The rate for {stratum_name(keys, int(unknown[stratum].argmax()))} cannot be estimated, since "
+            "its counts are missing or could all be zero. Give standard rates=, merge it with another "
+            "stratum, or give suppressed=(1, high) (--suppressed 1:HIGH) if zeros are never hidden."
         )
     at_risk[at_risk == 0] = 1  # A stratum with nobody in it has no cases, and its rate is never used.
     hidden = counts.censored & known
@@ -121,7 +121,7 @@ def _as_table(rates: Rates, strata: list[str]) -> pd.DataFrame:
     names = list(series.index.names)
     if {folded(name) for name in names} != {folded(name) for name in strata}:
         names = strata
-    return series.index.to_frame(index=False, name=names).assign(rate=series.to_numpy())
+    return series.index.set_names(names).to_frame(index=False).assign(rate=series.to_numpy())
 
 
 def _rate_column(

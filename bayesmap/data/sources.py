@@ -62,6 +62,11 @@ class Source:
         limits.check("ROWS", rows, f"The number of rows in {self.name}", "Aggregate or split the data")
         limits.check("COLUMNS", columns, f"The number of columns in {self.name}", "Keep the columns you need")
 
+    def check_cells(self, cells: int, text_bytes: int = 0) -> None:
+        """Refuse a table whose blank or repeated cells take little room in the file but much once read."""
+        size = max(8 * cells, text_bytes)
+        limits.check("FILE_BYTES", size, f"The size of {self.name} in bytes once read", _SMALLER)
+
     def damaged(self, kind: str, error: Exception) -> InputError:
         """The error for a file that its library cannot read."""
         reason = " ".join(str(error).replace(str(self.path), self.path.name).split())[:150].rstrip(".")
@@ -204,7 +209,8 @@ def _format(path: Path, name: str) -> str:
         raise InputError(f"{name} is an old or password-protected workbook. Save it as plain xlsx or CSV.")
     if suffix in _FORMAT_OF_SUFFIX:
         raise InputError(
-            f"{name} is not the {_FORMAT_OF_SUFFIX[suffix]} file that its name says. Save it again or rename it."
+            f"{name} is not the {_FORMAT_OF_SUFFIX[suffix]} file that its name says. "
+            "Save it again or rename it."
         )
     if suffix in _SHAPEFILE_PARTS:
         raise InputError(f"{name} is one part of a shapefile. Put the .shp file beside it.")

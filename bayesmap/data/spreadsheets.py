@@ -3,6 +3,7 @@
 import datetime
 import re
 import warnings
+import zipfile
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,12 @@ from bayesmap.data.numbers import cell_text
 from bayesmap.data.sources import Source
 from bayesmap.errors import InputError, listing, quoted, suggestion
 
+_ROW = re.compile(rb"<(?:\w+:)?row[\s>/]")
+_CELL = re.compile(rb"<(?:\w+:)?c[\s>/]")
+_FAR_ROW = re.compile(rb"""row\s[^<>]{0,200}?\br=["'](\d{7,18})""")
+# A formatted row may list all of a sheet's columns, though they are empty.
+_SHEET_COLUMNS = 16_384
+
 
 def read_sheet(source: Source, sheet: str | int | None, notes: list[str]) -> pd.DataFrame:
     """The table as text."""
@@ -22,9 +29,11 @@ def read_sheet(source: Source, sheet: str | int | None, notes: list[str]) -> pd.
     # openpyxl warns of styles and extensions that it would lose on saving, which does not happen here.
     with source.path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         try:
+            lengths = _sheet_lengths(source)
             chosen = _choose(load_workbook(file, read_only=True, data_only=True), sheet, source)
             valueless: set[str] = set()
-            table = find_table(_records(chosen, source, valueless), source, notes)
+            length = lengths.get(chosen._worksheet_path, 0)
+            table = find_table(_records(chosen, source, valueless), source, notes, length=length)
             if valueless:
                 _refuse_uncalculated(load_workbook(file, read_only=True)[chosen.title], valueless, source)
             return table
@@ -32,6 +41,27 @@ def read_sheet(source: Source, sheet: str | int | None, notes: list[str]) -> pd.
             raise
         except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise.
             raise source.damaged("an xlsx workbook", error) from error
+
+
+def _sheet_lengths(source: Source) -> dict[str, int]:
+    """The rows with values in each part of the workbook, counted and checked without the slow parser."""
+    lengths = {}
+    with zipfile.ZipFile(source.path) as archive:
+        for name in archive.namelist():
+            if not name.lower().endswith(".xml"):
+                continue
+            rows = filled = cells = 0
+            with archive.open(name) as part:
+                while chunk := part.read(1 << 20):
+                    continued, *started = _ROW.split(chunk)
+                    rows += len(started)
+                    filled += sum(b"v>" in row or b"is>" in row for row in started)
+                    cells += len(_CELL.findall(continued)) if rows else 0
+                    farthest = max(map(int, _FAR_ROW.findall(chunk)), default=0)
+                    source.check_shape(max(rows, farthest) - 1, cells if cells > _SHEET_COLUMNS else 0)
+                    cells = len(_CELL.findall(started[-1])) if started else cells
+            lengths[name] = filled
+    return lengths
 
 
 def _choose(book: Any, wanted: str | int | None, source: Source) -> Any:

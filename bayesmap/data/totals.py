@@ -44,7 +44,8 @@ def without_total(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         )
     elif len(frame) > 4:
         notes.extend(
-            f"Kept {rows.describe([end])}, which equals the sum of the other rows. Remove it if it is a total."
+            f"Kept {rows.describe([end])}, which equals the sum of the other rows. "
+            "Remove it if it is a total."
             for end in (0, len(frame) - 1)
             if _columns_summed(frame, end) > 1
         )
