@@ -63,7 +63,7 @@ def fit(
     """Fit a model to counts by area, and write a report and tables.
 
     \b
-    bayesmap fit cases.csv --map areas.geojson --formula "observed ~ bym2(id)" --expected expected --out results
+    bayesmap fit cases.csv --map areas.gpkg --formula "cases ~ bym2(id)" --population pop --out results
     """
     from bayesmap.report.outputs import check_folder, write_outputs
 
@@ -95,6 +95,7 @@ def fit(
         if outlines is None and graph_file is None and parsed.columns_of("area"):
             raise InputError("A spatial term needs to know the neighbours. Give --map or --graph.")
         graph = inputs.build_graph(outlines, map_id, area_column, graph_file, connect_islands)
+        graph = inputs.with_names(graph, table, area_column)
         if strata and population:
             keys = [area_column, *filter(None, [time])]
             table = inputs.standardised(table, parsed, keys, population, strata, rates, hidden)

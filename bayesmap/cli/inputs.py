@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesmap.data.columns import Rows, find_column, folded
 from bayesmap.data.expected import expected_counts
-from bayesmap.data.ids import distinct_labels
+from bayesmap.data.ids import distinct_labels, match_ids
 from bayesmap.data.rates import amounts
 from bayesmap.data.reading import read
 from bayesmap.errors import InputError, counted, listing, quoted
@@ -69,6 +69,19 @@ def _with_listed_neighbours(drawn: Graph, path: Path) -> Graph:
     note = f"The neighbours are those of {quoted(path.name)}; {agreement}."
     return Graph(
         drawn.ids, listed.adjacency, drawn.geometry, drawn.names, (*drawn.notes, *listed.notes, note)
+    )
+
+
+def with_names(graph: Graph | None, data: pd.DataFrame, area: str) -> Graph | None:
+    """A graph without names takes those in the data's column "name", if each area has one."""
+    columns = {folded(column): column for column in data.columns}
+    if graph is None or graph.names or not {"name", folded(area)} <= columns.keys():
+        return graph
+    names = data[columns["name"]].groupby(match_ids(data[columns[folded(area)]], graph.ids, []))
+    if names.nunique().max() > 1:
+        return graph
+    return Graph(
+        graph.ids, graph.adjacency, graph.geometry, names.first().reindex(range(len(graph))), graph.notes
     )
 
 

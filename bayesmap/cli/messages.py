@@ -9,7 +9,10 @@ import typer
 
 from bayesmap.errors import ConvergenceWarning, DataWarning
 
-_SAME_NAME = "area|chains|decimal|draws|encoding|expected|layer|population|rates|seed|separator|sheet|strata|time|trials"
+_SAME_NAME = (
+    "area|chains|decimal|draws|encoding|expected|layer|population|rates|seed|separator|sheet"
+    "|strata|time|trials"
+)
 # Quoted text is the user's own, and is matched only to be kept.
 _ARGUMENT = re.compile(rf"""(?<!\w)'[^']*'|"[^"]*"|\b\w+= \((--[\w-]+)\)|\b({_SAME_NAME})=(?=[ ,.)]|$)""")
 

@@ -1,4 +1,4 @@
-"""The report's maps. The first layer is drawn here, so that the page shows it even where scripts do not run."""
+"""The report's maps. The first layer is drawn here, so that it shows where scripts do not run."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

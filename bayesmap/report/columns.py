@@ -1,4 +1,4 @@
-"""The table of results as text. The page holds only this text, so it can show nothing that the table does not."""
+"""The table of results as text. The maps take their figures from it too."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,6 +9,26 @@ import pandas as pd
 from bayesmap.report import wording
 from bayesmap.report.content import Content
 from bayesmap.report.rows import Count, key_text, layer_columns, natural
+
+# The estimate comes first, so that a phone shows it without scrolling.
+_NUMBERS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "mean": ("Relative risk", wording.ratio),
+    "lower": ("95% from", wording.ratio),
+    "upper": ("95% to", wording.ratio),
+    "p_exceed": ("Probability above {:g}", wording.chance),
+    "observed": ("Observed", wording.whole),
+    "expected": ("Expected", wording.number),
+    "smr": ("Raw ratio", wording.ratio),
+    "rate": ("Rate per 100,000", wording.number),
+    "rate_lower": ("95% from", wording.number),
+    "rate_upper": ("95% to", wording.number),
+    "probability": ("Probability of a case", wording.number),
+    "probability_lower": ("95% from", wording.number),
+    "probability_upper": ("95% to", wording.number),
+    "predicted": ("Predicted cases", wording.number),
+    "predicted_lower": ("95% from", wording.whole),
+    "predicted_upper": ("95% to", wording.whole),
+}
 
 
 @dataclass(frozen=True)
@@ -39,29 +59,10 @@ def table_columns(content: Content) -> list[Column]:
     unseen = np.full(len(risk), "no count", dtype=object)
     if (hidden := content.kinds == Count.HIDDEN).any():
         unseen[hidden] = [f"hidden ({text})" for text in risk["suppressed"][hidden]]
-    columns.append(_numbers("observed", "Observed", risk["observed"], wording.whole, unseen))
-    numeric: list[tuple[str, str, Callable[[float], str]]] = [
-        ("expected", "Expected", wording.number),
-        ("smr", "Raw ratio", wording.ratio),
-        ("mean", "Relative risk", wording.ratio),
-        ("lower", "95% from", wording.ratio),
-        ("upper", "95% to", wording.ratio),
-        ("p_exceed", f"Probability above {content.threshold:g}", wording.chance),
-    ]
-    columns += [_numbers(key, title, risk[key], write) for key, title, write in numeric]
-    with_intervals: list[tuple[str, str, Callable[[float], str]]] = [
-        ("rate", "Rate per 100,000", wording.number),
-        ("probability", "Probability of a case", wording.number),
-        ("predicted", "Predicted cases", wording.number),
-    ]
-    for key, title, write in with_intervals:
+    for key, (title, write) in _NUMBERS.items():
         if key in risk:
-            limit = wording.whole if key == "predicted" else write
-            columns += [
-                _numbers(key, title, risk[key], write),
-                _numbers(f"{key}_lower", "95% from", risk[f"{key}_lower"], limit),
-                _numbers(f"{key}_upper", "95% to", risk[f"{key}_upper"], limit),
-            ]
+            blanks = unseen if key == "observed" else None
+            columns.append(_numbers(key, title.format(content.threshold), risk[key], write, blanks))
     return columns
 
 

@@ -118,4 +118,6 @@ class Content:
     def row_label(self, row: int) -> str:
         """The area's name, with the period or stratum if there is one."""
         keys = [key_text(self.risk[column].iloc[[row]])[0] for column in layer_columns(self.model)]
-        return self.names[row] + (f" ({', '.join(keys)})" if any(keys) else "")
+        # A bare number in a sentence would read as an estimate.
+        name = f"area {self.names[row]}" if self.names[row].isdigit() else self.names[row]
+        return name + (f" ({', '.join(keys)})" if any(keys) else "")

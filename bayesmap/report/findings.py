@@ -59,7 +59,7 @@ def raised(content: Content) -> Finding:
     highest = flagged[np.argsort(-risk["mean"].to_numpy()[flagged], kind="stable")[:_NAMED]]
     first, others = int(highest[0]), [content.row_label(row) for row in highest[1:]]
     detail = f"The probability of that is at least {FLAG:.0%}"
-    detail += " in each. The highest is " if others else ". It is "
+    detail += " in each. The highest of these is " if others else ". It is "
     detail += f"{content.row_label(first)}, at {_estimate(content, first)}"
     detail += f", followed by {listing(others)}." if others else "."
     if (false := round(float((1 - chances[flagged]).sum()))) >= 1:
@@ -74,7 +74,7 @@ def _lowered(content: Content) -> Finding | None:
         return None
     lowest = int(low[np.argmin(content.risk["mean"].to_numpy()[low])])
     level = _level(content.threshold, "lower than expected", "below")
-    detail = f"The lowest is {content.row_label(lowest)}, at {_estimate(content, lowest)}."
+    detail = f"The lowest of these is {content.row_label(lowest)}, at {_estimate(content, lowest)}."
     if undecided := len(chances) - len(low) - int((chances >= FLAG).sum()):
         detail += f" For {counted(undecided, content.unit)} the data do not settle it either way."
     return Finding(f"Risk is very probably {level} in {counted(len(low), content.unit)}.", detail)

@@ -130,7 +130,7 @@ def _chosen_rows(model: "Model", risk: pd.DataFrame, where: Mapping[str, object]
         cure = (
             f"Pick one, as in where={example!r}."
             if len(where) < len(columns)
-            else "Sum the data to one row for each area, or give Model the time= column that tells them apart."
+            else "Sum the data to one row for each area, or give Model the periods with time=."
         )
         raise InputError(f"An area has several rows, and a map can show only one. {cure}")
     return rows

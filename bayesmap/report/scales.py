@@ -1,6 +1,6 @@
 """Colour scales, which the figures and the report share.
 
-The colours are from ColorBrewer's colour-blind-safe schemes RdBu, PRGn and YlGnBu (Cynthia Brewer, Apache-2.0).
+The colours are ColorBrewer's colour-blind-safe RdBu, PRGn and YlGnBu (Cynthia Brewer, Apache-2.0).
 """
 
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ _ENDS = {1.25: 1.1, 1.5: 1.25, 2.0: 1.5, 3.0: 1.5, 4.0: 2.0, 10.0: 3.0, 25.0: 5.
 
 @dataclass(frozen=True)
 class Scale:
-    """Colours, the values at which one gives way to the next, and a legend's labels at positions in [0, 1]."""
+    """Colours, the values at which one gives way to the next, and a legend's labels along [0, 1]."""
 
     colours: tuple[str, ...]
     breaks: tuple[float, ...]

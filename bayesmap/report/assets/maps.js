@@ -152,6 +152,10 @@
   byId("zoom-in").onclick = () => zoomBy(2);
   byId("zoom-out").onclick = () => zoomBy(0.5);
   byId("zoom-reset").onclick = () => look(0, 0, 1);
+  byId("enlarge").onclick = ({ target }) => {
+    target.setAttribute("aria-pressed", atlas.classList.toggle("enlarged"));
+    look(view.x, view.y, view.zoom);
+  };
   if (chooser) {
     chooser.disabled = false;
     chooser.onchange = () => {
