@@ -64,7 +64,11 @@ def typed_table(
     typed = {}
     for place, column in enumerate(columns):
         mark = _decimal_mark(column, decimal, of_file, separator)
-        typed[place] = _as_text(column, column.cells) if mark is None else _as_numbers(column, mark, notes)
+        typed[place] = (
+            _as_text(column, _without_points(column, notes))
+            if mark is None
+            else _as_numbers(column, mark, notes)
+        )
     return pd.DataFrame(typed).set_axis(table.columns, axis="columns")
 
 
@@ -108,6 +112,18 @@ def _decimal_mark(
         f"{plain_number(doubtful, '.')} or {plain_number(doubtful, ',')}. "
         f"Give the decimal mark as {DECIMAL_CURE}."
     )
+
+
+def _without_points(column: _Column, notes: list[str]) -> list[str]:
+    """The cells, less the ".0" that every id gains from having been stored as a float."""
+    filled = list(filter(None, column.cells))
+    if not filled or not all(re.fullmatch(r"\d+[.,]0", cell) for cell in filled):
+        return column.cells
+    notes.append(
+        f"Read the ids in column {quoted(column.name)} as whole numbers: {quoted(filled[0])} is "
+        f"{filled[0][:-2]}."
+    )
+    return [cell[:-2] for cell in column.cells]
 
 
 def _as_text(column: _Column, cells: list[str]) -> pd.Series:

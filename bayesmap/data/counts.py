@@ -142,7 +142,7 @@ def _checked_range(suppressed: object) -> tuple[int, int] | None:
     if suppressed is None:
         return None
     ends = list(suppressed) if isinstance(suppressed, tuple | list | np.ndarray) else []
-    whole = all(isinstance(end, numbers.Real) and abs(end) < math.inf and end % 1 == 0 for end in ends)
+    whole = all(isinstance(end, numbers.Real) and end % 1 == 0 for end in ends)
     if len(ends) != 2 or not whole or not 0 <= ends[0] <= ends[1] <= _LARGEST:
         raise InputError(
             f"{_OPTION} takes two whole numbers with 0 <= low <= high, such as (1, 4), "

@@ -70,13 +70,15 @@ def guess_encoding(sample: bytes, name: str, notes: list[str]) -> str:
     letters = b"".join(words)
     high = sum(byte > 0x7F for byte in letters)
     latin = high <= len(letters) / 2 or not re.search(rb"[\x80-\xff]{2}", b" ".join(words))
-    candidates = _LATIN if latin else _OTHER_SCRIPTS
+    candidates = _least_garbled(words) if latin else _OTHER_SCRIPTS
     matches = list(
         from_bytes(b" ".join(words), cp_isolation=candidates, threshold=1.0, enable_fallback=False)
     )
     example = max(words[:20], key=lambda word: sum(byte > 0x7F for byte in word), default=b"")[:40]
-    if latin and matches:
-        # Western Windows is by far the commonest, so another page must be clearly better.
+    # Western Windows is by far the commonest, so another page must be clearly better.
+    if latin and _LATIN[0] in candidates:
+        encoding = _LATIN[0]
+    elif latin and matches:
         least = min(match.chaos for match in matches)
         fair = {page for m in matches if m.chaos <= least + 0.02 for page in m.could_be_from_charset}
         encoding = next(page for page in _LATIN if page in fair)
@@ -94,6 +96,21 @@ def guess_encoding(sample: bytes, name: str, notes: list[str]) -> str:
         f"{quoted(example.decode(encoding, 'replace'))} is misspelt, give {_OPTION}."
     )
     return encoding
+
+
+def _least_garbled(words: list[bytes]) -> list[str]:
+    faults = {page: sum(_garbled(word.decode(page, "replace")) for word in set(words)) for page in _LATIN}
+    return [page for page in _LATIN if faults[page] == min(faults.values())]
+
+
+def _garbled(word: str) -> bool:
+    """Whether a word has a sign or an accented capital inside it, as under the wrong code page."""
+    return "\ufffd" in word or any(
+        (not letter.isalpha() and letter not in "’´–—·\xa0" and after.isalpha() and before.isalpha())
+        or (letter.isupper() and before.islower())
+        for before, letter, after in zip(f" {word}", word, f"{word[1:]} ", strict=False)
+        if not letter.isascii()
+    )
 
 
 def _sample(source: Source) -> bytes:

@@ -123,6 +123,8 @@ def _header_position(head: list[Record], sample: list[list[str]], numeric: list[
         line, cells = head[position]
         over_numbers = [cells[place] if place < len(cells) else "" for place in numeric]
         named = all(map(is_name, filter(None, over_numbers))) and any(over_numbers)
+        if chosen is not None and not named and _are_units(cells, over_numbers):
+            raise _two_headers(head[chosen][0], head[position], source)
         if not named or (chosen is not None and not any(map(_is_word, over_numbers))):
             if all(map(_is_value, over_numbers)) or _fill(cells) >= usual:
                 break
@@ -138,10 +140,7 @@ def _header_position(head: list[Record], sample: list[list[str]], numeric: list[
             if _fill(cells) > _fill(above) or apart or _NOTE.match(above[0]):
                 chosen = position
             elif sum(map(_is_word, over_numbers)) > 1:
-                raise InputError(
-                    f"Lines {above_line} and {line} of {source.name} both look like column names or units: "
-                    f"{_shown(cells)}. Keep one row of names above the data."
-                )
+                raise _two_headers(above_line, head[position], source)
     if chosen is not None:
         return chosen
     line, cells = head[wide[0]]
@@ -151,6 +150,19 @@ def _header_position(head: list[Record], sample: list[list[str]], numeric: list[
             "Add a row of column names above it."
         )
     return wide[0]
+
+
+def _are_units(cells: list[str], over_numbers: list[str]) -> bool:
+    """Whether a row has no id and no number, but words such as "km" above numbers."""
+    words = any(_is_word(cell) and not _is_value(cell) for cell in over_numbers)
+    return words and not _is_word(cells[0]) and not any(is_number(tidy(cell)) for cell in cells)
+
+
+def _two_headers(first_line: int, second: Record, source: Source) -> InputError:
+    return InputError(
+        f"Lines {first_line} and {second[0]} of {source.name} both look like column names or units: "
+        f"{_shown(second[1])}. Keep one row of names above the data."
+    )
 
 
 def _body(

@@ -20,7 +20,7 @@ def read_geojson(source: Source, encoding: str | None, notes: list[str]) -> pd.D
     """
     import geopandas as gpd
 
-    source.check_shape(rows=sum(chunk.count(b'"Feature"') for chunk in source.chunks()))
+    source.check_shape(rows=_count_features(source))
     document = _parsed(source, file_encoding(source, encoding, notes))
     features = [document] if document.get("type") == "Feature" else document.get("features")
     if not isinstance(features, list):
@@ -38,6 +38,14 @@ def read_geojson(source: Source, encoding: str | None, notes: list[str]) -> pd.D
         notes.append("The coordinates are not longitudes and latitudes, so the map has no coordinate system.")
         frame = frame.set_crs(None, allow_override=True)
     return frame
+
+
+def _count_features(source: Source) -> int:
+    word, count, tail = b'"Feature"', 0, b""
+    for chunk in source.chunks():
+        count += (tail + chunk).count(word)
+        tail = chunk[1 - len(word) :]
+    return count
 
 
 def _not_geojson(source: Source) -> InputError:

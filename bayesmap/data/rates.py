@@ -1,7 +1,7 @@
 """The rate of each stratum: from the data themselves, or from a standard population."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from bayesmap.data.ids import distinct_labels, match_ids
 from bayesmap.data.numbers import refuse_values, to_numbers
 from bayesmap.errors import InputError, listing, quoted
 
-Rates = pd.DataFrame | pd.Series | Mapping[Any, float]
+Rates: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, float]
 
 _HALVINGS = 50
 

@@ -141,6 +141,28 @@ def test_a_given_encoding_is_used(read, name, encoding):
     assert read(f"name,cases\n{name},1\n".encode(encoding), encoding=encoding)["name"][0] == name
 
 
+@pytest.mark.parametrize(
+    ("names", "encoding"),
+    [
+        (["Fuë Sätî-Saçtéfü"], "cp1252"),
+        (["São Paulo", "Maranhão", "Ceará"], "cp1252"),
+        (["Côte-d’Or", "Île-de-France", "per km²"], "cp1252"),
+        (["Þingeyjarsveit", "Tromsø", "Gießen"], "cp1252"),
+        (["Łódź", "Białystok", "Częstochowa", "Wrocław"], "cp1250"),
+        (["Zürich", "Genève", "Neuchâtel", "Graubünden"], "mac_roman"),
+    ],
+)
+def test_a_latin_code_page_is_detected_and_noted(read, names, encoding):
+    table = read(pd.DataFrame({"name": names, "cases": 1}).to_csv(index=False).encode(encoding))
+    assert table["name"].tolist() == names and encoding in notes_of(table)[0]
+
+
+def test_ids_that_were_stored_as_floats_lose_their_point_and_others_keep_it(read):
+    table = read("id,code,cases\n1.0,1.0,3\n20.0,1.10,4\n")
+    assert table[["id", "code"]].to_dict("list") == {"id": ["1", "20"], "code": ["1.0", "1.10"]}
+    assert len(notes_of(table)) == 1
+
+
 def test_sheets_and_members_are_chosen_by_the_user(read):
     book = workbook(other=[["id", "x"], ["a", 1]], data=ROWS)
     with pytest.raises(bm.InputError, match="'other' and 'data'"):
@@ -171,6 +193,7 @@ def test_a_sheet_keeps_shown_zeros_and_true_decimals(read):
         ("1,2\n3,4\n", "a.csv", {}, "no header"),
         ("id,cases\na,1\nb,2,3\nc,4\n", "a.csv", {}, "Line 3"),
         ('id,cases\n"a,1\nb,2\n', "a.csv", {}, "quotation mark.*line 2"),
+        ("id,x,y,z\n-,-,km,-\na,1,2,3\nb,3,4,5\n", "a.csv", {}, "Lines 1 and 2"),
         ("id,x,y\n,cases,people\na,1,2\nb,3,4\n", "a.csv", {}, "Lines 1 and 2"),
         ("name,cases\nМосква,1\n".encode("cp1251"), "a.csv", {}, "'Москва' in cp1251"),
         (CLEAN.encode("cp1252"), "a.csv", {"encoding": "utf-8"}, "Line 2"),
