@@ -1,0 +1,42 @@
+"""Draw the pictures in this folder from the Scottish example: ``python docs/images/make.py``.
+
+The picture of the report needs Playwright and Chromium.
+"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from matplotlib import pyplot
+from playwright.sync_api import sync_playwright
+
+import bayesmap as bm
+
+FOLDER = Path(__file__).parent
+TITLE = "Lip cancer in men, Scotland, 1975–80"
+
+
+def draw_maps(fit: bm.Fit) -> None:
+    figure, axes = pyplot.subplots(1, 3, figsize=(10, 5.6), layout="constrained")
+    for ax, column in zip(axes, ["smr", "mean", "p_exceed"], strict=True):
+        fit.plot_map(column, ax=ax)
+    figure.suptitle(TITLE, weight="bold")
+    figure.savefig(FOLDER / "scotland.png", dpi=110)
+
+
+def photograph_report(fit: bm.Fit) -> None:
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as driver:
+        report = Path(scratch, "report.html")
+        fit.report(report, title=TITLE)
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1100, "height": 1800})
+        page.goto(report.as_uri())
+        page.hover("#map-mean .map")
+        page.screenshot(path=FOLDER / "report.png")
+
+
+if __name__ == "__main__":
+    model = bm.Model("observed ~ aff + bym2(id)", bm.datasets.scotland(), expected="expected")
+    fitted = model.fit(seed=1)
+    draw_maps(fitted)
+    photograph_report(fitted)

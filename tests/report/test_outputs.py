@@ -1,0 +1,46 @@
+import geopandas as gpd
+import pandas as pd
+import pytest
+
+import bayesmap as bm
+from bayesmap.report import outputs
+from tests.report.samples import grid
+
+
+def test_each_file_holds_the_fit(awkward, tmp_path):
+    written = outputs.write_outputs(awkward, tmp_path / "new" / "folder", threshold=1.5)
+    assert [path.name for path in written] == list(outputs.NAMES)
+    assert sorted(written[0].parent.iterdir()) == sorted(written)
+    risk, parameters, layer = pd.read_csv(written[1]), pd.read_csv(written[2]), gpd.read_file(written[4])
+    assert list(risk["id"]) == list(layer["id"]) == list("edcbaf")
+    assert list(risk["p_exceed"]) == pytest.approx(list(awkward.exceedance(1.5)))
+    assert list(risk["observed"].isna()) == [False, True, True, False, False, True]
+    assert {*risk["status"], *parameters["status"], *layer["status"]} == {"not converged"}
+    assert list(parameters["mean"]) == pytest.approx(list(awkward.summary()["mean"]))
+    assert layer.set_index("id").geometry.geom_equals(grid(3, 2).set_index("id").geometry, align=True).all()
+    assert (risk["name"][3], layer["name"][3]) == ("'=1+1", "=1+1")
+    assert list(bm.load(written[3]).risk()["mean"]) == pytest.approx(list(risk["mean"]))
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+A1", "-2+3", "@SUM(A1)", " =1", "\t=1", "\r=1"])
+def test_a_spreadsheet_runs_no_cell_or_header(tmp_path, text):
+    table = pd.DataFrame({text: [text, "-1.5"], "kind": pd.Categorical([text, "a"]), "number": [-1.5, 2]})
+    outputs.write_csv(table, tmp_path / "table.csv")
+    saved = pd.read_csv(tmp_path / "table.csv", dtype=str)
+    assert saved.columns[0] == f"'{text}"
+    assert saved.to_numpy().tolist() == [[f"'{text}", f"'{text}", "-1.5"], ["-1.5", "a", "2.0"]]
+
+
+@pytest.mark.parametrize("fault", [KeyboardInterrupt(), OSError(28, "No space left on device")])
+def test_a_run_that_fails_leaves_the_earlier_results_whole(awkward, tmp_path, monkeypatch, fault):
+    def fail(*arguments):
+        raise fault
+
+    for name in outputs.NAMES:
+        (tmp_path / name).write_text("earlier")
+    monkeypatch.setattr(outputs, "_write_geopackage", fail)
+    with pytest.raises((KeyboardInterrupt, bm.InputError)):
+        outputs.write_outputs(awkward, tmp_path)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == dict.fromkeys(
+        outputs.NAMES, "earlier"
+    )
