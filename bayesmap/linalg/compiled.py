@@ -18,31 +18,50 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 LANES = 8
 
 # Sums may be reordered, but NaN and infinity keep their meaning: they are how a bad proposal is rejected.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "no_cfunc_wrapper": True,
+}
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 @cache
 def _source_digest() -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    return hashlib.sha1(b"".join(text for text in sources if b"linalg.compiled import" in text)).hexdigest()[
-        :8
-    ]
+    compiled = b"".join(text for text in sources if b"linalg.compiled import" in text)
+    return hashlib.sha1(compiled).hexdigest()[:8]
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use, without the GIL, and keep the machine code on disk."""
+def _cached(function: Function, **options: Any) -> Function:
     # Numba misses a change to a callee in another file, so the cache's name covers every compiled file.
     function.__qualname__ += f"_{_source_digest()}"
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # Neither the installation nor the user's cache folder can be written.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+def allocating(function: Function) -> Function:
+    """Compile on first use, without the GIL, and keep the machine code on disk."""
+    return _cached(function)
+
+
+def kernel(function: Function) -> Function:
+    """As `allocating`, for a function that makes no array: threads then share no reference counts."""
+    return _cached(function, _nrt=False)
+
+
+def internal(function: Function) -> Function:
+    """A kernel that only other kernels call. It compiles sooner, having no way in from Python."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
     """Compile a small function into the kernels that call it."""
-    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
 
 
 class _Vector(types.Type):

@@ -13,6 +13,7 @@ from bayesmap.linalg.compiled import (
     LANES,
     address,
     inlined,
+    internal,
     kernel,
     lane_sum,
     load,
@@ -97,7 +98,7 @@ def factorise(pattern: Pattern, factor: np.ndarray, scratch: np.ndarray) -> floa
     return 0.5 * (log_det + math.log(pivots))
 
 
-@kernel
+@internal
 def _forward(
     pattern: Pattern, factor: np.ndarray, vector: np.ndarray, scratch: np.ndarray, nodes: Any
 ) -> None:
@@ -132,7 +133,7 @@ def _forward(
             x[rows[begin + i]] -= below[i]
 
 
-@kernel
+@internal
 def _backward(
     pattern: Pattern, factor: np.ndarray, vector: np.ndarray, scratch: np.ndarray, nodes: Any
 ) -> None:
@@ -178,6 +179,20 @@ def solve_upper(pattern: Pattern, factor: np.ndarray, vector: np.ndarray, scratc
     """Overwrite `vector` with ``L'⁻¹ vector``."""
     vector[pattern.size :] = 0.0
     _backward(pattern, factor, vector, scratch, (np.int64(0), pattern.n_variable_nodes))
+
+
+@internal
+def multiply_upper(pattern: Pattern, factor: np.ndarray, vector: np.ndarray) -> None:
+    """Overwrite `vector`, whose places for the constraints hold zero, with ``L' vector``."""
+    values, x, rows = address(factor), address(vector), address(pattern.rows)
+    for node in range(pattern.n_variable_nodes):
+        first, begin = pattern.first_column[node], pattern.row_start[node]
+        for j in range(pattern.first_column[node + 1] - first):
+            own = pattern.origin[first + j]
+            total = x[first + j] / values[own + j]
+            for i in range(j + 1, pattern.row_start[node + 1] - begin):
+                total += values[own + i] * x[rows[begin + i]]
+            x[first + j] = total
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 import qdldl
 from scipy import sparse
 
-from bayesmap.linalg.compiled import LANES, kernel
+from bayesmap.linalg.compiled import LANES, allocating
 
 
 class Pattern(NamedTuple):
@@ -136,7 +136,7 @@ def _continues(parent: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return (parent[:-1] == np.arange(1, len(parent))) & (counts[:-1] == counts[1:] + 1)
 
 
-@kernel
+@allocating
 def _tree_and_counts(indptr: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The elimination tree, and the entries in each column. A row fills the paths from its entries up to it."""
     total = len(indptr) - 1
@@ -154,7 +154,7 @@ def _tree_and_counts(indptr: np.ndarray, indices: np.ndarray) -> tuple[np.ndarra
     return parent, counts
 
 
-@kernel
+@allocating
 def _supernode_rows(
     indptr: np.ndarray,
     indices: np.ndarray,
@@ -182,7 +182,7 @@ def _supernode_rows(
     return rows
 
 
-@kernel
+@allocating
 def _update_plan(
     first_column: np.ndarray, node: np.ndarray, row_start: np.ndarray, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

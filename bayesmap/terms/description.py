@@ -65,6 +65,8 @@ class Block:
     name: str
     precision: Precision
     scale: Expression
+    #: If given, the independent values are not normal but asymmetric Laplace, with this share below zero.
+    quantile: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

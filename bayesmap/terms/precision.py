@@ -19,6 +19,8 @@ class Precision:
     log_det: Expression  #: on that space
     constraints: sparse.csr_array  #: orthonormal rows
     independent: bool = False  #: whether the field is simply standard normal
+    #: Orthonormal columns that meet further constraints by construction. The field is then ``basis @ x``.
+    basis: sparse.csr_array | None = None
 
     @property
     def size(self) -> int:

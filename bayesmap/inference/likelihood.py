@@ -1,0 +1,157 @@
+"""Each row's log likelihood and its slope in the linear predictor, compiled."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from bayesmap.linalg.compiled import float_from_bits, inlined, internal, kernel
+from bayesmap.models.families import SHAPE, ZERO_PROBABILITY
+from bayesmap.models.model import Model
+
+_POISSON, _NEGATIVE_BINOMIAL, _ZERO_INFLATED, _BINOMIAL = range(4)
+_LOG_2 = math.log(2)
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+
+
+class Likelihood(NamedTuple):
+    """The counts of the rows that say something."""
+
+    family: int
+    low: np.ndarray
+    high: np.ndarray
+    exposure: np.ndarray
+    censored: np.ndarray  #: the rows whose count is a range
+    distinct: np.ndarray  #: each value of `low`, and how often it occurs
+
+
+def likelihood_of(model: Model, rows: np.ndarray) -> Likelihood:
+    codes = {None: _POISSON, SHAPE: _NEGATIVE_BINOMIAL, ZERO_PROBABILITY: _ZERO_INFLATED}
+    family = _BINOMIAL if model.family.logit else codes[model.family.parameter]
+    low, high = model.outcome.counts.low[rows], model.outcome.counts.high[rows]
+    distinct = np.ascontiguousarray(np.array(np.unique(low, return_counts=True), dtype=float))
+    return Likelihood(family, low, high, model.outcome.exposure[rows], np.flatnonzero(high > low), distinct)
+
+
+def constants(likelihood: Likelihood) -> np.ndarray:
+    """The part of each row's log likelihood that depends on no unknown."""
+    low, exposure = likelihood.low, likelihood.exposure
+    if likelihood.family == _BINOMIAL:
+        return gammaln(exposure + 1) - gammaln(low + 1) - gammaln(exposure - low + 1)
+    return low * np.log(exposure) - gammaln(low + 1)
+
+
+def first_guess(likelihood: Likelihood) -> np.ndarray:
+    """A linear predictor near each row's own count."""
+    cases = (likelihood.low + likelihood.high) / 2 + 0.5
+    against = likelihood.exposure + 1 - cases if likelihood.family == _BINOMIAL else likelihood.exposure
+    return np.log(cases / against)
+
+
+@inlined
+def _exp(x: float) -> float:
+    """Good to 1e-14, and made only of operations that the compiler can apply to a whole vector."""
+    x = min(max(x, -700.0), 700.0)
+    power = np.floor(x / _LOG_2 + 0.5)
+    rest, series = x - power * _LOG_2, 0.0
+    for coefficient in _TAYLOR:
+        series = series * rest + coefficient
+    return series * float_from_bits((np.int64(np.int32(power)) + 1023) << 52)
+
+
+@inlined
+def _count_constant(family: int, parameter: float, count: float) -> float:
+    """The part of a row's log likelihood that depends on the family's parameter and not on the predictor."""
+    if family == _ZERO_INFLATED and count > 0:
+        return math.log1p(-parameter)
+    if family != _NEGATIVE_BINOMIAL:
+        return 0.0
+    if parameter < 1e4:
+        return math.lgamma(count + parameter) - math.lgamma(parameter) - count * math.log(parameter)
+    stirling = (1 / (count + parameter) - 1 / parameter) / 12  # The gamma functions would cancel.
+    return (count + parameter - 0.5) * math.log1p(count / parameter) - count + stirling
+
+
+@internal
+def normaliser(likelihood: Likelihood, parameter: float) -> float:
+    """What `pointwise` leaves out that depends on the family's parameter, over all rows."""
+    total = 0.0
+    if likelihood.family == _NEGATIVE_BINOMIAL or likelihood.family == _ZERO_INFLATED:
+        for place in range(likelihood.distinct.shape[1]):
+            count, times = likelihood.distinct[0, place], likelihood.distinct[1, place]
+            total += times * _count_constant(likelihood.family, parameter, count)
+    return total
+
+
+@internal
+def pointwise(
+    likelihood: Likelihood, parameter: float, predictor: np.ndarray, value: np.ndarray, slope: np.ndarray
+) -> None:
+    """Fill in each row's log likelihood, less a constant, and its derivative."""
+    family, count, exposure = likelihood.family, likelihood.low, likelihood.exposure
+    for row in range(len(count)):
+        slope[row] = _exp(predictor[row])
+    if family == _BINOMIAL:
+        for row in range(len(count)):
+            odds = slope[row]
+            softplus = predictor[row] if predictor[row] > 40 else math.log1p(odds)
+            value[row] = count[row] * predictor[row] - exposure[row] * softplus
+            slope[row] = count[row] - exposure[row] * (odds / (1 + odds))
+    elif family == _NEGATIVE_BINOMIAL:
+        for row in range(len(count)):
+            odds = exposure[row] * slope[row] / parameter
+            value[row] = count[row] * predictor[row] - (count[row] + parameter) * math.log1p(odds)
+            slope[row] = count[row] - (count[row] + parameter) * (odds / (1 + odds))
+    else:
+        for row in range(len(count)):
+            mean = exposure[row] * slope[row]
+            value[row], slope[row] = count[row] * predictor[row] - mean, count[row] - mean
+    for row in likelihood.censored:
+        more_value, more_slope = _rest_of_range(likelihood, parameter, row, predictor[row])
+        value[row] += more_value
+        slope[row] += more_slope
+    if family == _ZERO_INFLATED:
+        for row in range(len(count)):
+            if count[row] == 0:
+                by_chance = (1 - parameter) * _exp(value[row])
+                value[row] = math.log(parameter + by_chance)
+                slope[row] *= by_chance / (parameter + by_chance)
+
+
+@inlined
+def _rest_of_range(
+    likelihood: Likelihood, parameter: float, row: int, predictor: float
+) -> tuple[float, float]:
+    """What the counts above the lowest add. Each is a multiple of the one before, so no tail underflows."""
+    exposure, odds = likelihood.exposure[row], _exp(min(predictor, 300.0))
+    start, change, per_count = exposure, 0.0, 1.0
+    if likelihood.family == _BINOMIAL:
+        change = -1.0
+    elif likelihood.family == _NEGATIVE_BINOMIAL:
+        per_count = parameter / (exposure * odds + parameter)
+        start, change, odds = parameter, 1.0, exposure * odds / (exposure * odds + parameter)
+    term, total, above, logs = 1.0, 1.0, 0.0, 0.0
+    for step in range(int(likelihood.high[row] - likelihood.low[row])):
+        count = likelihood.low[row] + step
+        term *= odds * (start + change * count) / (count + 1)
+        total, above = total + term, above + term * (step + 1)
+        if total > 1e100:
+            logs, term, above, total = logs + math.log(total), term / total, above / total, 1.0
+    return logs + math.log(total), per_count * above / total
+
+
+@kernel
+def log_likelihoods(
+    likelihood: Likelihood,
+    parameters: np.ndarray,
+    predictors: np.ndarray,
+    values: np.ndarray,
+    slopes: np.ndarray,
+) -> None:
+    """`pointwise` for many draws along the first axis, lacking only `constants`."""
+    for draw in range(len(parameters)):
+        pointwise(likelihood, parameters[draw], predictors[draw], values[draw], slopes[draw])
+        if likelihood.family == _NEGATIVE_BINOMIAL or likelihood.family == _ZERO_INFLATED:
+            for row in range(len(likelihood.low)):
+                values[draw, row] += _count_constant(likelihood.family, parameters[draw], likelihood.low[row])

@@ -1,0 +1,136 @@
+"""Proposals for the hyperparameters: moves that preserve a normal mixture shaped like their posterior."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesmap.linalg.compiled import internal
+
+_WIDE_SHARE, _WIDE_FACTOR = 0.06, 2.0
+
+
+class Mixture(NamedTuple):
+    """The last component is a wide one, which keeps the tails from being lighter than the posterior's."""
+
+    weight: np.ndarray
+    mean: np.ndarray
+    root: np.ndarray  #: lower triangular
+    inverse_root: np.ndarray
+    log_scale: np.ndarray  #: log weight less the log determinant of the root
+
+
+def mixture_of(weights: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> Mixture:
+    centre = weights @ means
+    overall = np.einsum("k,kij->ij", weights, covariances) + (weights * (means - centre).T) @ (means - centre)
+    weights = np.r_[weights * (1 - _WIDE_SHARE), _WIDE_SHARE]
+    roots = np.linalg.cholesky(np.concatenate([covariances, [_WIDE_FACTOR**2 * overall]]))
+    log_scale = np.log(weights) - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
+    return Mixture(weights, np.vstack([means, centre]), roots, np.linalg.inv(roots), log_scale)
+
+
+def log_densities(mixture: Mixture, points: np.ndarray) -> np.ndarray:
+    """Each component's weighted log density, less a constant, as (point, component)."""
+    white = (points - mixture.mean[:, None]) @ mixture.inverse_root.transpose(0, 2, 1)
+    return mixture.log_scale - 0.5 * (white**2).sum(axis=2).T
+
+
+def fit_mixture(points: np.ndarray, fallback: np.ndarray, most_components: int) -> Mixture:
+    """Fit by EM, with covariances drawn towards the overall one, and that towards the `fallback` covariance."""
+    distinct, dimension = len(np.unique(points, axis=0)), points.shape[1]
+    centred = points - points.mean(axis=0)
+    trust = distinct / (distinct + dimension + 2)
+    overall = trust * centred.T @ centred / len(points) + (1 - trust) * fallback
+    n_components = int(np.clip(distinct // (30 * max(dimension, 1)), 1, most_components)) if dimension else 1
+    if n_components == 1:
+        return mixture_of(np.ones(1), points.mean(axis=0)[None], overall[None])
+
+    # Slices across the most skewed direction start the components where one normal fits worst.
+    white = np.linalg.solve(np.linalg.cholesky(overall), centred.T).T
+    along = white @ ((white**2).sum(axis=1) @ white)
+    shares = np.eye(n_components)[np.argsort(np.argsort(along)) * n_components // len(points)]
+    prior = 2.0 * (dimension + 2) * len(points) / distinct
+    for _ in range(15):
+        counts = shares.sum(axis=0) + 1e-9
+        means = shares.T @ points / counts[:, None]
+        apart = points - means[:, None]
+        scatter = (apart * shares.T[:, :, None]).transpose(0, 2, 1) @ apart
+        mixture = mixture_of(
+            counts / counts.sum(), means, (scatter + prior * overall) / (counts + prior)[:, None, None]
+        )
+        logs = log_densities(mixture, points)[:, :-1]
+        shares = np.exp(logs - logs.max(axis=1, keepdims=True))
+        shares /= shares.sum(axis=1, keepdims=True)
+    return mixture
+
+
+@internal
+def _log_density(mixture: Mixture, point: np.ndarray, shares: np.ndarray) -> float:
+    """Also leaves each component's share of the density in `shares`."""
+    peak, total = -np.inf, 0.0
+    for component in range(len(shares)):
+        shares[component] = mixture.log_scale[component]
+        for row in range(len(point)):
+            shares[component] -= 0.5 * _whitened(mixture, component, point, row) ** 2
+        peak = max(peak, shares[component])
+    for component in range(len(shares)):
+        shares[component] = math.exp(shares[component] - peak)
+        total += shares[component]
+    for component in range(len(shares)):
+        shares[component] /= total
+    return peak + math.log(total)
+
+
+@internal
+def _whitened(mixture: Mixture, component: int, point: np.ndarray, row: int) -> float:
+    total = 0.0
+    for column in range(row + 1):
+        total += mixture.inverse_root[component, row, column] * (
+            point[column] - mixture.mean[component, column]
+        )
+    return total
+
+
+@internal
+def _choose(shares: np.ndarray, uniform: float) -> int:
+    for component in range(len(shares) - 1):
+        uniform -= shares[component]
+        if uniform < 0:
+            return component
+    return len(shares) - 1
+
+
+@internal
+def leap(
+    mixture: Mixture, angle: float, rng: Any, old: np.ndarray, new: np.ndarray, shares: np.ndarray
+) -> float:
+    """Turn the whitened point by `angle` towards fresh noise; a right angle gives an independent draw.
+
+    Returns what the proposal adds to the log acceptance ratio.
+    """
+    shares = shares[: len(mixture.weight)]
+    before = _log_density(mixture, old, shares)
+    source = target = _choose(shares, rng.random())
+    if rng.random() < math.sin(angle) ** 4:
+        target = _choose(mixture.weight, rng.random())
+    for row in range(len(old)):
+        new[row] = mixture.mean[target, row]
+    for column in range(len(old)):
+        white = (
+            math.cos(angle) * _whitened(mixture, source, old, column)
+            + math.sin(angle) * rng.standard_normal()
+        )
+        for row in range(column, len(old)):
+            new[row] += mixture.root[target, row, column] * white
+    return before - _log_density(mixture, new, shares)
+
+
+@internal
+def walk(mixture: Mixture, step: float, rng: Any, old: np.ndarray, new: np.ndarray) -> None:
+    """A random walk, which finds its way where the mixture does not reach."""
+    for row in range(len(old)):
+        new[row] = old[row]
+    for column in range(len(old)):
+        white = step * rng.standard_normal() / _WIDE_FACTOR
+        for row in range(column, len(old)):
+            new[row] += mixture.root[-1, row, column] * white
