@@ -20,6 +20,7 @@ WITH_IDS = [
     (".csv", "sep=;\nnode1;node2\n 1 ; 2 \n\n2;3\n4;\n"),
     (".csv", '"","i","j"\n"1",1,2\n"2",2,3\n"3",4,\n'),
     (".csv", "focal,neighbor,weight\n1,2,1\n2,1,1\n2,3,1\n3,2,1\n4,4,0\n"),
+    (".csv", "to,from\n2,1\n3,2\n,4\n"),
     (".txt", "1\t2\n2\t3\n4\n"),
 ]
 NUMBERED = [
@@ -36,6 +37,7 @@ SAVINGS = {
     "UTF-16": lambda text: text.encode("utf-16"),
     "Windows": lambda text: text.replace("\n", "\r\n").encode() + b"\x1a",
     "old Mac": lambda text: text.replace("\n", "\r").encode(),
+    "Markdown": lambda text: f"```text\n{text}\n```\n".encode(),
     "gzip": lambda text: gzip.compress(text.encode()),
 }
 
@@ -131,6 +133,9 @@ def test_edge_lists_that_need_a_note(saved):
         ("weight 2", ".csv", "from,to,w\na,b,2\nb,a,2\n"),
         ("from_matrix", ".csv", "0,1,0,0\n1,0,0,0\n0,0,0,1\n0,0,1,0\n"),
         ("from_matrix", ".csv", "0,1,1\n1,0,0\n1,0,0\n"),
+        ("no links", ".csv", "id\na\nb\n"),
+        ("Line 2 has 'road'.*from_edges", ".csv", "from,to,kind\na,b,road\n"),
+        ("line 2.*hidden", ".csv", "from,to\na,b\u200b\n"),
         ("is a map", ".geojson", '{"type": "FeatureCollection"}'),
         ("empty", ".gal", ""),
         ("empty", ".csv", " \n"),

@@ -1,5 +1,6 @@
 """Graph files: finding a file's format, and giving its areas their ids."""
 
+import re
 from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
@@ -32,6 +33,8 @@ _SUFFIXES = {
 }
 #: Characters from which the format is told.
 _HEAD = 1 << 18
+#: The lines around a block that was copied from Markdown.
+_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 
 
 def read(path: PathLike, ids: Iterable[Any] | None, format: str | None, encoding: str | None) -> Parts:
@@ -62,7 +65,8 @@ def read(path: PathLike, ids: Iterable[Any] | None, format: str | None, encoding
 def _text(source: Source, encoding: str, characters: int = -1) -> str:
     with source.path.open(encoding=encoding) as file:
         # Without the marks of joined files, padding, and the DOS end-of-file mark.
-        return file.read(characters).replace("\ufeff", "").rstrip("\0\x1a")
+        text = file.read(characters).replace("\ufeff", "").rstrip("\0\x1a")
+    return _FENCE.sub("", text) if text.startswith("```") else text
 
 
 def write(ids: list[Any], adjacency: sparse.csr_array, path: PathLike, format: str | None) -> None:

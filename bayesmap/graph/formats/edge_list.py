@@ -24,6 +24,9 @@ _HEADER_WORDS = re.compile(
     r"from|to|src|dst|source|target|origin|dest(ination)?|focal|neighbou?rs?|nb|adj(acent)?|ids?|code|fips|geoid"
     r"|node|area|region|county|district|left|right|first|second|start|end|row|col(umn)?"
 )
+#: Other kinds of space, and the joiners of Persian and Indic scripts.
+_PART_OF_NAMES = dict.fromkeys(map(ord, "\xa0\u202f\u3000\u200c\u200d"))
+_SELECT = "To choose columns, use Graph.from_edges(bm.read(path)[[first, second]])"
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
 _FORMULA = re.compile(r"(?!-\d+\Z)'*[=+\-@]")
 
@@ -31,7 +34,7 @@ _FORMULA = re.compile(r"(?!-\d+\Z)'*[=+\-@]")
 def parse(text: str, known: Collection[str]) -> Parts:
     """`known` are the ids that the user gave, which help to tell a header from a link."""
     rows, notes = _without_surroundings(_rows(text))
-    if not rows:
+    if all(len(cells) < 2 for _, cells in rows):
         raise InputError("There are no links. Give a pair of ids in each row.")
     if rows[0][1][0] == "" and len(rows[0][1]) > 2:
         # Row numbers, as R and pandas write them under an empty heading.
@@ -48,10 +51,12 @@ def parse(text: str, known: Collection[str]) -> Parts:
     if len(rows) == 3 and all(len(cells) == 3 and set(cells) <= {"0", "1"} for _, cells in rows):
         raise InputError("It holds a matrix, not pairs of ids. Use Graph.from_matrix, with ids=.")
     for number, cells in rows:
+        if len(cells) == 2 and not cells[0]:
+            del cells[0]
         if len(cells) > 3 or not cells[0]:
             raise InputError(
                 f"Line {number:,} is {quoted(','.join(cells))}. Each row should hold two ids, and at most a "
-                "weight after them; for a matrix, use Graph.from_matrix."
+                f"weight after them. {_SELECT}; for a matrix, Graph.from_matrix."
             )
     parts = _graph([(number, [*map(_unescaped, cells), "", ""][:3]) for number, cells in rows])
     return replace(parts, notes=(*notes, *parts.notes))
@@ -69,7 +74,7 @@ def _rows(text: str) -> list[Row]:
             cells = [cell.strip() for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
-            if not all(cell.isprintable() or cell.split() == cell.split("\xa0") for cell in cells):
+            if not all(map(_is_visible, cells)):
                 raise InputError(
                     f"A cell that ends on line {reader.line_num:,} holds a line break or another hidden "
                     "character. Remove it, or close the quotation mark."
@@ -79,6 +84,10 @@ def _rows(text: str) -> list[Row]:
     except csv.Error as error:
         raise InputError(f"It is not a table ({error}). Give a pair of ids in each row.") from None
     return rows[1:] if declared else rows
+
+
+def _is_visible(cell: str) -> bool:
+    return cell.isprintable() or cell.translate(_PART_OF_NAMES).isprintable()
 
 
 def _separator(sample: list[str]) -> str:
@@ -149,7 +158,7 @@ def _graph(rows: list[Row]) -> Parts:
     for number, (area, other, cell) in rows:
         if (weight := _weight(cell or "1")) is None:
             raise InputError(
-                f"Line {number:,} has {quoted(cell)} after its two ids. Give a weight, or nothing."
+                f"Line {number:,} has {quoted(cell)} after its two ids, which is not a weight. {_SELECT}."
             )
         # libpysal writes an island as a link to itself of weight 0.
         if other and weight != 0:
@@ -177,7 +186,7 @@ def _unescaped(cell: str) -> str:
 def render(ids: list[Any], adjacency: sparse.csr_array) -> str:
     labels = [links.label(area) for area in ids]
     for area in labels:
-        if area != area.strip() or not area.replace("\xa0", " ").isprintable():
+        if area != area.strip() or not _is_visible(area):
             raise InputError(
                 f"The id {quoted(area)} has padding or a hidden character, which a CSV file would not give "
                 "back. Clean the ids, or write a .graph file and read it with ids=graph.ids."
