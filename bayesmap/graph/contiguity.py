@@ -6,7 +6,7 @@ import shapely
 from bayesmap.graph.links import check_links
 
 #: Pairs looked up at a time, so that a map on which everything overlaps is refused before memory runs out.
-_CANDIDATES = 5_000_000
+_CANDIDATES = 2_000_000
 
 
 def default_tolerance(shapes: np.ndarray) -> float:
@@ -19,13 +19,16 @@ def nearby(shapes: np.ndarray, tolerance: float) -> np.ndarray:
     """Each pair of shapes whose bounding boxes are at most `tolerance` apart, once, as two rows."""
     tree = shapely.STRtree(shapes)
     reach = shapely.box(*(shapely.bounds(shapes) + tolerance * np.array([-1, -1, 1, 1])).T)
-    step, found, count = max(1, _CANDIDATES // len(shapes)), [], 0
-    for start in range(0, len(shapes), step):
+    step = max(1, _CANDIDATES // len(shapes))
+    starts, found, count = range(0, len(shapes), step), [], 0
+    for start in starts:  # Counted before any is kept. Each shape also finds itself.
+        batch = reach[start : start + step]
+        count += tree.query(batch).shape[1] - len(batch)
+        check_links(count)
+    for start in starts:
         first, second = tree.query(reach[start : start + step])
         first += start
         found.append(np.array([first, second], dtype=np.int32)[:, first < second])
-        count += 2 * found[-1].shape[1]
-        check_links(count)
     return np.hstack(found)
 
 

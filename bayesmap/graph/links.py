@@ -132,7 +132,7 @@ def as_sparse(matrix: Any, size: int) -> sparse.csr_array:
             f"The adjacency matrix has shape {matrix.shape} for {counted(size, 'id')}. "
             "Give it one row and one column for each id."
         )
-    check_links(matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(matrix))
+    check_links(matrix.nnz if sparse.issparse(matrix) else int(np.count_nonzero(matrix)))
     copy = sparse.csr_array(matrix, dtype=float, copy=True)
     try:
         copy.check_format(full_check=True)

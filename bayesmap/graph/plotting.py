@@ -37,11 +37,12 @@ def plot(graph: "Graph", ax: Axes | None) -> Axes:
         points = shapes.representative_point().get_coordinates().reindex(shapes.index).to_numpy()
     ends = np.column_stack(each_pair_once(adjacency))
     ax.add_collection(LineCollection(list(points[ends]), colors=_LINK, linewidths=0.9 * scale, zorder=2))
+    x, y = points.T
     alone = np.diff(adjacency.indptr) == 0
-    ax.scatter(*points[~alone].T, s=14 * scale**2, color=_LINK, linewidths=0, zorder=3)
+    ax.scatter(x[~alone], y[~alone], s=14 * scale**2, color=_LINK, linewidths=0, zorder=3)
     if alone.any():
         ax.scatter(
-            *points[alone].T, s=36, marker="D", color=_ISLAND, edgecolors="w", zorder=4, label="Island"
+            x[alone], y[alone], s=36, marker="D", color=_ISLAND, edgecolors="w", zorder=4, label="Island"
         )
         # Below the picture, where it hides no area.
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), edgecolor="#b0b0b0")

@@ -43,10 +43,12 @@ def test_objects_past_a_limit(monkeypatch, build, limit, amount):
 CAPPED = """
 import resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
+import geopandas, shapely
 from bayesmap import Graph, InputError
-for path in sys.argv[1:]:
+pile = geopandas.GeoSeries([shapely.box(0, 0, 1, 1)] * 20_000, index=map(str, range(20_000)))
+for build, source in [*((Graph.read, path) for path in sys.argv[1:]), (Graph.from_polygons, pile)]:
     try:
-        print(Graph.read(path))
+        print(build(source))
     except InputError as error:
         print(str(error).rpartition("limits.")[2])
 """
@@ -70,4 +72,4 @@ def test_the_real_limits_under_a_memory_cap(saved):
     output = subprocess.check_output([sys.executable, "-c", CAPPED, *files], text=True, env=environment)
     for path in files:
         path.unlink()
-    assert output.split() == list(files.values())
+    assert output.split() == [*files.values(), "LINKS."]
