@@ -177,7 +177,7 @@ REFUSED = {
     "a table as the map": ({"map": ABC}, "no outlines"),
     "the map's id": ({"map": grid(3, 1).rename(columns={"id": "code"})}, "--map-id"),
     "islands without a map": ({"connect_islands": True}, "--map"),
-    "threshold": ({"threshold": "nan"}, "--threshold"),
+    "threshold": ({"threshold": "nan"}, "threshold"),
     "range": ({"suppressed": "9:1"}, "--suppressed"),
     "family": ({"family": "poison"}, "Did you mean 'poisson'"),
     "method": ({"method": "gibbs"}, "'gibbs'"),

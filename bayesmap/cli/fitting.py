@@ -67,7 +67,6 @@ def fit(
     """
     from bayesmap.report.outputs import check_folder, write_outputs
 
-    options.check_threshold(threshold)
     hidden = options.count_range(suppressed)
     _check_strata(strata, rates, population, expected)
     files = [path for path in (data, map_file, graph_file, rates) if path is not None]
@@ -77,8 +76,12 @@ def fit(
     from bayesmap.data.reading import read
     from bayesmap.models.families import family_named
     from bayesmap.models.model import Model
+    from bayesmap.results.fitting import check_options
+    from bayesmap.results.tables import check_threshold
     from bayesmap.terms.formula import parse
 
+    check_options(method, draws, chains, seed)
+    check_threshold(threshold)
     parsed = parse(formula)
     if not (family_named(family).logit or expected or population or parsed.offset):
         raise InputError("Say what the counts are measured against, with --expected or --population.")
@@ -139,9 +142,6 @@ def _conclude(result: "Fit", threshold: float, written: list[Path], quiet: bool)
         complain(f"Warning: {content.diagnosis.verdict}")
     if quiet:
         return
-    for note in result.notes:
-        if note not in result.model.notes:
-            complain(f"Note: {note}")
     if not content.caution:
         typer.echo(content.diagnosis.verdict)
         typer.echo(raised(content).claim)

@@ -1,6 +1,5 @@
 """The flags, declared once for every command that takes them."""
 
-import math
 import re
 from pathlib import Path
 from typing import Annotated, Any
@@ -69,9 +68,3 @@ def count_range(text: str | None) -> tuple[int, int] | None:
     if match is None or int(match[1]) > int(match[2]):
         raise InputError(f"--suppressed takes the lowest and highest count, as in 1:4, not {quoted(text)}.")
     return int(match[1]), int(match[2])
-
-
-def check_threshold(threshold: float) -> None:
-    """Refuse a threshold before the fit, not after it."""
-    if not 0 < threshold < math.inf:
-        raise InputError(f"--threshold is a relative risk above 0, such as 1.5, not {threshold:g}.")

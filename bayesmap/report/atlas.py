@@ -89,8 +89,8 @@ def risk_panels(content: Content) -> list[Panel]:
 def atlas(content: Content, panels: list[Panel]) -> tuple[dict[str, object], dict[str, object]]:
     """The values for the template of the maps, and the data for their script."""
     model, layers = content.model, content.layers
-    assert model.graph is not None and model.graph.geometry is not None and model.row_areas is not None
-    outlines, areas = svg_outlines(model.graph.geometry), model.row_areas
+    assert model.graph is not None and model.graph.geometry is not None
+    outlines, areas = svg_outlines(model.graph.geometry), content.areas
     shown = max(len(layers.values) - 1, 0) if model.time in layer_columns(model) else 0
     row_of_area = np.full(model.graph.n_areas, -1)
     row_of_area[areas[layers.rows(shown)]] = layers.rows(shown)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from bayesmap.errors import listing
 from bayesmap.report import wording
+from bayesmap.report.people import risk_by_area
 from bayesmap.report.rows import Layers, count_kinds, has_outlines, key_text, layer_columns, layers_of
 
 if TYPE_CHECKING:
@@ -45,9 +46,24 @@ class Content:
     def model(self) -> "Model":
         return self.fit.model
 
+    @property
+    def sums_people(self) -> bool:
+        """Whether the model's rows are people, of whom some area has several."""
+        area = self.model.area
+        return (
+            self.model.family.name == "bernoulli" and area is not None and not self.model.data[area].is_unique
+        )
+
     @cached_property
     def risk(self) -> pd.DataFrame:
-        return self.fit.risk(threshold=self.threshold)
+        """The rows to show, indexed by their position in the model."""
+        return risk_by_area(self.fit, self.threshold) if self.sums_people else self.fit.risk(self.threshold)
+
+    @cached_property
+    def areas(self) -> NDArray[np.intp]:
+        """Each row's position in the graph."""
+        assert self.model.row_areas is not None
+        return self.model.row_areas[self.risk.index]
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -67,7 +83,8 @@ class Content:
 
     @cached_property
     def names(self) -> list[str]:
-        return self.model.row_names
+        names = self.model.row_names
+        return [names[row] for row in self.risk.index]
 
     @cached_property
     def layers(self) -> Layers:
@@ -82,16 +99,10 @@ class Content:
     @cached_property
     def no_map(self) -> str:
         """Why the rows cannot be mapped; empty if they can."""
-        areas = self.model.row_areas
-        if areas is None or not has_outlines(self.model):
+        if not has_outlines(self.model):
             return "There are no maps, because the model was fitted without the areas' outlines."
-        if self.layers.repeat_an_area(areas):
-            return (
-                "There are no maps, because each area has several rows with a risk of their own. "
-                "For maps, add the rows up to one count for each area."
-            )
         layered = self.layers.of_row >= 0
-        if layered.sum() < _LEAST_COVERAGE * len(self.layers.values) * len(np.unique(areas[layered])):
+        if layered.sum() < _LEAST_COVERAGE * len(self.layers.values) * len(np.unique(self.areas[layered])):
             return (
                 f"There are no maps, because an area's rows differ by {listing(layer_columns(self.model))}, "
                 "whose values few areas share. For maps, name the column of periods with time= (--time)."

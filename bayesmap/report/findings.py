@@ -83,11 +83,13 @@ def _lowered(content: Content) -> Finding | None:
 def _spread(content: Content) -> Finding:
     smoothed, raw = content.risk["mean"], content.risk["smr"].dropna()
     detail = "A value of 1 means as many cases as expected, and 2 means twice as many."
-    if len(raw) and content.model.family.name != "bernoulli":
+    if len(raw):
         detail += (
             f" The raw ratios of observed to expected cases run from {wording.ratio(raw.min())} to "
             f"{wording.ratio(raw.max())}, but where cases are few they owe much to chance."
         )
+    if content.sums_people:
+        detail += " An area's risk is the mean over its people, against the share of cases in all the data."
     low, high = wording.ratio(smoothed.min()), wording.ratio(smoothed.max())
     span = f"is {low} throughout" if low == high else f"runs from {low} to {high}"
     return Finding(f"The smoothed relative risk {span}.", detail)

@@ -1,22 +1,22 @@
 """Maps drawn with matplotlib."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bayesmap.errors import InputError, listing, quoted, suggestion
-from bayesmap.report import scales, wording
-from bayesmap.report.rows import COUNT_LABELS, Count, count_kinds, has_outlines, key_text, layer_columns
+from bayesmap.report import scales
+from bayesmap.report.content import Content
+from bayesmap.report.rows import COUNT_LABELS, Count, has_outlines, key_text, layer_columns
 
 if TYPE_CHECKING:
     from geopandas import GeoSeries
     from matplotlib.axes import Axes
     from matplotlib.path import Path
 
-    from bayesmap.models.model import Model
     from bayesmap.results.fit import Fit
 
 _RISK_TITLES = {
@@ -81,16 +81,18 @@ def plot_map(
             "This fit has no polygons to draw. Build its graph with Graph.from_polygons, "
             "or give Model a GeoDataFrame and area=."
         )
-    risk = fit.risk(threshold=threshold)
+    content = Content(fit, threshold)
+    risk = content.risk
     numeric = [name for name in risk.select_dtypes("number") if name not in model.key_columns]
     if column not in numeric:
         raise InputError(f"There is no column {quoted(column)} to map. {suggestion(column, numeric)}")
-    rows = _chosen_rows(model, risk, where or {})
+    rows = _chosen_rows(content, where or {})
 
+    assert model.graph is not None
     values = np.full(len(model.graph.ids), np.nan)
-    values[model.row_areas[rows]] = risk[column].to_numpy(dtype=float, na_value=np.nan)[rows]
+    values[content.areas[rows]] = risk[column].to_numpy(dtype=float, na_value=np.nan)[rows]
     kinds = np.full(len(values), Count.ABSENT)
-    kinds[model.row_areas[rows]] = count_kinds(risk)[rows]
+    kinds[content.areas[rows]] = content.kinds[rows]
     if column == "p_exceed":
         scale, description = scales.exceedance_scale(), f"Probability that relative risk > {threshold:g}"
     else:
@@ -101,16 +103,22 @@ def plot_map(
         title = ", ".join([description, *key_text(pd.Series(list((where or {}).values()), dtype=object))])
 
     ax = _draw(model.graph.geometry, values, kinds, scale, ax)
-    caution = wording.caution(fit.diagnose().status)
+    caution = content.caution
     ax.set_title(title, parse_math=False, usetex=False, pad=20 if caution else 6)
     if caution:
-        style = {"ha": "center", "va": "bottom", "color": "#a3261b", "fontsize": "small", "weight": "bold"}
+        style: dict[str, Any] = {
+            "ha": "center",
+            "va": "bottom",
+            "color": "#a3261b",
+            "fontsize": "small",
+            "weight": "bold",
+        }
         ax.annotate(caution, (0.5, 1), (0, 3), xycoords="axes fraction", textcoords="offset points", **style)
     return ax
 
 
-def _chosen_rows(model: "Model", risk: pd.DataFrame, where: Mapping[str, object]) -> NDArray[np.intp]:
-    columns = layer_columns(model)
+def _chosen_rows(content: Content, where: Mapping[str, object]) -> NDArray[np.intp]:
+    risk, columns = content.risk, layer_columns(content.model)
     chosen = np.ones(len(risk), dtype=bool)
     for column, value in where.items():
         if column not in columns:
@@ -122,17 +130,14 @@ def _chosen_rows(model: "Model", risk: pd.DataFrame, where: Mapping[str, object]
             choices = listing(map(quoted, filter(None, dict.fromkeys(texts))), most=12)
             raise InputError(f"No row has {quoted(value)} in {quoted(column)}. Choose from {choices}.")
         chosen &= (texts == wanted) | (texts == "")
-    if not chosen[: model.n_data_rows].any():
+    if not chosen[risk.index < content.model.n_data_rows].any():
         raise InputError("No row has all the values in where=. Choose a combination that is in the data.")
     rows = np.flatnonzero(chosen)
-    if len(np.unique(model.row_areas[rows])) < len(rows):
+    if len(np.unique(content.areas[rows])) < len(rows):
         example = {column: key_text(risk[column].iloc[rows[:1]])[0] for column in columns}
-        cure = (
-            f"Pick one, as in where={example!r}."
-            if len(where) < len(columns)
-            else "Sum the data to one row for each area, or give Model the periods with time=."
+        raise InputError(
+            f"An area has several rows, and a map can show only one. Pick one, as in where={example!r}."
         )
-        raise InputError(f"An area has several rows, and a map can show only one. {cure}")
     return rows
 
 
@@ -165,7 +170,7 @@ def _draw(
     handles = []
     for kind, hatch in _HATCHES.items():
         if marked := [paths[area] for area in np.flatnonzero(kinds == kind)]:
-            pattern = {"hatch": hatch, "facecolor": "none", "edgecolor": _INK}
+            pattern: dict[str, Any] = {"hatch": hatch, "facecolor": "none", "edgecolor": _INK}
             ax.add_collection(PathCollection(marked, linewidth=0, **pattern))
             handles.append(Patch(label=COUNT_LABELS[kind], linewidth=0.4, **pattern))
     if np.isnan(values).any():

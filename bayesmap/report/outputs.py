@@ -137,6 +137,7 @@ def _write_geopackage(fit: "Fit", risk: "pd.DataFrame", path: Path) -> None:
     for column in reversed(risk.columns):
         columns.insert(0, _unused(str(column), [*columns, "geometry"]))
     own = {"FID": _unused("fid", columns), "GEOMETRY_NAME": _unused("geom", columns)}
+    assert fit.model.graph is not None and fit.model.graph.geometry is not None
     shapes = fit.model.graph.geometry.array.take(fit.model.row_areas)
     layer = geopandas.GeoDataFrame(risk.set_axis(columns, axis=1), geometry=shapes)
     with warnings.catch_warnings():

@@ -69,10 +69,6 @@ class Layers:
         """The positions of the rows that one layer's map shows."""
         return np.flatnonzero((self.of_row == layer) | (self.of_row == -1))
 
-    def repeat_an_area(self, row_areas: NDArray[np.intp]) -> bool:
-        """Whether some layer would have to give an area two colours."""
-        return bool(pd.DataFrame({"layer": self.of_row, "area": row_areas}).duplicated().any())
-
 
 def layers_of(model: "Model", risk: pd.DataFrame) -> Layers:
     """Group the rows by period and stratum, in the order in which a reader would list them."""

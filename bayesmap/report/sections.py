@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from bayesmap.errors import counted
 from bayesmap.report import atlas, charts, wording
@@ -27,7 +28,7 @@ class Section:
     values: Mapping[str, object]
     #: For a section with a script, ``assets/<name>.js``, which finds this in ``data.<name>``.
     data: Mapping[str, object] = field(default_factory=dict)
-    #: Whether it shows estimates, and so repeats the caution of an approximate or unconverged fit.
+    #: Whether it shows estimates without the verdict, and so needs the caution of a doubtful fit.
     cautioned: bool = True
 
 
@@ -76,19 +77,20 @@ def covariates_section(content: Content) -> Section | None:
 
 
 def notes_section(content: Content) -> Section:
-    notes = list(dict.fromkeys([*content.model.notes, *content.fit.notes]))
-    return Section("notes", "Notes on the data", {"notes": notes}, cautioned=False)
+    return Section("notes", "Notes on the data", {"notes": content.fit.notes}, cautioned=False)
 
 
 def diagnostics_section(content: Content) -> Section:
     meanings = content.model.describe().meanings
     # The hyperparameters mix worst, so they are the last to be left out.
     names = sorted(content.summary.index, key=lambda name: name not in meanings)[:_MOST_TRACES]
-    traces = []
-    for name in () if content.diagnosis.approximate else names:
+    mixing, traces = content.diagnosis.table, []
+    for name in names if len(mixing) else ():
         draws = np.asarray(content.fit.parameter_draws(name))
         traces.append((name, draws.min(), draws.max(), charts.trace_lines(draws)))
-    return Section("diagnostics", "Diagnostics", {"meanings": meanings, "traces": traces})
+    parameters = pd.concat([content.summary, mixing.drop(content.summary.index, errors="ignore")])
+    values = {"parameters": parameters, "meanings": meanings, "traces": traces, "has_chains": len(mixing) > 0}
+    return Section("diagnostics", "Diagnostics", values, cautioned=False)
 
 
 def model_section(content: Content) -> Section:

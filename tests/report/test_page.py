@@ -54,7 +54,7 @@ def test_the_threshold_reaches_every_part(scotland, threshold):
     assert page.count('<tr class="flagged">') == flagged
 
 
-@pytest.mark.parametrize(("name", "caution"), [("awkward", "Not converged"), ("panel", "Approximate fit")])
+@pytest.mark.parametrize(("name", "caution"), [("awkward", "Not converged"), ("panel", "Approximate")])
 def test_a_doubtful_fit_says_so_beside_every_estimate(request, name, caution):
     page = report(request.getfixturevalue(name))
     for part in set(re.findall(r'<section id="(\w+)"', page)) - {"notes", "model", "run"}:
@@ -100,6 +100,23 @@ def test_every_shape_of_model_has_a_report(formula, rows, options, words):
     page = report(bm.Model(formula, data, **options).fit(draws=20, seed=1, progress=False))
     assert words in html.unescape(page)
     assert not re.search(r"\bnan\b|\bNone\b(?! reaches)|<NA>", page)
+
+
+def test_people_are_shown_by_area():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"id": rng.choice(list("abcde"), 600), "x": rng.normal(size=600)})
+    data["case"] = (rng.random(600) < np.where(data["id"] == "b", 0.6, 0.2)).astype(int)
+    with pytest.warns(bm.DataWarning, match="without data"):
+        model = bm.Model(
+            "case ~ x + bym2(id)", data, bm.Graph.from_polygons(grid(3, 2), id="id"), family="bernoulli"
+        )
+    fit = model.fit(method="laplace", seed=1, progress=False)
+    shown, people = Content(fit, 1.0).risk.set_index("id"), fit.risk().groupby("id")
+    assert shown["mean"].to_dict() == pytest.approx(people["mean"].mean().to_dict())
+    assert shown["observed"].dropna().to_dict() == data.groupby("id")["case"].sum().to_dict()
+    page = report(fit)
+    assert "in 1 of 6 areas" in section(page, "findings") and "It is b, at" in section(page, "findings")
+    assert 'id="map-mean"' in page
 
 
 def test_a_square_does_not_get_a_direction_of_its_own():
