@@ -22,8 +22,12 @@ COEFFICIENTS = 1_000
 DESIGN_CELLS = 100_000_000
 #: Counts that the range of one suppressed count spans.
 SUPPRESSED_RANGE = 1_000
-#: Memory that the draws of one fit take.
+#: Space that the draws of one fit take.
 DRAW_BYTES = 8_000_000_000
+#: Memory that they may take before the rest go to temporary files.
+DRAW_MEMORY = 1_500_000_000
+#: Chains of one fit.
+CHAINS = 256
 
 
 def check(limit: str, amount: int, subject: str, cure: str) -> None:

@@ -45,13 +45,18 @@ class BlockSampler:
             )
             points = np.empty((len(self.chains), max(total // len(self.chains), 6), self.layout.n_free))
             self._run(points)
+            accepted = sum(chain.counts[sweep.HYPER_ACCEPTED] for chain in self.chains) / self._sweeps()
             recent, history = history[:, -points.shape[1] // 2 :], np.concatenate([history, points], axis=1)
             self._refit(points if number <= _WALKING_WINDOWS else np.concatenate([recent, points], axis=1))
             # Where the moves are short, the mixture has been fitted to few independent points.
             slow = self.chains[0].tuning[sweep.ANGLE] < np.log(1.1) and self.layout.n_free
             if slow and number == len(windows) - 1 and len(windows) < len(_WINDOWS) + _EXTRA_WINDOWS:
                 windows.append(2 * total if len(windows) == len(_WINDOWS) else total)
-        self.plan = self.plan._replace(walk_share=0.05, learning_rate=0.0)
+        # When most proposals are accepted, a second one in the same sweep adds less than it costs.
+        moves = 1 if accepted > 0.6 else 2
+        self.plan = self.plan._replace(
+            hyper_moves=min(self.plan.hyper_moves, moves), walk_share=0.03, learning_rate=0.0
+        )
 
     def draw(self, number: int, thin: int = 1) -> np.ndarray:
         """The next draws, as (chain, draw, variable) in the order of `Layout`."""

@@ -1,6 +1,7 @@
 """How functions are compiled, and the pointer and vector operations that their inner loops use."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -28,15 +29,19 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 @cache
-def _source_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    compiled = b"".join(text for text in sources if b"linalg.compiled import" in text)
-    return hashlib.sha1(compiled).hexdigest()[:8]
+def _digest(module: str) -> str:
+    """Of a module that has compiled code, and of those that it imports names from."""
+    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_text(encoding="utf-8") if path.is_file() else ""
+    if f"{__name__} import" not in source and module != __name__:
+        return ""
+    imported = re.findall(r"^from (bayesmap[\w.]*) import", source, re.MULTILINE)
+    return hashlib.sha1("".join([source, *map(_digest, imported)]).encode()).hexdigest()[:8]
 
 
 def _cached(function: Function, **options: Any) -> Function:
-    # Numba misses a change to a callee in another file, so the cache's name covers every compiled file.
-    function.__qualname__ += f"_{_source_digest()}"
+    # Numba misses a change to a callee in another file, so the cache's name covers those files too.
+    function.__qualname__ += f"_{_digest(function.__module__)}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # Neither the installation nor the user's cache folder can be written.

@@ -155,11 +155,16 @@ class Model:
 
     @cached_property
     def row_axis(self) -> Axis:
-        """The dimension of ``log_risk``: the areas if each has one row, and otherwise the row numbers."""
+        """The dimension of the rows: the areas if each has one row, and otherwise the row numbers."""
         areas = self.setting.areas
         if areas is not None and len(areas.axis) == self.n_rows:
             return areas.axis
         return Axis("row", pd.RangeIndex(self.n_rows))
+
+    @cached_property
+    def risk_grid(self) -> tuple[tuple[Axis, ...], np.ndarray]:
+        """The dimensions of ``log_risk``, and the row in each of its places."""
+        return (self.row_axis,), np.arange(self.n_rows)
 
     @property
     def row_areas(self) -> np.ndarray | None:

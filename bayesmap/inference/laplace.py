@@ -1,0 +1,86 @@
+"""An approximate posterior: a Gaussian field at each of many hyperparameter values, weighted by how well it fits."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bayesmap.errors import InputError
+from bayesmap.inference import whitening as w
+from bayesmap.inference.approximation import Approximation
+from bayesmap.inference.store import Draws
+from bayesmap.inference.system import build
+from bayesmap.models.model import Model
+
+_WIDENING, _FREEDOM = 1.2, 6
+
+
+def approximate(model: Model, store: Draws, draws: int, seed: int, report: Callable[[int], None]) -> None:
+    """Fill the store with independent draws, integrating over the hyperparameters by importance sampling."""
+    system, layout = build(model)
+    if system.quantile:
+        raise InputError(
+            "A quantile model's errors are far from normal, so it has no Laplace fit. Use method='block'."
+        )
+    rng, approximation = np.random.default_rng(seed), Approximation(system, layout)
+    best = approximation.search()
+    for _ in range(3):
+        approximation.measure_spread(100, damping=0.3)
+        approximation.settle(best, 1e-3)
+    centre = approximation.centre.copy()
+
+    def log_marginal(free: np.ndarray) -> float:
+        approximation.centre[:] = centre
+        return approximation.settle(free, 0.03)
+
+    points, weights, root = best[None], np.ones(1), approximation.root
+    for number in (12 * len(best), 50 * len(best)) if len(best) else ():  # The first round places the second.
+        points, weights = _weighted_points(log_marginal, best, root, number, rng)
+        best, trust = weights @ points, 1 / (1 + len(best) * weights @ weights)
+        covariance = trust * (weights * (points - best).T) @ (points - best) + (1 - trust) * root @ root.T
+        root = np.linalg.cholesky(covariance)
+
+    total = store.chains * draws
+    chosen = np.searchsorted(np.cumsum(weights), (np.arange(total) + rng.random()) / total).clip(
+        max=len(points) - 1
+    )
+    # Draws are made point by point, and placed at random so that no chain or stretch differs from another.
+    places = rng.permutation(total)
+    scalars, fields = np.empty((total, len(store.scalar_names))), np.empty((total, store.width), store.dtype)
+    draw, point = np.empty(scalars.shape[1] + store.width), approximation.point
+    for index in np.unique(chosen):
+        log_marginal(points[index])
+        for place in places[chosen == index]:
+            rng.standard_normal(out=point.z)
+            w.evaluate(system, approximation.work, approximation.gaussian, point)
+            w.write_draw(system, layout, approximation.gaussian, point, rng, draw)
+            scalars[place], fields[place] = draw[: scalars.shape[1]], draw[scalars.shape[1] :]
+        report(int((chosen == index).sum()))
+    store.scalars, store.segments = (
+        scalars.reshape(store.chains, draws, -1),
+        [fields.reshape(store.chains, draws, -1)],
+    )
+
+
+def _weighted_points(
+    log_density: Callable[[np.ndarray], float],
+    mean: np.ndarray,
+    root: np.ndarray,
+    number: int,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Evenly spread points from a product of t distributions, with their importance weights."""
+    from scipy.special import stdtrit
+
+    # Roberts's additive recurrence fills the cube evenly, in any dimension and for any number of points.
+    ratio = 2.0
+    for _ in range(30):
+        ratio = (1 + ratio) ** (1 / (len(mean) + 1))
+    uniform = (
+        rng.random(len(mean)) + np.arange(number)[:, None] * ratio ** -np.arange(1.0, len(mean) + 1)
+    ) % 1
+    white = stdtrit(_FREEDOM, uniform)
+    points = mean + _WIDENING * np.sqrt(1 - 2 / _FREEDOM) * white @ root.T
+    logs = np.array([log_density(each) for each in points])
+    logs += 0.5 * (_FREEDOM + 1) * np.log1p(white**2 / _FREEDOM).sum(axis=1)
+    weights = np.exp(logs - logs.max())
+    return points, weights / weights.sum()

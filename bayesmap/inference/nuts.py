@@ -1,0 +1,75 @@
+"""NUTS on the model's PyMC form, by nutpie."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bayesmap.inference.store import Draws
+from bayesmap.models.model import Model
+from bayesmap.terms.setting import storable
+from bayesmap.threads import n_threads
+from bayesmap.versions import without_notices
+
+_STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size", "logp")
+
+
+class NutsSampler:
+    """Compiles once. nutpie cannot go on from where it stopped, so each run starts afresh."""
+
+    def __init__(self, model: Model, chains: int, seed: int, report: Callable[[int], None]) -> None:
+        with without_notices():
+            import nutpie
+
+            built = model.to_pymc()
+            self._compiled = nutpie.compile_pymc_model(
+                built, var_names=[each.name for each in built.free_RVs]
+            )
+        self._model, self._chains, self._report = model, chains, report
+        self._seeds = np.random.default_rng(seed)
+
+    def run(self, draws: int, thin: int, target_accept: float) -> Draws:
+        import nutpie
+
+        done = [0]
+
+        def note(chains: list[Any]) -> None:
+            done[0] = sum(chain.finished_draws for chain in chains)
+
+        running = nutpie.sample(
+            self._compiled,
+            draws=draws * thin,
+            tune=1000,
+            chains=self._chains,
+            cores=n_threads(),
+            seed=int(self._seeds.integers(2**62)),
+            target_accept=target_accept,
+            save_warmup=False,
+            progress_bar=False,
+            progress_callback=note,
+            blocking=False,
+        )
+        try:
+            reported = 0
+            while not running.is_finished:
+                time.sleep(0.02)
+                self._report((now := done[0]) - reported)
+                reported = now
+        except BaseException:
+            running.cancel()
+            raise
+        with without_notices():
+            trace = running.wait()
+
+        store = Draws(self._model, self._chains)
+        names = map(storable, [*store.scalar_names, *store.spans])
+        parts = [
+            trace.posterior[name].to_numpy()[:, thin - 1 :: thin].reshape(self._chains, draws, -1)
+            for name in names
+        ]
+        store.append(np.concatenate(parts, axis=2))
+        for name in _STATISTICS:
+            values = trace.sample_stats[name].to_numpy().reshape(self._chains, draws, thin)
+            store.statistics[name] = values.any(axis=2) if name == "diverging" else values[:, :, -1]
+        return store

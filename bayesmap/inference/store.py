@@ -1,0 +1,110 @@
+"""The draws of a fit, in segments. Only what cannot be derived is kept: scalars, and fields at unit scale."""
+
+import tempfile
+import uuid
+from pathlib import Path
+
+import numpy as np
+
+from bayesmap import limits
+from bayesmap.files import replacing
+from bayesmap.models.model import Model
+
+_SEGMENT_BYTES = 64_000_000
+#: Fields with more values than this are kept in single precision, far below their Monte Carlo error.
+_LARGE = 10_000
+
+Segment = np.ndarray | Path
+
+
+class Draws:
+    """Arrays are (chain, draw, variable). Segments past `limits.DRAW_MEMORY`, or all given a folder, are files."""
+
+    def __init__(self, model: Model, chains: int, folder: Path | None = None) -> None:
+        self.scalar_names = [each.name for each in model.hyperparameters] + model.coefficients.sampled_names
+        sizes = {block.name: term.design.shape[1] for term, block in model.blocks}
+        ends = np.cumsum(list(sizes.values()), dtype=int)
+        self.spans = {
+            name: range(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)
+        }
+        self.width = sum(sizes.values())
+        self.dtype = np.dtype(np.float32 if self.width > _LARGE else np.float64)
+        self.chains, self.folder = chains, folder
+        self.scalars = np.empty((chains, 0, len(self.scalar_names)))
+        self.segments: list[Segment] = []
+        #: The sampler's own record of each draw, such as whether it diverged.
+        self.statistics: dict[str, np.ndarray] = {}
+        self._temporary: tempfile.TemporaryDirectory[str] | None = None
+
+    def __len__(self) -> int:
+        """Draws per chain."""
+        return self.scalars.shape[1]
+
+    @property
+    def bytes_per_draw(self) -> int:
+        """For one more draw in every chain."""
+        return self.chains * (self.width * self.dtype.itemsize + 8 * len(self.scalar_names))
+
+    @property
+    def segment_length(self) -> int:
+        return max(_SEGMENT_BYTES // self.bytes_per_draw, 8)
+
+    def append(self, batch: np.ndarray) -> None:
+        """Add draws whose variables are the scalars and then the fields."""
+        first = len(self.scalar_names)
+        self.scalars = np.concatenate([self.scalars, batch[:, :, :first]], axis=1)
+        self.segments.append(self._kept(batch[:, :, first:].astype(self.dtype, copy=False)))
+
+    def halve(self) -> None:
+        """Keep every second draw, counting back from the last."""
+        skip = (len(self) + 1) % 2
+        self.scalars = self.scalars[:, skip::2]
+        for number, segment in enumerate(self.segments):
+            values = _opened(segment)
+            self.segments[number] = self._kept(np.array(values[:, skip::2]))
+            skip = (skip + values.shape[1]) % 2
+            del values
+            if isinstance(segment, Path) and self.folder is None:  # A checkpoint still needs its own.
+                segment.unlink()
+
+    def scalar(self, name: str) -> np.ndarray:
+        return self.scalars[:, :, self.scalar_names.index(name)]
+
+    def field(self, name: str, columns: np.ndarray | None = None) -> np.ndarray:
+        """A block's unit field, or the given ascending columns of it."""
+        span = self.spans[name]
+        places: slice | np.ndarray = slice(span.start, span.stop)
+        if columns is not None:
+            is_run = len(columns) and columns[-1] - columns[0] + 1 == len(columns)
+            places = (
+                slice(span.start + columns[0], span.start + columns[-1] + 1)
+                if is_run
+                else span.start + columns
+            )
+        result = np.empty((self.chains, len(self), len(span if columns is None else columns)), self.dtype)
+        start = 0
+        for segment in self.segments:
+            values = _opened(segment)
+            result[:, start : start + values.shape[1]] = values[:, :, places]
+            start += values.shape[1]
+        return result
+
+    def _kept(self, values: np.ndarray) -> Segment:
+        in_memory = sum(each.nbytes for each in self.segments if isinstance(each, np.ndarray))
+        if not values.size or (self.folder is None and in_memory + values.nbytes <= limits.DRAW_MEMORY):
+            return values
+        if self.folder is None and self._temporary is None:
+            self._temporary = tempfile.TemporaryDirectory(
+                prefix="bayesmap-draws-", ignore_cleanup_errors=True
+            )
+        path = Path(
+            self._temporary.name if self._temporary else str(self.folder), f"draws-{uuid.uuid4().hex}.npy"
+        )
+        with replacing(path) as scratch:
+            np.save(scratch, values)
+        return path
+
+
+def _opened(segment: Segment) -> np.ndarray:
+    # Mapping a file anew for each read keeps its pages from adding up in this process.
+    return np.load(segment, mmap_mode="r") if isinstance(segment, Path) else segment

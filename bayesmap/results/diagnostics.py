@@ -1,0 +1,173 @@
+"""Whether a fit has converged, by a stated rule, and what to do if not."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from bayesmap.errors import counted, listing
+from bayesmap.results.mixing import ESS_BULK, R_HAT, mixing
+from bayesmap.results.posterior import Posterior
+
+R_HAT_LIMIT, R_HAT_BY_CHANCE, LEAST_ESS, SHARE_BY_CHANCE = 1.01, 1.05, 400, 0.001
+
+RULE = (
+    f"A fit has converged when every coefficient and hyperparameter has R-hat under {R_HAT_LIMIT} and bulk and tail "
+    f"effective sample sizes over {LEAST_ESS}, and so has every log risk, except that one log risk in a thousand may "
+    f"have an R-hat of up to {R_HAT_BY_CHANCE}, as happens by chance. With NUTS, at most one draw in a thousand may diverge."
+)
+_LAPLACE = (
+    "Approximate: this is a Laplace fit, for exploring. Its intervals and probabilities can be off, most of all "
+    "where counts are small. Fit with method='block' before you publish."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixing:
+    """R-hat, bulk ESS and tail ESS, in the columns of each array."""
+
+    names: list[str]
+    parameters: np.ndarray
+    risks: np.ndarray
+    divergent: float = 0.0  #: the share of draws
+
+    @classmethod
+    def of(cls, posterior: Posterior, with_risks: bool = True) -> "Mixing":
+        chains, named = posterior.shape[0], posterior.parameters
+        parameters = mixing(np.array(list(named.values())).reshape(len(named), posterior.n_samples), chains)
+        risks = (
+            posterior.by_chunk(lambda rows: mixing(posterior.log_risk(rows), chains))
+            if with_risks
+            else np.empty((0, 3))
+        )
+        return cls(
+            list(named), parameters, risks, float(np.mean(posterior.draws.statistics.get("diverging", 0)))
+        )
+
+    @property
+    def least_ess(self) -> float:
+        return float(
+            np.nan_to_num(np.vstack([self.parameters, self.risks])[:, ESS_BULK:]).min(initial=np.inf)
+        )
+
+    @property
+    def diverged(self) -> bool:
+        return self.divergent > SHARE_BY_CHANCE
+
+    def faults(self) -> list[str]:
+        """A phrase for each part of the rule that is not met."""
+        found = []
+        r_hat, ess = self.parameters[:, R_HAT], self.parameters[:, ESS_BULK:].min(axis=1)
+        risk_r_hat, risk_ess = self.risks[:, R_HAT], self.risks[:, ESS_BULK:].min(axis=1)
+        if np.isnan(r_hat).all() and np.isnan(risk_r_hat).all() and len(r_hat) + len(risk_r_hat):
+            found.append("R-hat cannot be computed without two chains that move, of at least four draws each")
+        else:
+            worst = [
+                f"{self.names[place]} ({r_hat[place]:.3f})"
+                for place in np.flatnonzero(~(r_hat < R_HAT_LIMIT))
+            ]
+            high = int((~(risk_r_hat < R_HAT_LIMIT)).sum())
+            if high > SHARE_BY_CHANCE * len(risk_r_hat) or not (risk_r_hat < R_HAT_BY_CHANCE).all():
+                worst.append(f"{counted(high, 'log risk')} (up to {risk_r_hat.max():.3f})")
+            found += [f"the chains disagree, with R-hat too high for {listing(worst)}"] * bool(worst)
+        few = [f"{self.names[place]} ({ess[place]:.0f})" for place in np.flatnonzero(ess <= LEAST_ESS)]
+        if (risk_ess <= LEAST_ESS).any():
+            few.append(
+                f"{counted(int((risk_ess <= LEAST_ESS).sum()), 'log risk')} (down to {risk_ess.min():.0f})"
+            )
+        found += [f"the effective sample size is not over {LEAST_ESS} for {listing(few)}"] * bool(few)
+        return found + [f"{self.divergent:.1%} of the draws diverged"] * self.diverged
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosis:
+    """The verdict on a fit. It is true when the fit has converged."""
+
+    converged: bool
+    approximate: bool
+    verdict: str
+    _make_table: Callable[[], pd.DataFrame]
+    rule: str = field(default=RULE)
+
+    @property
+    def status(self) -> str:
+        """ "converged", "approximate" or "not converged"."""
+        unfinished = not self.converged and self.verdict != _LAPLACE
+        return "not converged" if unfinished else "approximate" if self.approximate else "converged"
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """ArviZ's R-hat and effective sample sizes for each parameter, and the worst among the log risks."""
+        return self._make_table()
+
+    def __bool__(self) -> bool:
+        return self.converged
+
+    def __repr__(self) -> str:
+        return self.verdict
+
+    def _repr_html_(self) -> str:
+        table = (
+            self.table.round({"r_hat": 3, "ess_bulk": 0, "ess_tail": 0}).to_html() if len(self.table) else ""
+        )
+        return f"<p><b>{escape(self.verdict)}</b></p>{table}"
+
+
+def approximate_diagnosis() -> Diagnosis:
+    """A Laplace fit has no chains, so it never counts as converged."""
+    return Diagnosis(False, True, _LAPLACE, lambda: _by_arviz({}))
+
+
+def diagnose(posterior: Posterior, measured: Mixing, method: str, capped: bool) -> Diagnosis:
+    chains, draws = posterior.shape
+    if faults := measured.faults():
+        verdict = f"Not converged: {'; '.join(faults)}. Do not rely on these results. {_cure(measured, chains, method, capped)}"
+    else:
+        r_hat = np.vstack([measured.parameters, measured.risks])[:, R_HAT].max()
+        verdict = (
+            f"Converged: the {chains} chains of {draws:,} draws agree. The largest R-hat is {r_hat:.3f} and the "
+            f"smallest effective sample size is {measured.least_ess:,.0f}."
+        )
+
+    def table() -> pd.DataFrame:
+        figures = np.nan_to_num(measured.risks)
+        worst = np.unique([figures[:, R_HAT].argmax(), *figures[:, ESS_BULK:].argmin(axis=0)])
+        risks = _by_arviz(dict(enumerate(posterior.log_risk(worst).reshape(-1, chains, draws))))
+        result = _by_arviz(posterior.parameters)
+        result.loc["log_risk (worst)"] = [
+            risks["r_hat"].max(),
+            risks["ess_bulk"].min(),
+            risks["ess_tail"].min(),
+        ]
+        return result
+
+    return Diagnosis(not faults, False, verdict, table)
+
+
+def _cure(measured: Mixing, chains: int, method: str, capped: bool) -> str:
+    if chains == 1:
+        return "Fit again with four chains."
+    if not capped and not measured.diverged:
+        return "Fit again without draws= (--draws), and it will go on until it has converged."
+    other = (
+        "Try method='block', or"
+        if method == "nuts"
+        else "It reached the cap on draws. Ask for more with draws=, or"
+    )
+    return f"{other} give those parameters firmer priors, or drop a term that competes with another."
+
+
+def _by_arviz(named: dict) -> pd.DataFrame:
+    table = pd.DataFrame(np.nan, index=list(named), columns=["r_hat", "ess_bulk", "ess_tail"])
+    if not named or (values := np.array(list(named.values()))).shape[2] < 4:
+        return table
+    from arviz_stats.base import array_stats
+
+    with np.errstate(invalid="ignore", divide="ignore"):  # A chain that never moved has no variance.
+        table["r_hat"] = array_stats.rhat(values) if values.shape[1] > 1 else np.nan
+        table["ess_bulk"] = array_stats.ess(values, method="bulk")
+        table["ess_tail"] = array_stats.ess(values, method="tail", prob=(0.05, 0.95))
+    return table

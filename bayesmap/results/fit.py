@@ -1,0 +1,158 @@
+"""A fitted model."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmap.errors import InputError, counted, quoted, suggestion
+from bayesmap.files import PathLike
+from bayesmap.results import tables
+from bayesmap.results.diagnostics import Diagnosis, Mixing, approximate_diagnosis, diagnose
+from bayesmap.results.posterior import Posterior
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Run:
+    """How a fit was made."""
+
+    method: str
+    seed: int
+    chains: int
+    draws: int  #: kept, per chain
+    thin: int  #: iterations for each kept draw
+    automatic: bool  #: whether it chose the number of draws itself
+    seconds: float
+    versions: dict[str, str]
+
+
+class Fit:
+    """The posterior of a `Model`, from `Model.fit` or `bayesmap.load`.
+
+    A table from a fit that is approximate or has not converged has a ``status`` column that says so.
+    """
+
+    def __init__(self, posterior: Posterior, run: Run, mixing: Mixing | None = None) -> None:
+        self.posterior, self.model, self.run = posterior, posterior.model, run
+        self._mixing = mixing
+        self._risks: dict[tuple[float, float], pd.DataFrame] = {}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Every repair that was made to the input."""
+        return self.model.notes
+
+    def risk(self, threshold: float = 1.0, level: float = 0.95) -> pd.DataFrame:
+        """The relative risks: the data's rows in order, then the areas without data.
+
+        The columns are the area (and time), ``observed``, ``expected``, their ratio ``smr``, the posterior
+        ``mean``, ``sd``, ``lower``, ``median`` and ``upper``, and ``p_exceed``, the probability that the risk is
+        above `threshold`. Intervals are equal-tailed. Where they apply there are also ``suppressed`` (a hidden
+        count's range), ``rate`` (per 100,000), ``probability``, and ``predicted`` (for a missing count).
+        """
+        key = tables.check_threshold(threshold), level
+        tables.tail_points(level)
+        if key not in self._risks:
+            self._risks[key] = self.labelled(self._risk_table(*key))
+        return self._risks[key].copy()
+
+    def _risk_table(self, threshold: float, level: float) -> pd.DataFrame:
+        posterior = self.posterior
+        figures = posterior.by_chunk(
+            lambda rows: tables.summarise_risks(posterior.log_risk(rows), threshold, level)
+        )
+        return tables.risk_table(
+            self.model, figures, tables.predicted_counts(posterior, level, self.run.seed)
+        )
+
+    def exceedance(self, threshold: float = 1.0) -> pd.Series:
+        """The probability that each relative risk is above `threshold`, aligned with `risk`."""
+        status = self.diagnose().status
+        name = "p_exceed" if status == "converged" else f"p_exceed ({status})"
+        return self.risk(threshold)["p_exceed"].rename(name)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """The coefficients, on the log (or logit) scale, and the hyperparameters, with ArviZ's diagnostics."""
+        table = tables.parameter_table(self.posterior.parameters, level)
+        return self.labelled(table.join(self.diagnose().table))
+
+    def ratios(self, level: float = 0.95) -> pd.DataFrame:
+        """Each covariate's rate ratio or odds ratio per unit, and in ``per_sd`` per standard deviation."""
+        return self.labelled(tables.ratio_table(self.model, self.posterior.parameters, level))
+
+    def parameter_draws(self, name: str) -> np.ndarray:
+        """The draws of a row of `summary`, as (chain, draw)."""
+        if name not in self.posterior.parameters:
+            raise InputError(
+                f"The fit has no parameter {quoted(name)}. {suggestion(name, self.posterior.parameters)}"
+            )
+        return self.posterior.parameters[name].copy()
+
+    def diagnose(self) -> Diagnosis:
+        """Whether the fit has ``converged``, with a ``verdict`` in plain words that says what to do."""
+        return self._diagnosis
+
+    @cached_property
+    def mixing(self) -> Mixing:
+        """R-hat and effective sample sizes of every parameter and log risk."""
+        return self._mixing or Mixing.of(self.posterior)
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
+        if self.run.method == "laplace":
+            return approximate_diagnosis()
+        return diagnose(self.posterior, self.mixing, self.run.method, self.run.automatic)
+
+    def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table of results, with a ``status`` column unless the fit is exact and converged."""
+        status = self.diagnose().status
+        return table if status == "converged" else table.assign(status=status)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws for ArviZ and PyMC: an InferenceData under ArviZ 0, a DataTree under ArviZ 1."""
+        from bayesmap.results.variables import build_idata
+
+        return build_idata(self)
+
+    def plot_map(self, column: str = "mean", **options: Any) -> "Axes":
+        """Map a column of `risk`. The options are ``threshold``, ``where``, ``ax`` and ``title``."""
+        from bayesmap.report.maps import plot_map
+
+        return plot_map(self, column, **options)
+
+    def report(self, path: PathLike = "report.html", **options: Any) -> Path:
+        """Write the report as one HTML file that works offline. The options are ``threshold`` and ``title``."""
+        from bayesmap.report.page import write_report
+
+        return write_report(self, path, **options)
+
+    def save(self, path: PathLike) -> Path:
+        """Write the draws, data, map and model to one netCDF file, which `bayesmap.load` opens."""
+        from bayesmap.results.storage import save
+
+        return save(self, path)
+
+    def _heading(self) -> str:
+        run = self.run
+        return f"{self.model.formula}  ({run.method}; {counted(run.chains, 'chain')} of {run.draws:,} draws; seed {run.seed})"
+
+    def _shown(self) -> pd.DataFrame:
+        return tables.parameter_table(self.posterior.parameters, 0.95).rename_axis(None)
+
+    def __repr__(self) -> str:
+        return "\n\n".join(
+            [self._heading(), self.diagnose().verdict, self._shown().to_string(float_format="{:.3g}".format)]
+        )
+
+    def _repr_html_(self) -> str:
+        heading, verdict = escape(self._heading()), escape(self.diagnose().verdict)
+        table = self._shown().to_html(float_format="{:.3g}".format)
+        return f'<div class="tex2jax_ignore"><p><b>{heading}</b></p><p>{verdict}</p>{table}</div>'

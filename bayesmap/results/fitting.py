@@ -1,0 +1,155 @@
+"""Running a sampler until the fit has converged."""
+
+import secrets
+import time
+from numbers import Integral
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayesmap import limits
+from bayesmap.errors import ConvergenceWarning, InputError, quoted, suggestion, warn
+from bayesmap.inference.store import Draws
+from bayesmap.models.model import Model
+from bayesmap.progress import Progress
+from bayesmap.results.diagnostics import LEAST_ESS, Mixing
+from bayesmap.results.fit import Fit, Run
+from bayesmap.results.posterior import Posterior
+from bayesmap.versions import versions_of
+
+METHODS = ("auto", "block", "nuts", "laplace")
+#: Iterations of each chain after which a fit stops, converged or not.
+CAPS = {"block": 64_000, "nuts": 16_000}
+_BYTES_BEFORE_THINNING = 1_000_000_000
+
+
+def fit(model: Model, method: str, draws: int | None, chains: int, seed: int | None, progress: bool) -> Fit:
+    check_options(method, draws, chains, seed)
+    method, seed = (
+        "block" if method == "auto" else method,
+        secrets.randbelow(10**9) if seed is None else int(seed),
+    )
+    store, started = Draws(model, int(chains)), time.perf_counter()
+    needed = store.bytes_per_draw * int(draws or _most_draws(store))
+    limits.check(
+        "DRAW_BYTES", needed, "The number of bytes that the draws need", "Ask for fewer draws or chains"
+    )
+    runner = {"block": _run_block, "nuts": _run_nuts, "laplace": _run_laplace}[method]
+    # Threads inside small matrix products would only fight the chains for the cores.
+    with Progress(progress) as bar, threadpool_limits(1, user_api="blas"):
+        posterior, measured, thin = runner(model, store, None if draws is None else int(draws), seed, bar)
+    versions = versions_of(
+        "numpy", "scipy", "numba", "arviz-stats", *(["pymc", "nutpie"] * (method == "nuts"))
+    )
+    run = Run(method, seed, *posterior.shape, thin, draws is None, time.perf_counter() - started, versions)
+    result = Fit(posterior, run, measured)
+    if result.diagnose().status == "not converged":
+        warn(result.diagnose().verdict, ConvergenceWarning)
+    return result
+
+
+def check_options(method: str, draws: int | None, chains: int, seed: int | None) -> None:
+    if method not in METHODS:
+        raise InputError(f"There is no method {quoted(method)}. {suggestion(method, METHODS)}")
+    for name, value, least in (
+        ("draws", 1 if draws is None else draws, 1),
+        ("chains", chains, 1),
+        ("seed", seed or 0, 0),
+    ):
+        if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+            raise InputError(
+                f"{name}= (--{name}) must be a whole number of at least {least}, not {quoted(value)}."
+            )
+    limits.check("CHAINS", chains, "The number of chains", "Ask for fewer")
+
+
+def _most_draws(store: Draws) -> int:
+    """Draws per chain past which a fit thins them."""
+    return max(
+        min(_BYTES_BEFORE_THINNING // store.bytes_per_draw, 16_000 // store.chains), 3000 // store.chains
+    )
+
+
+def _first_draws(store: Draws) -> int:
+    """Small maps cost next to nothing, and so get a smaller Monte Carlo error."""
+    return max((4000 if store.width < 2000 else 2000) // store.chains, 200)
+
+
+def _judge(posterior: Posterior, final: bool, bar: Progress) -> tuple[Mixing, bool]:
+    """The mixing, and whether to stop. The many log risks are looked at once the parameters have passed."""
+    bar.stage("Checking convergence")
+
+    def enough(measured: Mixing) -> bool:
+        return measured.least_ess > LEAST_ESS if posterior.shape[0] == 1 else not measured.faults()
+
+    if not final and not enough(measured := Mixing.of(posterior, with_risks=False)):
+        return measured, False
+    measured = Mixing.of(posterior)
+    return measured, final or enough(measured)
+
+
+def _more(iterations: int, measured: Mixing, cap: int, least_growth: float) -> int:
+    growth = np.clip(1.4 * LEAST_ESS / max(measured.least_ess, 1.0), least_growth, 4.0)
+    return min(int(np.ceil(iterations * growth / 100)) * 100, cap)
+
+
+def _run_block(
+    model: Model, store: Draws, draws: int | None, seed: int, bar: Progress
+) -> tuple[Posterior, Mixing, int]:
+    from bayesmap.inference.block import BlockSampler
+
+    bar.stage("Warming up (the first run ever also compiles)")
+    sampler = BlockSampler(model, store.chains, seed, bar.advance)
+    sampler.warm_up()
+    target, thin = draws or _first_draws(store), 1
+    while True:
+        bar.stage(
+            "Sampling on until converged" if len(store) else "Sampling",
+            (target - len(store)) * thin * store.chains,
+        )
+        while len(store) < target:
+            store.append(sampler.draw(min(store.segment_length, target - len(store)), thin))
+        posterior = Posterior(model, store)
+        measured, done = _judge(posterior, draws is not None or target >= CAPS["block"] // thin, bar)
+        if done:
+            return posterior, measured, thin
+        sweeps = _more(target * thin, measured, CAPS["block"], 1.5)
+        while sweeps // thin > max(_most_draws(store), _first_draws(store)):
+            store.halve()
+            thin *= 2
+        target = sweeps // thin
+
+
+def _run_nuts(
+    model: Model, store: Draws, draws: int | None, seed: int, bar: Progress
+) -> tuple[Posterior, Mixing, int]:
+    from bayesmap.inference.nuts import NutsSampler
+
+    bar.stage("Compiling the model")
+    sampler = NutsSampler(model, store.chains, seed, bar.advance)
+    # nutpie holds a whole run in double precision before it can be thinned.
+    affordable = limits.DRAW_BYTES // (16 * store.chains * (store.width + len(store.scalar_names)))
+    iterations, cap, target_accept = draws or 1000, min(CAPS["nuts"], affordable), 0.9
+    while True:
+        thin = 1 if draws else -(-iterations // max(_most_draws(store), 1000))
+        bar.stage("Sampling", (1000 + iterations) * store.chains)
+        posterior = Posterior(model, sampler.run(iterations // thin, thin, target_accept))
+        hopeless = Mixing.of(posterior, with_risks=False).diverged and target_accept > 0.9
+        measured, done = _judge(posterior, draws is not None or iterations >= cap or hopeless, bar)
+        if done:
+            return posterior, measured, thin
+        iterations, target_accept = (
+            _more(iterations, measured, cap, 2.0),
+            0.99 if measured.diverged else target_accept,
+        )
+
+
+def _run_laplace(
+    model: Model, store: Draws, draws: int | None, seed: int, bar: Progress
+) -> tuple[Posterior, None, int]:
+    from bayesmap.inference.laplace import approximate
+
+    number = draws or _first_draws(store)
+    bar.stage("Approximating", number * store.chains)
+    approximate(model, store, number, seed, bar.advance)
+    return Posterior(model, store), None, 1

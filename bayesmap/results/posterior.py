@@ -1,0 +1,127 @@
+"""Quantities derived from the stored draws, a chunk of rows at a time."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from bayesmap.inference.store import Draws
+from bayesmap.models.model import Model
+from bayesmap.terms.coefficients import CENTRED_INTERCEPT, INTERCEPT
+from bayesmap.terms.description import Block, Term
+from bayesmap.terms.expression import evaluate
+from bayesmap.threads import in_threads
+
+Result = TypeVar("Result")
+
+_CHUNK_VALUES = 500_000
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Arrays for rows are (row, sample), where the samples are the first chain's draws, then the second's."""
+
+    model: Model
+    draws: Draws
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Chains, and draws in each."""
+        return self.draws.chains, len(self.draws)
+
+    @property
+    def n_samples(self) -> int:
+        return self.draws.chains * len(self.draws)
+
+    @cached_property
+    def values(self) -> dict[str, np.ndarray]:
+        """Every scalar's samples, the fixed hyperparameters included."""
+        fixed = {name: np.full(self.n_samples, value) for name, value in self.model.constants.items()}
+        return fixed | {name: self.draws.scalar(name).ravel() for name in self.draws.scalar_names}
+
+    @cached_property
+    def parameters(self) -> dict[str, np.ndarray]:
+        """The coefficients on their own scale, then the hyperparameters, each as (chain, draw)."""
+        coefficients, scalar = self.model.coefficients, self.draws.scalar
+        named = {
+            name: scalar(name)
+            for name in [*coefficients.names, *(each.name for each in self.model.hyperparameters)]
+        }
+        if not coefficients.intercept:
+            return named
+        shift = sum(
+            named[name] * mean for name, mean in zip(coefficients.names, coefficients.means, strict=True)
+        )
+        return {INTERCEPT: scalar(CENTRED_INTERCEPT) - shift} | named
+
+    def scale(self, block: Block) -> np.ndarray:
+        return np.broadcast_to(evaluate(block.scale, self.values), self.n_samples)
+
+    def field(self, block: Block, columns: np.ndarray | None = None) -> np.ndarray:
+        """A block's unit field, as (column, sample)."""
+        return self.draws.field(block.name, columns).reshape(self.n_samples, -1).T
+
+    def applied(self, design: sparse.csr_array, blocks: Iterable[Block]) -> np.ndarray:
+        """``design @ effect`` for the effect that is the sum of these scaled blocks."""
+        columns, places = np.unique(design.indices, return_inverse=True)
+        effect = np.zeros((len(columns), self.n_samples))
+        for block in blocks:
+            effect += np.ascontiguousarray(self.field(block, columns)) * self.scale(block)
+        if (
+            len(columns) == design.nnz == design.shape[0]
+            and (np.diff(design.indptr) == 1).all()
+            and (design.data == 1).all()
+        ):
+            return effect if (np.diff(places) > 0).all() else effect[places]
+        narrow = sparse.csr_array((design.data, places, design.indptr), shape=(design.shape[0], len(columns)))
+        return (narrow.toarray() if 4 * narrow.nnz > np.prod(narrow.shape) else narrow) @ effect
+
+    def effect(self, term: Term, columns: np.ndarray) -> np.ndarray:
+        """A term's own values, at these of its columns."""
+        picked = (np.ones(len(columns)), columns, np.arange(len(columns) + 1))
+        return self.applied(sparse.csr_array(picked, shape=(len(columns), term.design.shape[1])), term.blocks)
+
+    def fixed_part(self, design: np.ndarray) -> np.ndarray:
+        """The centred design times the coefficients."""
+        return design @ self.draws.scalars.reshape(self.n_samples, -1)[:, len(self.model.hyperparameters) :].T
+
+    def predictor(self, rows: np.ndarray, without: Iterable[Block] = ()) -> np.ndarray:
+        """The linear predictor, optionally less some blocks."""
+        total, left_out = self.fixed_part(self.model.coefficients.centred_design(rows)), list(without)
+        for term in self.model.terms:
+            if blocks := [block for block in term.blocks if block not in left_out]:
+                total += self.applied(term.design[rows], blocks)
+        return total
+
+    def log_risk(self, rows: np.ndarray) -> np.ndarray:
+        return self.to_log_risk(self.predictor(rows))
+
+    def to_log_risk(self, predictor: np.ndarray) -> np.ndarray:
+        if not self.model.family.logit:
+            return predictor
+        return -np.logaddexp(0, -predictor) - np.log(self.model.outcome.overall or 1.0)
+
+    def chunks(self, rows: np.ndarray) -> list[np.ndarray]:
+        """The rows in pieces whose samples take a few megabytes."""
+        length = max(_CHUNK_VALUES // self.n_samples, 1)
+        return [rows[start : start + length] for start in range(0, len(rows), length)]
+
+    def by_chunk(
+        self, function: Callable[[np.ndarray], np.ndarray], rows: np.ndarray | None = None
+    ) -> np.ndarray:
+        """`function` of chunks of rows, on all cores, stacked in the rows' order."""
+        rows = np.arange(self.model.n_rows) if rows is None else rows
+        # Rows that lie together in the largest field are read together.
+        widest = max(
+            (term.design for term in self.model.terms), key=lambda design: design.shape[1], default=None
+        )
+        keys = (
+            rows
+            if widest is None or not widest.nnz
+            else widest.indices[np.minimum(widest.indptr[rows], widest.nnz - 1)]
+        )
+        order = np.argsort(keys, kind="stable")
+        return np.concatenate(in_threads(function, self.chunks(rows[order])))[np.argsort(order)]

@@ -1,0 +1,85 @@
+"""Saving a fit, and loading any saved result."""
+
+from dataclasses import asdict
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+
+from bayesmap import limits
+from bayesmap.files import PathLike, replacing
+from bayesmap.inference.store import Draws
+from bayesmap.results.container import opened, write_record
+from bayesmap.results.diagnostics import Mixing
+from bayesmap.results.fit import Fit, Run
+from bayesmap.results.packing import Arrays, pack_model, unpack_model
+from bayesmap.results.posterior import Posterior
+from bayesmap.results.variables import Variable, array_variables, small_groups
+from bayesmap.terms.setting import storable
+
+#: Past this, variables that can be derived from the others are left out of the file.
+_BYTES_WITH_DERIVED = 500_000_000
+#: For each kind of file, the module whose ``restore(record, arrays, file)`` rebuilds its result.
+_RESTORERS = {"fit": "bayesmap.results.storage"}
+
+
+def save(fit: Fit, path: PathLike) -> Path:
+    posterior, arrays = fit.posterior, Arrays()
+    record = {"model": pack_model(fit.model, arrays), "run": asdict(fit.run)}
+    if fit.run.method != "laplace":
+        arrays["risk_mixing"] = fit.mixing.risks
+    with_derived = posterior.draws.bytes_per_draw * fit.run.draws <= _BYTES_WITH_DERIVED
+    with replacing(path) as scratch:
+        write_record(scratch, "fit", record, arrays)
+        for name, dataset in small_groups(fit).items():
+            dataset.to_netcdf(scratch, mode="a", group=name, engine="h5netcdf")
+        with h5netcdf.File(scratch, "a") as file:
+            for variable in array_variables(posterior):
+                if with_derived or not variable.derived:
+                    _write(file["posterior"], variable, posterior)
+    return Path(path)
+
+
+def _write(group: Any, variable: Variable, posterior: Posterior) -> None:
+    dims, stored = ("chain", "draw", *(axis.name for axis in variable.axes)), None
+    for part, slab in variable.slabs(posterior):
+        if stored is None:
+            chunks = (1, min(posterior.shape[1], max(posterior.draws.segment_length, 64)), *slab.shape[2:])
+            stored = group.create_variable(
+                variable.name, dims, posterior.draws.dtype, chunks=chunks, fletcher32=True
+            )
+        stored[:, :, part] = slab.astype(posterior.draws.dtype)
+
+
+def load(path: PathLike) -> Any:
+    """Open a result that was written by its ``save``. A loaded fit does everything that a fresh one does."""
+    with opened(path) as (kind, record, arrays, file):
+        return import_module(_RESTORERS[kind]).restore(record, arrays, file)
+
+
+def restore(record: dict[str, Any], arrays: Arrays, file: Any) -> Fit:
+    model, run = unpack_model(record["model"], arrays), Run(**record["run"])
+    store = Draws(model, run.chains)
+    limits.check(
+        "DRAW_BYTES",
+        store.bytes_per_draw * run.draws,
+        "The number of bytes in the draws",
+        "Open it with xarray",
+    )
+    variables = [file["posterior"][storable(name)] for name in [*store.scalar_names, *store.spans]]
+    step = max(store.segment_length, 64)
+    for start in range(0, run.draws, step):
+        shape = run.chains, min(step, run.draws - start), -1
+        store.append(
+            np.concatenate([each[:, start : start + step].reshape(shape) for each in variables], axis=2)
+        )
+    for name, values in file.get("sample_stats", {}).items():
+        if values.ndim == 2:
+            store.statistics[name] = values[...].astype(bool) if name == "diverging" else values[...]
+    posterior = Posterior(model, store)
+    if "risk_mixing" not in arrays:
+        return Fit(posterior, run)
+    known = Mixing.of(posterior, with_risks=False)
+    return Fit(posterior, run, Mixing(known.names, known.parameters, arrays["risk_mixing"], known.divergent))

@@ -1,0 +1,113 @@
+"""The tables of a fit: risks by row, parameters, and covariates as ratios."""
+
+from collections.abc import Mapping
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from bayesmap.errors import InputError, quoted
+from bayesmap.models.model import Model
+from bayesmap.results.posterior import Posterior
+
+STATISTICS = ["mean", "sd", "lower", "median", "upper"]
+PER = 100_000
+
+
+def check_threshold(threshold: float) -> float:
+    if isinstance(threshold, bool) or not isinstance(threshold, Real) or not 0 < threshold < np.inf:
+        raise InputError(f"The threshold is a relative risk above 0, such as 1.5, not {quoted(threshold)}.")
+    return float(threshold)
+
+
+def tail_points(level: float) -> np.ndarray:
+    """The lower end, the median and the upper end of an equal-tailed interval."""
+    if isinstance(level, bool) or not isinstance(level, Real) or not 0 < level < 1:
+        raise InputError(f"The level of an interval lies between 0 and 1, such as 0.95, not {quoted(level)}.")
+    return np.array([(1 - level) / 2, 0.5, (1 + level) / 2])
+
+
+def summarise(samples: np.ndarray, level: float) -> np.ndarray:
+    """The `STATISTICS` of each row of samples."""
+    ordered, places = np.sort(samples, axis=1), tail_points(level) * (samples.shape[1] - 1)
+    below, above = ordered[:, np.floor(places).astype(int)], ordered[:, np.ceil(places).astype(int)]
+    spread = ordered.std(axis=1, ddof=1) if samples.shape[1] > 1 else np.full(len(samples), np.nan)
+    return np.column_stack([ordered.mean(axis=1), spread, below + (above - below) * (places % 1)])
+
+
+def summarise_risks(log_risks: np.ndarray, threshold: float, level: float) -> np.ndarray:
+    """The `STATISTICS` of the risks, and then the probability of passing the threshold."""
+    risks = np.exp(np.minimum(log_risks, 300.0))
+    return np.column_stack([summarise(risks, level), (log_risks > np.log(threshold)).mean(axis=1)])
+
+
+def summarise_counts(counts: np.ndarray, level: float) -> np.ndarray:
+    """The median of simulated counts, and the ends of an interval."""
+    return np.quantile(counts, tail_points(level)[[1, 0, 2]], axis=1, method="inverted_cdf").T
+
+
+def risk_table(model: Model, figures: np.ndarray, predicted: np.ndarray | None) -> pd.DataFrame:
+    """The rows with their counts and `summarise_risks`. A suppressed count shows only as its range."""
+    outcome, counts = model.outcome, model.outcome.counts
+    observed = np.where(counts.exact, counts.low, np.nan)
+    table = model.row_keys.reset_index(drop=True)
+    table["observed"] = observed.astype(np.int64) if counts.exact.all() else observed
+    table["expected"] = outcome.expected
+    table["smr"] = observed / np.where(outcome.expected > 0, outcome.expected, np.nan)
+    table[[*STATISTICS, "p_exceed"]] = figures
+    if counts.censored.any():
+        ranges = zip(counts.censored, counts.low, counts.high, strict=True)
+        table["suppressed"] = [f"{low:.0f} to {high:.0f}" if hidden else None for hidden, low, high in ranges]
+    add_rates(table, model, outcome.baseline_rate)
+    if predicted is not None:
+        table[["predicted", "predicted_lower", "predicted_upper"]] = predicted
+    return table
+
+
+def add_rates(table: pd.DataFrame, model: Model, baseline_rate: np.ndarray | None) -> None:
+    """Add the risks as rates given a population, or as probabilities under a logit link."""
+    if model.family.logit:
+        name, factor = "probability", np.asarray(model.outcome.overall)
+    elif baseline_rate is not None:
+        name, factor = "rate", PER * baseline_rate
+    else:
+        return
+    for suffix, column in (("", "mean"), ("_lower", "lower"), ("_upper", "upper")):
+        table[name + suffix] = table[column] * factor
+
+
+def predicted_counts(posterior: Posterior, level: float, seed: int) -> np.ndarray | None:
+    """For the rows whose count is missing and whose exposure is known; NaN for the others."""
+    model = posterior.model
+    wanted = np.flatnonzero(model.outcome.counts.missing & ~np.isnan(model.outcome.exposure))
+    if not len(wanted):
+        return None
+
+    def simulate(rows: np.ndarray) -> np.ndarray:
+        rng, exposure = np.random.default_rng([seed, rows[0]]), model.outcome.exposure[rows, None]
+        return summarise_counts(
+            model.family.draw(rng, exposure, posterior.predictor(rows), posterior.values), level
+        )
+
+    result = np.full((model.n_rows, 3), np.nan)
+    result[wanted] = posterior.by_chunk(simulate, wanted)
+    return result
+
+
+def parameter_table(parameters: Mapping[str, np.ndarray], level: float) -> pd.DataFrame:
+    figures = [summarise(draws.reshape(1, -1), level)[0] for draws in parameters.values()]
+    return pd.DataFrame(
+        figures, index=pd.Index(list(parameters), name="parameter"), columns=STATISTICS, dtype=float
+    )
+
+
+def ratio_table(model: Model, parameters: Mapping[str, np.ndarray], level: float) -> pd.DataFrame:
+    coefficients = model.coefficients
+    slopes = {name: parameters[name] for name in coefficients.names}
+    logs = parameter_table(slopes, level)
+    with np.errstate(over="ignore"):  # A covariate in tiny units has an astronomical ratio per unit.
+        table = np.exp(logs[["median", "lower", "upper"]])
+    table["p_above_1"] = [(draws > 0).mean() for draws in slopes.values()]
+    table["per_sd"] = np.where(coefficients.is_level, np.nan, np.exp(logs["median"] * coefficients.spreads))
+    table["kind"] = model.family.ratio_name
+    return table

@@ -1,0 +1,40 @@
+"""What differs between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1, and which versions are in use."""
+
+import platform
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib.metadata import version
+from typing import Any
+
+from bayesmap import __version__
+
+
+def versions_of(*packages: str) -> dict[str, str]:
+    """Read from the metadata, without importing anything."""
+    return {
+        "bayesmap": __version__,
+        "python": platform.python_version(),
+        **{name: version(name) for name in packages},
+    }
+
+
+@contextmanager
+def without_notices() -> Iterator[None]:
+    """Hide what dependencies say of their own installation, which does not bear on any result."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS", UserWarning)
+        warnings.filterwarnings("ignore", "Numba will use object mode|Cannot cache compiled function")
+        yield
+
+
+def inference_data(groups: Mapping[str, Any]) -> Any:
+    """Datasets by group, in the container that the installed ArviZ takes."""
+    if not version("arviz").startswith("0."):
+        import xarray
+
+        return xarray.DataTree.from_dict(groups)
+    with without_notices():
+        import arviz
+    return arviz.InferenceData(**groups)
