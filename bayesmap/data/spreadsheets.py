@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesmap.data.labels import label
 from bayesmap.data.layout import Record, find_table
-from bayesmap.data.numbers import cell_text
+from bayesmap.data.numbers import cell_text, is_number, tidy
 from bayesmap.data.sources import Source
 from bayesmap.errors import InputError, listing, quoted, suggestion
 
@@ -30,7 +30,7 @@ def read_sheet(source: Source, sheet: str | int | None, notes: list[str]) -> pd.
     with source.path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         try:
             lengths = _sheet_lengths(source)
-            chosen = _choose(load_workbook(file, read_only=True, data_only=True), sheet, source)
+            chosen = _choose(load_workbook(file, read_only=True, data_only=True), sheet, source, notes)
             valueless: set[str] = set()
             length = lengths.get(chosen._worksheet_path, 0)
             table = find_table(_records(chosen, source, valueless), source, notes, length=length)
@@ -64,7 +64,7 @@ def _sheet_lengths(source: Source) -> dict[str, int]:
     return lengths
 
 
-def _choose(book: Any, wanted: str | int | None, source: Source) -> Any:
+def _choose(book: Any, wanted: str | int | None, source: Source, notes: list[str]) -> Any:
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     for sheet in sheets.values():
         sheet.reset_dimensions()  # Some programs state a wrong size, which would cut the table short.
@@ -78,9 +78,18 @@ def _choose(book: Any, wanted: str | int | None, source: Source) -> Any:
     ]
     filled = [sheet for sheet in filled if sheet.sheet_state == "visible"] or filled
     if len(filled) > 1:
+        if len(tables := [sheet for sheet in filled if _has_figures(sheet, source)]) == 1:
+            notes.append(f"Read the sheet {quoted(tables[0].title)}, the only one with a table of figures.")
+            return tables[0]
         names = listing((quoted(sheet.title) for sheet in filled), most=12)
         raise InputError(f"{source.name} has the sheets {names}. Choose one with sheet= (--sheet).")
     return (filled or book.worksheets)[0]
+
+
+def _has_figures(sheet: Any, source: Source) -> bool:
+    """Whether some row has a number beside another cell, which a read-me or a cover sheet has not."""
+    rows = (list(filter(None, cells)) for _, cells in _records(sheet, source, set()))
+    return any(len(row) > 1 and any(is_number(tidy(cell)) for cell in row) for row in rows)
 
 
 def _records(sheet: Any, source: Source, valueless: set[str]) -> Iterator[Record]:

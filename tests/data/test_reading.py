@@ -73,6 +73,7 @@ SAVED = {
     "packed.zip": zipped({"folder/a.csv": CLEAN, "readme.txt": "Hello", "__MACOSX/._a.csv": "x"}),
     "book.xlsx": workbook(data=ROWS, unused=[]),
     "book with title.xlsx": workbook(data=[["Lip cancer"], [], *ROWS, [], ["Source: the registry"]]),
+    "book with read-me.xlsx": workbook(about=[["Lip cancer"], ["id", "The district"]], data=ROWS),
     "book.zip": zipped({"a.xlsx": workbook(data=ROWS)}),
     "table.parquet": pd.DataFrame(TABLE).set_index("id").to_parquet(),
 }
