@@ -444,7 +444,6 @@ def test_glasgow_converges_with_no_tuning(run, validation):
     assert "2 connected parts" in done.report
 
 
-@pytest.mark.slow
 def test_new_york_converges_with_no_tuning(run, validation):
     flags = {"formula": "events ~ bym2(id)", "expected": None, "population": "exposure"}
     done = run(validation / "nyc.csv", map=validation / "nyc.gpkg", draws=None, chains=None, **flags)

@@ -91,6 +91,8 @@ def fit(
             data, encoding=encoding, separator=separator, decimal=decimal, sheet=sheet, layer=data_layer
         )
         area_column = area or parsed.area or "id"
+        keys = [area_column, *filter(None, [time])]
+        table = inputs.respelled(table, keys)
         if map_file is not None:
             outlines = inputs.read_map(map_file, layer, map_encoding)
         else:
@@ -100,7 +102,6 @@ def fit(
         graph = inputs.build_graph(outlines, map_id, area_column, graph_file, connect_islands)
         graph = inputs.with_names(graph, table, area_column)
         if strata and population:
-            keys = [area_column, *filter(None, [time])]
             table = inputs.standardised(table, parsed, keys, population, strata, rates, hidden)
             expected, hidden = "expected", None
         model = Model(

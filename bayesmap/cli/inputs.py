@@ -72,6 +72,16 @@ def _with_listed_neighbours(drawn: Graph, path: Path) -> Graph:
     )
 
 
+def respelled(data: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+    """The key columns as the command spells them, so that a header's case does not reach the results."""
+    for key in keys:
+        alike = [column for column in data.columns if folded(column) == folded(key)]
+        if len(alike) == 1 and alike != [key]:
+            data = data.rename(columns={alike[0]: key})
+            attach(data, [f"Took column {quoted(alike[0])} for {quoted(key)}."])
+    return data
+
+
 def with_names(graph: Graph | None, data: pd.DataFrame, area: str) -> Graph | None:
     """A graph without names takes those in the data's column "name", if each area has one."""
     columns = {folded(column): column for column in data.columns}

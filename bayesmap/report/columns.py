@@ -15,7 +15,7 @@ _NUMBERS: dict[str, tuple[str, Callable[[float], str]]] = {
     "mean": ("Relative risk", wording.ratio),
     "lower": ("95% from", wording.ratio),
     "upper": ("95% to", wording.ratio),
-    "p_exceed": ("Probability above {:g}", wording.chance),
+    "p_exceed": ("Probability above\N{NO-BREAK SPACE}{:g}", wording.chance),
     "observed": ("Observed", wording.whole),
     "expected": ("Expected", wording.number),
     "smr": ("Raw ratio", wording.ratio),
@@ -25,7 +25,7 @@ _NUMBERS: dict[str, tuple[str, Callable[[float], str]]] = {
     "probability": ("Probability of a case", wording.number),
     "probability_lower": ("95% from", wording.number),
     "probability_upper": ("95% to", wording.number),
-    "predicted": ("Predicted cases", wording.number),
+    "predicted": ("Predicted cases", wording.whole),
     "predicted_lower": ("95% from", wording.whole),
     "predicted_upper": ("95% to", wording.whole),
 }

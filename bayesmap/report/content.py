@@ -102,7 +102,8 @@ class Content:
         if not has_outlines(self.model):
             return "There are no maps, because the model was fitted without the areas' outlines."
         layered = self.layers.of_row >= 0
-        if layered.sum() < _LEAST_COVERAGE * len(self.layers.values) * len(np.unique(self.areas[layered])):
+        least = max(2, _LEAST_COVERAGE * len(np.unique(self.areas[layered])))
+        if layered.sum() < least * len(self.layers.values):
             return (
                 f"There are no maps, because an area's rows differ by {listing(layer_columns(self.model))}, "
                 "whose values few areas share. For maps, name the column of periods with time= (--time)."

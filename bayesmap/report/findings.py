@@ -13,6 +13,8 @@ from bayesmap.terms.formula import parse
 
 _NAMED = 3
 _MOST_EFFECTS = 4
+# A relative risk past which a faulty population is likelier than a real excess.
+_IMPLAUSIBLE = 20
 
 
 @dataclass(frozen=True)
@@ -28,11 +30,14 @@ def findings(content: Content) -> list[Finding]:
     clear = [effect for effect in content.effects if not effect.per_step[1] <= 1 <= effect.per_step[2]]
     clear.sort(key=lambda effect: -abs(np.log(effect.per_step[0])))
     unclear = [effect.name for effect in content.effects if effect not in clear]
-    found = [raised(content), _lowered(content), _spread(content)]
+    found = [raised(content), *filter(None, [_lowered(content)]), _spread(content)]
     found += [_effect(content, effect) for effect in clear[:_MOST_EFFECTS]]
     if len(clear) > _MOST_EFFECTS:
         rest = listing(effect.name for effect in clear[_MOST_EFFECTS:])
         found.append(Finding(f"Risk also varies with {rest}.", "The section on covariates has the figures."))
+    if clear:
+        warning = "This is an association" if len(clear) == 1 else "These are associations"
+        found.append(Finding((last := found.pop()).claim, f"{last.detail} {warning}, not proof of a cause."))
     if unclear:
         found.append(
             Finding(
@@ -40,7 +45,7 @@ def findings(content: Content) -> list[Finding]:
                 f"The 95% interval of the {content.model.family.ratio_name} includes 1.",
             )
         )
-    return [finding for finding in (*found, _unseen(content)) if finding is not None]
+    return [*found, *filter(None, [_unseen(content)])]
 
 
 def raised(content: Content) -> Finding:
@@ -62,6 +67,10 @@ def raised(content: Content) -> Finding:
     detail += " in each. The highest of these is " if others else ". It is "
     detail += f"{content.row_label(first)}, at {_estimate(content, first)}"
     detail += f", followed by {listing(others)}." if others else "."
+    if (expected := risk["expected"].iloc[first]) < 1 and risk["mean"].iloc[first] > _IMPLAUSIBLE:
+        detail += (
+            f" So high a ratio rests on only {wording.number(expected)} expected cases: check that figure."
+        )
     if (false := round(float((1 - chances[flagged]).sum()))) >= 1:
         detail += f" The model expects about {false:,} of the {len(flagged):,} to be flagged wrongly."
     return Finding(f"Risk is very probably {level} in {len(flagged):,} of {_all_rows(content)}.", detail)
@@ -106,7 +115,7 @@ def _effect(content: Content, effect: Effect) -> Finding:
     if _entangled(content, effect.name):
         claim = f"Risk varies with {effect.name}."
         detail += " It shares a column with other coefficients, so read them together."
-    return Finding(claim, f"{detail} This is an association, not proof of a cause.")
+    return Finding(claim, detail)
 
 
 def _entangled(content: Content, name: str) -> bool:

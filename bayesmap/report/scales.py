@@ -27,7 +27,8 @@ _BLUE_RED = (
     "#d6604d",
     "#b2182b",
 )
-_GREEN_PURPLE = ("#1b7837", "#a6dba0", "#f7f7f7", "#c2a5cf", "#762a83")
+# Only the flagged class is dark, so that it stands out in grey print too.
+_GREEN_PURPLE = ("#7fbf7b", "#d9f0d3", "#f7f7f7", "#c2a5cf", "#762a83")
 _YELLOW_BLUE = ("#ffffcc", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494")
 # Odd, so that one step is centred on a relative risk of 1.
 _STEPS = 33

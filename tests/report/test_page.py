@@ -61,6 +61,11 @@ def test_a_doubtful_fit_says_so_beside_every_estimate(request, name, caution):
         assert caution in section(page, part)
 
 
+def test_the_findings_of_a_panel_name_the_period(panel):
+    opening = section(report(panel), "findings")
+    assert "in 1 of 11 rows, one for each area and year" in opening and "It is a (2001), at" in opening
+
+
 def test_users_text_is_never_markup(awkward):
     page = report(awkward, title=HOSTILE[0])
     assert page.count("<script") == 2 and "<img" not in page and "<b>x" not in page
@@ -85,7 +90,7 @@ def test_repairs_are_repeated_and_no_hidden_count_has_a_number(awkward):
         ("y ~ bym2(id)", 6, {"trials": "n", "family": "binomial"}, "Probability of a case"),
         ("y ~ x + bym2(id)", 6, {"expected": "n", "family": "negative_binomial"}, "nb_shape"),
         ("y ~ 1", 6, {"expected": "n", "area": "id"}, "throughout"),
-        ("y ~ sex + bym2(id)", 12, {"expected": "n"}, "one for each area and sex"),
+        ("y ~ sex + bym2(id)", 12, {"expected": "n"}, "<option>m</option>"),
         ("y ~ x + bym2(id)", 120, {"expected": "n"}, "name the column of periods"),
         ("case ~ x + bym2(id)", 120, {"family": "bernoulli"}, "Odds ratio per unit"),
     ],
@@ -117,6 +122,12 @@ def test_people_are_shown_by_area():
     page = report(fit)
     assert "in 1 of 6 areas" in section(page, "findings") and "It is b, at" in section(page, "findings")
     assert 'id="map-mean"' in page
+
+
+def test_a_huge_ratio_on_a_tiny_expected_count_is_questioned():
+    data = pd.DataFrame({"id": list("abcd"), "y": [30, 9, 12, 10], "e": [0.05, 10, 10, 10]})
+    fit = bm.Model("y ~ iid(id)", data, expected="e").fit(method="laplace", seed=1, progress=False)
+    assert "only 0.0500 expected cases" in findings(Content(fit, 1.0))[0].detail
 
 
 def test_a_square_does_not_get_a_direction_of_its_own():
