@@ -1,5 +1,6 @@
 """What the sections of one report share, worked out once."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -33,6 +34,12 @@ class Effect:
     step: float
     per_step: tuple[float, ...]
     p_above_1: float
+
+    @property
+    def label(self) -> str:
+        """The name for a sentence: "sex = male" for ``C(sex)[T.male]``."""
+        match = re.fullmatch(r"(?:(?:C|factor)\(([^[]+)\)|([^[]+))\[(?:T\.)?([^]]*)\]", self.name)
+        return f"{match[1] or match[2]} = {match[3]}" if match and self.is_level else self.name
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +102,11 @@ class Content:
         """What one row of the results is called."""
         area = self.model.area
         return "area" if area is not None and self.risk[area].is_unique else "row"
+
+    @property
+    def keys(self) -> str:
+        """What tells the rows apart, such as "area and year"."""
+        return listing(["area"] * (self.model.area is not None) + layer_columns(self.model)) or "row"
 
     @cached_property
     def no_map(self) -> str:

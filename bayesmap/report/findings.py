@@ -7,7 +7,7 @@ import numpy as np
 from bayesmap.errors import counted, listing
 from bayesmap.report import wording
 from bayesmap.report.content import Content, Effect
-from bayesmap.report.rows import Count, layer_columns
+from bayesmap.report.rows import Count
 from bayesmap.report.scales import FLAG
 from bayesmap.terms.formula import parse
 
@@ -29,11 +29,11 @@ def findings(content: Content) -> list[Finding]:
     """The main finding first."""
     clear = [effect for effect in content.effects if not effect.per_step[1] <= 1 <= effect.per_step[2]]
     clear.sort(key=lambda effect: -abs(np.log(effect.per_step[0])))
-    unclear = [effect.name for effect in content.effects if effect not in clear]
+    unclear = [effect.label for effect in content.effects if effect not in clear]
     found = [raised(content), *filter(None, [_lowered(content)]), _spread(content)]
     found += [_effect(content, effect) for effect in clear[:_MOST_EFFECTS]]
     if len(clear) > _MOST_EFFECTS:
-        rest = listing(effect.name for effect in clear[_MOST_EFFECTS:])
+        rest = listing(effect.label for effect in clear[_MOST_EFFECTS:])
         found.append(Finding(f"Risk also varies with {rest}.", "The section on covariates has the figures."))
     if clear:
         warning = "This is an association" if len(clear) == 1 else "These are associations"
@@ -68,9 +68,7 @@ def raised(content: Content) -> Finding:
     detail += f"{content.row_label(first)}, at {_estimate(content, first)}"
     detail += f", followed by {listing(others)}." if others else "."
     if (expected := risk["expected"].iloc[first]) < 1 and risk["mean"].iloc[first] > _IMPLAUSIBLE:
-        detail += (
-            f" So high a ratio rests on only {wording.number(expected)} expected cases: check that figure."
-        )
+        detail += f" The highest rests on only {wording.number(expected)} expected cases: check that."
     if (false := round(float((1 - chances[flagged]).sum()))) >= 1:
         detail += f" The model expects about {false:,} of the {len(flagged):,} to be flagged wrongly."
     return Finding(f"Risk is very probably {level} in {len(flagged):,} of {_all_rows(content)}.", detail)
@@ -108,12 +106,12 @@ def _effect(content: Content, effect: Effect) -> Finding:
     direction = "higher" if effect.per_step[0] > 1 else "lower"
     ratio = f"the {content.model.family.ratio_name} is {wording.close_ratios(*effect.per_step)}"
     if effect.is_level:
-        claim, detail = f"Risk is {direction} for {effect.name}.", f"Against the reference level, {ratio}."
+        claim, detail = f"Risk is {direction} for {effect.label}.", f"Against the reference level, {ratio}."
     else:
-        claim = f"Risk is {direction} where {effect.name} is higher."
+        claim = f"Risk is {direction} where {effect.label} is higher."
         detail = f"For a rise of {wording.number(effect.step)}, one standard deviation, {ratio}."
     if _entangled(content, effect.name):
-        claim = f"Risk varies with {effect.name}."
+        claim = f"Risk varies with {effect.label}."
         detail += " It shares a column with other coefficients, so read them together."
     return Finding(claim, detail)
 
@@ -149,9 +147,7 @@ def _level(threshold: float, at_one: str, otherwise: str) -> str:
 
 def _all_rows(content: Content) -> str:
     total = counted(len(content.risk), content.unit)
-    if content.unit == "area" or not (columns := layer_columns(content.model)):
-        return total
-    return f"{total}, one for each {listing(['area'] * (content.model.area is not None) + columns)}"
+    return total if content.keys == content.unit else f"{total}, one for each {content.keys}"
 
 
 def _estimate(content: Content, row: int) -> str:

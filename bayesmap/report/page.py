@@ -48,7 +48,7 @@ def render_report(fit: "Fit", *, threshold: float = 1.0, title: str | None = Non
     """The report's file, in UTF-8."""
     content = Content(fit, threshold)
     sections = [section for build in SECTIONS if (section := build(content)) is not None]
-    return render_page(content, sections, title or f"Disease map: relative risk by {content.unit}")
+    return render_page(content, sections, title or f"Disease map: relative risk by {content.keys}")
 
 
 def render_page(content: Content, sections: Sequence[Section], title: str) -> bytes:

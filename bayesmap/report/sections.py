@@ -66,7 +66,7 @@ def table_section(content: Content) -> Section:
         "unit": content.unit,
         "caution": content.caution,
     }
-    return Section("table", f"Results by {content.unit}", values, data)
+    return Section("table", f"Results by {content.keys}", values, data)
 
 
 def covariates_section(content: Content) -> Section | None:

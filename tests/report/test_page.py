@@ -91,6 +91,7 @@ def test_repairs_are_repeated_and_no_hidden_count_has_a_number(awkward):
         ("y ~ x + bym2(id)", 6, {"expected": "n", "family": "negative_binomial"}, "nb_shape"),
         ("y ~ 1", 6, {"expected": "n", "area": "id"}, "throughout"),
         ("y ~ sex + bym2(id)", 12, {"expected": "n"}, "<option>m</option>"),
+        ("y ~ C(sex) + bym2(id)", 12, {"expected": "n"}, "sex = m"),
         ("y ~ x + bym2(id)", 120, {"expected": "n"}, "name the column of periods"),
         ("case ~ x + bym2(id)", 120, {"family": "bernoulli"}, "Odds ratio per unit"),
     ],

@@ -50,9 +50,12 @@
   };
 
   const sort = (index, descending) => {
-    const { codes, n_values: nValues } = columns[index];
-    const rank = codes.map((code) => (descending && code < nValues ? -code : code));
-    sorted = (sorted ?? everyRow).slice().sort((a, b) => rank[a] - rank[b]);
+    const { codes, labels, n_values: nValues } = columns[index];
+    const groups = labels.map(() => []);
+    for (const row of sorted ?? everyRow) {
+      groups[descending && codes[row] < nValues ? nValues - 1 - codes[row] : codes[row]].push(row);
+    }
+    sorted = groups.flat();
     for (const header of headers) header.removeAttribute("aria-sort");
     headers[index].setAttribute("aria-sort", descending ? "descending" : "ascending");
     filter();
