@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from bayesmap.errors import ConvergenceWarning, DataWarning, InputError
 
 if TYPE_CHECKING:
-    from bayesmap import datasets, distributions, limits, models, priors
+    from bayesmap import datasets, distributions, frequentist, limits, models, priors
     from bayesmap.data.expected import expected_counts
     from bayesmap.data.reading import read
     from bayesmap.graph import Graph
@@ -26,6 +26,7 @@ __all__ = [
     "datasets",
     "distributions",
     "expected_counts",
+    "frequentist",
     "limits",
     "load",
     "models",
@@ -34,7 +35,7 @@ __all__ = [
 ]
 
 # Names load on first use, so that `bayesmap --help` starts at once and PyMC is imported only when needed.
-_SUBMODULES = {"datasets", "distributions", "limits", "models", "priors"}
+_SUBMODULES = {"datasets", "distributions", "frequentist", "limits", "models", "priors"}
 _HOMES = {
     "Fit": "results.fit",
     "Graph": "graph",

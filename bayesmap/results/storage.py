@@ -22,7 +22,7 @@ from bayesmap.terms.setting import storable
 #: Past this, variables that can be derived from the others are left out of the file.
 _BYTES_WITH_DERIVED = 500_000_000
 #: For each kind of file, the module whose ``restore(record, arrays, file)`` rebuilds its result.
-_RESTORERS = {"fit": "bayesmap.results.storage"}
+_RESTORERS = {"fit": "bayesmap.results.storage", "estimate": "bayesmap.frequentist.storage"}
 
 
 def save(fit: Fit, path: PathLike) -> Path:

@@ -1,0 +1,65 @@
+"""Saving an `Estimate`, and rebuilding it."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmap.files import PathLike, replacing
+from bayesmap.frequentist.estimate import Account, Estimate, Parameter, Verdict
+from bayesmap.frequentist.intervals import Risks
+from bayesmap.results.container import write_record
+from bayesmap.results.packing import Arrays, pack_model, pack_table, unpack_model, unpack_table
+
+_RISKS = ("mean", "sd", "log_sd", "median")
+
+
+def save(estimate: Estimate, path: PathLike) -> Path:
+    optional = {name: getattr(estimate.risks, name) for name in _RISKS} | {"solutions": estimate.solutions}
+    arrays = {name: values for name, values in optional.items() if values is not None}
+    if len(estimate.params):
+        arrays |= {"params": estimate.params.to_numpy(), "covariance": estimate.covariance.to_numpy()}
+    quantiles = estimate.quantiles
+    record = {
+        "model": pack_model(estimate.model, arrays),
+        "method": estimate.method,
+        "account": asdict(estimate.account),
+        "law": estimate.risks.law,
+        "names": list(estimate.params.index),
+        "parameters": {name: asdict(each) for name, each in estimate.parameters.items()},
+        "statistics": {name: float(value) for name, value in estimate.statistics.items()},
+        "columns": pack_table(pd.DataFrame(dict(estimate.columns)), arrays, "extra"),
+        "verdict": asdict(estimate.verdict),
+        "findings": estimate.findings,
+        "seed": estimate.seed,
+        "quantiles": None if quantiles is None else pack_table(quantiles.reset_index(), arrays, "quantile"),
+        "versions": dict(estimate.versions),
+    }
+    with replacing(path) as scratch:
+        write_record(scratch, "estimate", record, arrays)
+    return Path(path)
+
+
+def restore(record: dict[str, Any], arrays: Arrays, file: Any) -> Estimate:
+    account, names, quantiles = record["account"], record["names"], record["quantiles"]
+    account.update(equations=tuple(map(tuple, account["equations"])), remarks=tuple(account["remarks"]))
+    columns = unpack_table(record["columns"], arrays, "extra")
+    return Estimate(
+        unpack_model(record["model"], arrays),
+        record["method"],
+        Account(**account),
+        Risks(law=record["law"], **{name: arrays[name] for name in _RISKS if name in arrays}),
+        pd.Series(arrays.get("params", np.empty(0)), names),
+        pd.DataFrame(arrays.get("covariance", np.empty((0, 0))), names, names),
+        {name: Parameter(**each) for name, each in record["parameters"].items()},
+        record["statistics"],
+        {name: column.to_numpy() for name, column in columns.items()},
+        Verdict(**record["verdict"]),
+        tuple(record["findings"]),
+        record["seed"],
+        None if quantiles is None else unpack_table(quantiles, arrays, "quantile").set_index("q"),
+        arrays.get("solutions"),
+        record["versions"],
+    )
