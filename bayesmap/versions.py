@@ -38,3 +38,12 @@ def inference_data(groups: Mapping[str, Any]) -> Any:
     with without_notices():
         import arviz
     return arviz.InferenceData(**groups)
+
+
+def nutpie_reports_progress() -> bool:
+    """The nutpie for Python 3.11 cannot say how far it has come."""
+    import inspect
+
+    import nutpie
+
+    return "progress_callback" in inspect.signature(nutpie.sample).parameters

@@ -7,19 +7,28 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 from scipy import sparse
 
-from bayesmap.distributions.operations import product
+from bayesmap.distributions.operations import flattened, product, shaped
+from bayesmap.linalg.wavelets import wavelet_basis
 
 
 class Constrained(Transform):
-    """An isometry onto the null space of orthonormal constraints, of which no two share a variable.
+    """An isometry onto ``basis @ x`` for the x that meet orthonormal constraints.
 
     One Householder reflection per constraint turns it into the axis of its first variable, which is then dropped.
     """
 
     name = "constrained"
-    ndim_supp = 1
 
-    def __init__(self, constraints: sparse.csr_array) -> None:
+    def __init__(
+        self, constraints: sparse.csr_array, basis: sparse.csr_array | None, shape: tuple[int, ...]
+    ) -> None:
+        if len(np.unique(constraints.indices)) < constraints.nnz:  # Reflections would disturb one another.
+            within = wavelet_basis(constraints.toarray())
+            basis, constraints = (
+                within if basis is None else basis @ within,
+                sparse.csr_array((0, within.shape[1])),
+            )
+        self.ndim_supp, self._basis, self._shape = len(shape), basis, shape
         rows = constraints.sorted_indices()
         first = rows.indptr[:-1]
         mirrors = rows.copy()
@@ -28,17 +37,23 @@ class Constrained(Transform):
         self._free = np.setdiff1d(np.arange(rows.shape[1]), rows.indices[first])
 
     def _reflect(self, x: Any) -> Any:
+        if not self._mirrors.shape[0]:
+            return x
         along = product(self._mirrors, x)
         if self._mirrors.shape[0] == 1:
             return x - along * self._mirrors.toarray()[0]
         return x - product(self._mirrors.T, along)
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        return self._reflect(value)[..., self._free]
+        flat = flattened(value, self._shape)
+        free = self._reflect(flat if self._basis is None else product(self._basis.T, flat))[..., self._free]
+        return free[..., None, :] if self._shape[1:] else free  # PyMC wants as many axes as the variable has.
 
     def backward(self, value: Any, *inputs: Any) -> Any:
+        value = value[..., 0, :] if self._shape[1:] else value
         padded = pt.zeros((*value.shape[:-1], self._mirrors.shape[1]))
-        return self._reflect(pt.set_subtensor(padded[..., self._free], value))
+        flat = self._reflect(pt.set_subtensor(padded[..., self._free], value))
+        return shaped(flat if self._basis is None else product(self._basis, flat), self._shape)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.zeros(value.shape[:-1])
+        return pt.zeros(value.shape[: -self.ndim_supp])

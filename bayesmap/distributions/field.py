@@ -11,21 +11,20 @@ from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.shape_utils import rv_size_is_none
 
 from bayesmap.distributions.constraints import Constrained
-from bayesmap.distributions.operations import Colour, product, quadratic
+from bayesmap.distributions.operations import Colour, flattened, product, quadratic, shaped
 from bayesmap.errors import InputError
-from bayesmap.linalg.cholesky import RIDGE
 from bayesmap.terms.expression import evaluate
-from bayesmap.terms.precision import Precision, diagonal
+from bayesmap.terms.precision import Precision
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """A vector distribution of scalar parameters, from which PyMC makes a variable or a bare distribution."""
+    """An array's distribution of scalar parameters, from which PyMC makes a variable or a bare distribution."""
 
     title: str
-    size: int
+    shape: tuple[int, ...]
     parameters: list[Any]
-    draw: Callable[..., Any]  #: from the shape of the result and the parameters
+    draw: Callable[..., Any]  #: from the shape of a batch and the parameters
     logp: Callable[..., Any]  #: from the value and the parameters
     transform: Constrained | None = None
 
@@ -49,50 +48,55 @@ class Recipe:
         def dist(*arguments: Any) -> Any:
             *parameters, size = arguments
             batch = () if rv_size_is_none(size) else tuple(size)
-            return self.draw((*batch, self.size), *map(pt.squeeze, parameters))
+            return self.draw(batch, *map(pt.squeeze, parameters))
 
         return {
             "dist": dist,
             "logp": lambda value, *parameters: self.logp(value, *map(pt.squeeze, parameters)),
             "support_point": lambda variable, *_: pt.zeros_like(variable),
-            "signature": ",".join(["()"] * len(self.parameters)) + "->(n)",
+            "signature": ",".join(["()"] * len(self.parameters)) + ("->(n,t)" if self.shape[1:] else "->(n)"),
         }
 
 
 def colouring(precision: Precision) -> Callable[[Any, Mapping[str, Any]], Any]:
     """The function of standard normal noise and the hyperparameters that has this precision."""
-    ridged = [
-        structure + diagonal(RIDGE * ridge)
-        for structure, ridge in zip(precision.structures, precision.ridges(), strict=True)
-    ]
-    colour = Colour(ridged, precision.constraints)
+    colour = Colour(precision.ridged(), precision.constraints)
     return lambda noise, values: colour(
         pt.stack([evaluate(weight, values, pt) for weight in precision.weights]), noise
     )
 
 
-def gaussian_field(title: str, precision: Precision, sigma: Any, shares: Mapping[str, Any]) -> Recipe:
+def gaussian_field(
+    title: str,
+    precision: Precision,
+    sigma: Any,
+    shares: Mapping[str, Any],
+    shape: tuple[int, ...] | None = None,
+) -> Recipe:
     """`sigma` times a field with this precision, whose hyperparameters are the `shares`."""
-    colour = colouring(precision)
+    colour, basis, shape = colouring(precision), precision.basis, shape or (precision.size,)
 
-    def draw(shape: Any, sigma: Any, *others: Any) -> Any:
-        return sigma * colour(pm.Normal.dist(size=shape), dict(zip(shares, others, strict=True)))
+    def draw(batch: Any, sigma: Any, *others: Any) -> Any:
+        field = colour(pm.Normal.dist(size=(*batch, precision.size)), dict(zip(shares, others, strict=True)))
+        return sigma * shaped(field if basis is None else product(basis, field), shape)
 
     def logp(value: Any, sigma: Any, *others: Any) -> Any:
-        values, field = dict(zip(shares, others, strict=True)), value / sigma
+        values, whole = dict(zip(shares, others, strict=True)), flattened(value, shape) / sigma
+        field = whole if basis is None else product(basis.T, whole)
         parts = zip(precision.weights, precision.structures, strict=True)
         energy = sum(
             evaluate(weight, values, pt) * quadratic(structure, field) for weight, structure in parts
         )
         density = 0.5 * (evaluate(precision.log_det, values, pt) - energy)
         density -= precision.rank * (pt.log(sigma) + 0.5 * np.log(2 * np.pi))
-        if precision.rank < precision.size:
+        misses = [product(precision.constraints, field)] if precision.rank < precision.size else []
+        for miss in misses + ([] if basis is None else [whole - product(basis, field)]):
             # The tolerance admits draws that were stored in single precision.
-            met = abs(product(precision.constraints, field)).max(axis=-1) <= 1e-6 * (
-                1 + abs(field).max(axis=-1)
+            density = pt.switch(
+                abs(miss).max(axis=-1) <= 1e-6 * (1 + abs(field).max(axis=-1)), density, -np.inf
             )
-            density = pt.switch(met, density, -np.inf)
         return check_parameters(density, sigma > 0, msg="sigma > 0")
 
-    transform = Constrained(precision.constraints) if precision.rank < precision.size else None
-    return Recipe(title, precision.size, [sigma, *shares.values()], draw, logp, transform)
+    is_free = precision.rank == precision.size and basis is None
+    transform = None if is_free else Constrained(precision.constraints, basis, shape)
+    return Recipe(title, shape, [sigma, *shares.values()], draw, logp, transform)

@@ -91,8 +91,20 @@ def product(matrix: sparse.sparray, x: Any) -> Any:
     entries = sparse.coo_array(sparse.csr_array(matrix))
     if matrix.shape[0] == 1:
         return (x * entries.toarray()[0]).sum(axis=-1, keepdims=True)
+    if 2 * entries.nnz > np.prod(matrix.shape) and matrix.shape[1] > 2:
+        return x @ entries.toarray().T
     picked = x if np.array_equal(entries.col, np.arange(matrix.shape[1])) else x[..., entries.col]
     picked = picked if (entries.data == 1).all() else picked * entries.data
     if np.array_equal(entries.row, np.arange(matrix.shape[0])):
         return picked
     return pt.inc_subtensor(pt.zeros((*x.shape[:-1], matrix.shape[0]))[..., entries.row], picked)
+
+
+def flattened(x: Any, shape: tuple[int, ...]) -> Any:
+    """Join the last axes, which have this shape."""
+    return x.reshape((*x.shape[: -len(shape)], int(np.prod(shape)))) if shape[1:] else x
+
+
+def shaped(x: Any, shape: tuple[int, ...]) -> Any:
+    """The reverse of `flattened`."""
+    return x.reshape((*x.shape[:-1], *shape)) if shape[1:] else x

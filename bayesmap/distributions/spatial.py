@@ -14,7 +14,6 @@ from bayesmap.distributions.field import Recipe, colouring, gaussian_field
 from bayesmap.distributions.operations import Solve, bilinear, product
 from bayesmap.errors import InputError, quoted
 from bayesmap.graph import Graph
-from bayesmap.linalg.cholesky import RIDGE
 from bayesmap.terms import precision
 from bayesmap.terms.expression import evaluate, variable
 from bayesmap.terms.precision import Neighbours
@@ -152,11 +151,11 @@ def _bym2(graph: Graph, sigma: Any, mixing: Any) -> Recipe:
     # Off the constraints, the covariance is R⁻ M with M = (1 - mixing) R + mixing I; along them it is 1 - mixing.
     scaled = replace(neighbours, structure=precision.diagonal(neighbours.scaling) @ neighbours.structure)
     blend = precision.leroux(scaled, 1 - variable("mixing"), constrained=True)
-    ridged = structure + precision.diagonal(RIDGE * intrinsic.ridges()[0])
-    solve = Solve([ridged, blend.structures[1]], intrinsic.constraints)
+    solve = Solve([*intrinsic.ridged(), blend.structures[1]], intrinsic.constraints)
     n_sums = intrinsic.constraints.shape[0]
 
-    def draw(shape: Any, sigma: Any, mixing: Any) -> Any:
+    def draw(batch: Any, sigma: Any, mixing: Any) -> Any:
+        shape = (*batch, graph.n_areas)
         structured = colour(pm.Normal.dist(size=shape), {})
         return sigma * (pt.sqrt(mixing) * structured + pt.sqrt(1 - mixing) * pm.Normal.dist(size=shape))
 
@@ -169,7 +168,7 @@ def _bym2(graph: Graph, sigma: Any, mixing: Any) -> Recipe:
             log_det += n_sums * pt.log1p(-mixing)
         return -0.5 * (energy + log_det) - graph.n_areas * (pt.log(sigma) + 0.5 * np.log(2 * np.pi))
 
-    return Recipe("BYM2", graph.n_areas, [sigma, mixing], draw, _checked(logp))
+    return Recipe("BYM2", (graph.n_areas,), [sigma, mixing], draw, _checked(logp))
 
 
 def _checked(logp: Callable[..., Any]) -> Callable[..., Any]:

@@ -10,7 +10,7 @@ from bayesmap.inference.store import Draws
 from bayesmap.models.model import Model
 from bayesmap.terms.setting import storable
 from bayesmap.threads import n_threads
-from bayesmap.versions import without_notices
+from bayesmap.versions import nutpie_reports_progress, without_notices
 
 _STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size", "logp")
 
@@ -47,8 +47,8 @@ class NutsSampler:
             target_accept=target_accept,
             save_warmup=False,
             progress_bar=False,
-            progress_callback=note,
             blocking=False,
+            **({"progress_callback": note} if nutpie_reports_progress() else {}),
         )
         try:
             reported = 0

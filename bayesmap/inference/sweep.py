@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesmap.inference.likelihood import pointwise
+from bayesmap.inference.products import copy, dot
 from bayesmap.inference.proposal import Mixture, leap, walk
 from bayesmap.inference.system import FAMILY_PARAMETER, LOG_PRIOR, OWN_SCALE, Layout, System
 from bayesmap.inference.tape import BOUND, play
@@ -21,8 +22,6 @@ from bayesmap.inference.whitening import (
     Gaussian,
     Point,
     Work,
-    copy,
-    dot,
     evaluate,
     laplace_error,
     prepare,

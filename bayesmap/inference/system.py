@@ -15,7 +15,7 @@ from bayesmap.inference.tape import Tape, from_free, record, substitute
 from bayesmap.linalg.cholesky import RIDGE
 from bayesmap.linalg.pattern import Pattern, analyse, blank_values, locate, places
 from bayesmap.models.model import Model
-from bayesmap.terms.description import Block, Term
+from bayesmap.terms.description import Block
 from bayesmap.terms.expression import Expression, lift, log
 
 #: The first results of the tape. The structures' weights, the blocks' scales and the hyperparameters follow.
@@ -124,15 +124,8 @@ def _basis(block: Block) -> sparse.csr_array:
     return sparse.eye_array(precision.size, format="csr") if precision.basis is None else precision.basis
 
 
-def has_own_effects(term: Term, block: Block, rows: np.ndarray) -> bool:
-    """Whether a block gives each of these rows an independent value that no other shares."""
-    design = term.design[rows]
-    one_each = (np.diff(design.indptr) == 1).all() and len(np.unique(design.indices)) == len(rows)
-    return bool(block.precision.independent and one_each and (design.data == 1).all())
-
-
 def _own_block(model: Model, rows: np.ndarray) -> Block | None:
-    eligible = [block for term, block in model.blocks if has_own_effects(term, block, rows)]
+    eligible = [block for term in model.terms for block in term.own_effects(rows)]
     return max(eligible, key=lambda block: block.quantile is not None, default=None)
 
 
@@ -189,8 +182,8 @@ def _structures(
     blank[locate(pattern, sparse.eye_array(starts[1]))[0]] = 1.0
     located, ridges = [(np.empty(0, int), np.empty(0))], [(np.empty(0, int), np.empty(0))]
     for block, start in zip(blocks, starts[1:], strict=False):
-        for structure, ridge in zip(block.precision.structures, block.precision.ridges(), strict=True):
-            where, entries = locate(pattern, structure + sparse.diags_array(RIDGE * ridge), start)
+        for structure, ridge in zip(block.precision.ridged(), block.precision.ridges(), strict=True):
+            where, entries = locate(pattern, structure, start)
             located.append((np.sort(where), entries[np.argsort(where)]))
             ridges.append((column_of[start + np.flatnonzero(ridge)], RIDGE * ridge[ridge != 0]))
 

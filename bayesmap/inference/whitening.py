@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesmap.inference.likelihood import Likelihood, normaliser, pointwise
+from bayesmap.inference.products import add_cross_products, copy, dot, multiply, multiply_transposed
 from bayesmap.inference.system import (
     FAMILY_PARAMETER,
     FIRST_WEIGHT,
@@ -89,70 +90,6 @@ def new_work(system: System) -> Work:
     )
 
 
-@inlined
-def copy(source: np.ndarray, target: np.ndarray) -> None:
-    for place in range(len(target)):
-        target[place] = source[place]
-
-
-@inlined
-def dot(one: np.ndarray, other: np.ndarray) -> float:
-    total = 0.0
-    for place in range(len(one)):
-        total += one[place] * other[place]
-    return total
-
-
-@internal
-def _multiply(design: Design, vector: np.ndarray, result: np.ndarray) -> None:
-    x = address(vector)
-    result[:] = 0.0
-    for number in range(len(design.dense)):
-        entries, value = design.dense[number], x[design.dense_column[number]]
-        for row in range(len(result)):
-            result[row] += entries[row] * value
-    for slot in range(len(design.entry)):
-        entries, columns = design.entry[slot], design.column[slot]
-        for row in range(len(result)):
-            result[row] += entries[row] * x[columns[row]]
-
-
-@internal
-def _multiply_transposed(design: Design, values: np.ndarray, vector: np.ndarray) -> None:
-    x = address(vector)
-    vector[:] = 0.0
-    for number in range(len(design.dense)):
-        x[design.dense_column[number]] = dot(design.dense[number], values)
-    for slot in range(len(design.entry)):
-        entries, columns = design.entry[slot], design.column[slot]
-        for row in range(len(values)):
-            x[columns[row]] += entries[row] * values[row]
-
-
-@internal
-def _add_cross_products(
-    design: Design, weights: np.ndarray, weighted: np.ndarray, factor: np.ndarray
-) -> None:
-    """Add ``A' W A`` to the matrix that is to be factorised."""
-    values, pair = address(factor), 0
-    for one in range(len(design.dense)):
-        entries, place = design.dense[one], address(design.cross_place[one])
-        for row in range(len(weights)):
-            weighted[row] = weights[row] * entries[row]
-        for other in range(one + 1):
-            values[design.dense_place[one, other]] += dot(weighted, design.dense[other])
-        for slot in range(len(design.entry)):
-            entries, columns = design.entry[slot], design.column[slot]
-            for row in range(len(weights)):
-                values[place[columns[row]]] += weighted[row] * entries[row]
-    for one in range(len(design.entry)):
-        for other in range(one, len(design.entry)):
-            left, right, where = design.entry[one], design.entry[other], design.pair_place[pair]
-            for row in range(len(weights)):
-                values[where[row]] += weights[row] * left[row] * right[row]
-            pair += 1
-
-
 @kernel
 def fit_stand_in(likelihood: Likelihood, parameter: float, work: np.ndarray, rows: np.ndarray) -> float:
     """Match each row's mean slope and curvature under Normal(centre, spread). Return the mean remainder."""
@@ -195,8 +132,8 @@ def _absorb_rows(design: Design, work: np.ndarray, gaussian: Gaussian) -> float:
         product *= shrink[row]
         if product < 1e-200:  # One logarithm serves many rows.
             total, product = total + 0.5 * math.log(product), 1.0
-    _multiply_transposed(design, gradient, gaussian.columns[_RIGHT_SIDE])
-    _add_cross_products(design, weights, gradient, gaussian.factor)
+    multiply_transposed(design, gradient, gaussian.columns[_RIGHT_SIDE])
+    add_cross_products(design, weights, gaussian.factor)
     return total + 0.5 * math.log(product)
 
 
@@ -258,7 +195,7 @@ def evaluate(system: System, work: Work, gaussian: Gaussian, point: Point) -> fl
         x[place] = mean[place] + point.z[place]
     project(system.pattern, gaussian.factor, x, work.scratch)
     solve_upper(system.pattern, gaussian.factor, x, work.scratch)
-    _multiply(system.design, x, shared)
+    multiply(system.design, x, shared)
     for row in range(len(shared)):
         predictor[row] = shrink[row] * shared[row] + pull[row]
     own = point.z[len(x) :]
@@ -284,7 +221,7 @@ def push(
     shrunk, force, own = work.rows[_ONE], work.vector, velocity[len(work.vector) :]
     for row in range(len(slope)):
         shrunk[row] = shrink[row] * slope[row]
-    _multiply_transposed(system.design, shrunk, force)
+    multiply_transposed(system.design, shrunk, force)
     solve_lower(system.pattern, gaussian.factor, force, work.scratch)
     project(system.pattern, gaussian.factor, force, work.scratch)
     for place in range(len(force)):

@@ -24,8 +24,10 @@ from bayesmap.terms.coefficients import (
     is_factor,
 )
 from bayesmap.terms.description import Hyperparameter, Term
-from bayesmap.terms.formula import Formula, parse
+from bayesmap.terms.formula import Call, Formula, parse
+from bayesmap.terms.interactions import interaction
 from bayesmap.terms.priors import Fixed, Normal, Prior
+from bayesmap.terms.quantile import check_quantile, laplace_errors
 from bayesmap.terms.setting import Setting, storable
 
 _ROLES = {
@@ -35,7 +37,7 @@ _ROLES = {
     "area": "the area ids",
     "time": "the periods",
 }
-_OWN_NAMES = frozenset({"chain", "draw", "row", "log_risk", CENTRED_INTERCEPT})
+_OWN_NAMES = frozenset({"chain", "draw", "row", "log_risk", "log_quantile", CENTRED_INTERCEPT})
 _RESULT_COLUMNS = frozenset(
     {"observed", "expected", "smr", "mean", "sd", "lower", "median", "upper", "p_exceed", "status"}
 )
@@ -53,6 +55,7 @@ class Arguments:
     area: str | None = None
     time: str | None = None
     suppressed: tuple[int, int] | None = None
+    quantile: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +66,7 @@ class Parts:
     response: str
     family: Family
     setting: Setting
+    columns: dict[str, str]  #: the real name of each column in the formula
     key_columns: list[str]
     outcome: Outcome
     coefficients: Coefficients
@@ -77,6 +81,7 @@ def assemble(
     """Check everything, adding a sentence to `notes` for each repair."""
     formula, family = parse(arguments.formula), family_named(arguments.family)
     _check_containers(data, graph)
+    formula = _with_centroids(formula, data, notes)
 
     def real(name: str, role: str) -> str:
         found = find_column(data, name, role)
@@ -93,8 +98,14 @@ def assemble(
         for role, what in _ROLES.items()
         if (name := getattr(arguments, role)) is not None
     }
-    if (area := _area_column(formula, names, roles.get("area"), data, graph)) is not None:
+    if (time := _time_column(formula, names, roles.get("time"))) is not None:
+        roles["time"] = time
+    if (area := _area_column(formula, names, roles.get("area"), time, data, graph)) is not None:
         roles["area"] = area
+    if area is not None and area == time:
+        raise InputError(
+            f"Column {quoted(area)} is given as both the areas and the periods. Name two columns."
+        )
     if graph is None and area is not None and _has_polygons(data):
         graph = Graph.from_polygons(data, id=area)
     used = dict.fromkeys([*roles.values(), *names.values()])
@@ -115,9 +126,10 @@ def assemble(
             f"The cases, {quoted(formula.response)}, are on both sides of the formula. Take them off the right."
         )
     reserved = _OWN_NAMES | {INTERCEPT, formula.response, *(storable(each.text) for each in numeric)}
-    setting = join(frame, area, graph, reserved, notes)
-    groups = [names[name] for name in formula.columns_of("group") if names[name] != area]
-    notes += note_on_areas_without_data(setting, bool(covariates or groups))
+    setting = join(frame, area, time, graph, reserved, notes)
+    groups = [names[name] for name in formula.columns_of("group") if names[name] not in (area, time)]
+    smooths = [names[name] for name in formula.columns_of("smooth")]
+    notes += note_on_areas_without_data(setting, bool(covariates or groups or smooths))
 
     given = {role: frame[roles[role]] for role in ("expected", "population", "trials") if role in roles}
     outcome = build_outcome(
@@ -129,7 +141,7 @@ def assemble(
             names[name] for each in covariates if each not in numeric for name in each.calculation.columns
         ]
         scales = [names[name] for each in numeric for name in each.calculation.columns]
-        telling += telling_columns(setting, [*telling, *factors, *groups], scales)
+        telling += telling_columns(setting, [*telling, *factors, *groups], [*scales, *smooths])
     key_columns = list(dict.fromkeys([area, *telling] if area is not None else telling))
     if clash := _RESULT_COLUMNS.intersection(key_columns):
         raise InputError(
@@ -137,12 +149,11 @@ def assemble(
         )
 
     coefficients = build_coefficients(formula, columns, setting.rows, setting.n_rows, notes)
-    terms = tuple(
-        KINDS[call.kind].build(
-            setting, call.name, *(names[name] for name in call.columns), **dict(call.options)
-        )
-        for call in formula.calls
-    )
+    terms = tuple(_build_term(setting, calls, names) for calls in formula.terms)
+    quantile = None if arguments.quantile is None else check_quantile(arguments.quantile)
+    if quantile is not None:
+        notes += _note_on_quantile(setting, terms, family)
+        terms += (laplace_errors(setting, quantile),)
     hyperparameters = (
         *(each for term in terms for each in term.hyperparameters),
         *filter(None, [family.parameter]),
@@ -151,10 +162,11 @@ def assemble(
     notes += _note_on_components(setting, terms, covariates=coefficients.is_level.any())
     suppressed = arguments.suppressed and (int(arguments.suppressed[0]), int(arguments.suppressed[1]))
     return Parts(
-        replace(arguments, suppressed=suppressed, **roles),
+        replace(arguments, suppressed=suppressed, quantile=quantile, **roles),
         formula.response,
         family,
         setting,
+        names,
         key_columns,
         outcome,
         coefficients,
@@ -162,6 +174,42 @@ def assemble(
         hyperparameters,
         _resolve_priors(coefficients, hyperparameters, {} if priors is None else priors),
     )
+
+
+def _build_term(setting: Setting, calls: tuple[Call, ...], names: Mapping[str, str]) -> Term:
+    calls = tuple(
+        sorted(calls, key=lambda call: [names[name] for name in call.columns] == [setting.time_column])
+    )
+    name = "_".join(call.name for call in calls)
+
+    def build(call: Call, name: str) -> Term:
+        return KINDS[call.kind].build(
+            setting, name, *(names[each] for each in call.columns), **dict(call.options)
+        )
+
+    if len(calls) == 1:
+        return build(calls[0], name)
+    clash = [call.kind for call in calls] == ["car", "ar1"]  # Each has a rho.
+    return interaction(
+        build(calls[0], name),
+        build(calls[1], f"{name}_time" if clash else name),
+        (calls[0].text, calls[1].text),
+    )
+
+
+def _with_centroids(formula: Formula, data: pd.DataFrame, notes: list[str]) -> Formula:
+    """Where the data have no x and y, ``te(x, y)`` is over the map itself."""
+    if {"x", "y"} & {str(column).strip().casefold() for column in data.columns}:
+        return formula
+    terms = [
+        tuple(replace(call, columns=()) if call.columns == ("x", "y") else call for call in calls)
+        for calls in formula.terms
+    ]
+    if tuple(terms) != formula.terms:
+        notes.append(
+            "The data have no columns x and y, so the surface is over the areas' projected centroids."
+        )
+    return replace(formula, terms=tuple(terms))
 
 
 def _check_containers(data: Any, graph: Any) -> None:
@@ -185,8 +233,25 @@ def _has_polygons(data: pd.DataFrame) -> bool:
     return bool(data.geometry.geom_type.isin(["Polygon", "MultiPolygon"]).any())
 
 
+def _time_column(formula: Formula, names: Mapping[str, str], time: str | None) -> str | None:
+    named = list(
+        dict.fromkeys([*(names[name] for name in formula.columns_of("time")), *filter(None, [time])])
+    )
+    if len(named) > 1:
+        raise InputError(
+            f"A model has one column of periods, but they are given as {listing(map(quoted, named))}. "
+            "Use one; seasonal() takes the season from it."
+        )
+    return next(iter(named), None)
+
+
 def _area_column(
-    formula: Formula, names: Mapping[str, str], area: str | None, data: pd.DataFrame, graph: Graph | None
+    formula: Formula,
+    names: Mapping[str, str],
+    area: str | None,
+    time: str | None,
+    data: pd.DataFrame,
+    graph: Graph | None,
 ) -> str | None:
     spatial = list(
         dict.fromkeys([*(names[name] for name in formula.columns_of("area")), *filter(None, [area])])
@@ -197,10 +262,11 @@ def _area_column(
         )
     if spatial:
         return spatial[0]
-    groups = [names[name] for name in formula.columns_of("group")]
-    # A group with many rows, such as a region, is the area only when a graph says so.
-    if unique := [column for column in [*groups, "id"] if column in data and data[column].is_unique]:
-        return unique[0]
+    groups = [names[name] for name in formula.columns_of("group") if names[name] != time]
+    # A group with many rows in a period, such as a region, is the area only when a graph says so.
+    for column in [*groups, "id"]:
+        if column in data and column != time and not data.duplicated([column, *filter(None, [time])]).any():
+            return column
     if graph is not None and not groups:
         raise InputError("The formula does not say which column holds the graph's ids. Give area= (--area).")
     return groups[0] if graph is not None else None
@@ -226,14 +292,37 @@ def _check_names(
             )
 
 
+def _note_on_quantile(setting: Setting, terms: tuple[Term, ...], family: Family) -> list[str]:
+    if family.name == "bernoulli":
+        raise InputError(
+            "A quantile of risk needs counts: a single yes or no says nothing of it. Leave quantile= out."
+        )
+    rivals = [term.name for term in terms if term.own_effects(np.arange(setting.n_rows))]
+    rivals += [f"the {family.name} family"] * (family.name == "negative_binomial")
+    return [
+        f"Both {rival} and the quantile's error give each row an independent value. The data cannot tell them apart, "
+        "so the fit may not be the quantile asked for. Remove the first, or use icar() for a single period."
+        for rival in rivals
+    ]
+
+
 def _note_on_components(setting: Setting, terms: tuple[Term, ...], covariates: bool) -> list[str]:
-    constraints = [block.precision.constraints.shape[0] for term in terms for block in term.blocks]
+    constraints = [
+        block.precision.constraints.shape[0]
+        for term in terms
+        if _is_spatial(setting, term)
+        for block in term.blocks
+    ]
     if covariates or not constraints or min(constraints) < 2:
         return []
     return [
         f"The map has {min(constraints)} separate parts, and this model gives them all the same mean log risk apart "
         f"from covariates. To let them differ, use bym2({setting.area_column}), or add a factor for the part."
     ]
+
+
+def _is_spatial(setting: Setting, term: Term) -> bool:
+    return setting.areas is not None and term.axes == (setting.areas.axis,)
 
 
 def _resolve_priors(

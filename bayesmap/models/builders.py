@@ -10,7 +10,7 @@ from bayesmap.errors import InputError, quoted, suggestion
 from bayesmap.graph import Graph
 from bayesmap.models.model import Model
 
-_AREA_EFFECTS = ("bym2", "bym", "icar", "leroux", "car", "iid")
+AREA_EFFECTS = ("bym2", "bym", "icar", "leroux", "car", "iid")
 
 
 def bym(
@@ -37,17 +37,17 @@ def bym(
     **options
         The other arguments of `Model`, such as ``expected=`` or ``population=``.
     """
-    _check_choice(effect, _AREA_EFFECTS, "area effect")
-    formula = _formula(cases, covariates, [f"{effect}({_name(area)})"])
+    check_choice(effect, AREA_EFFECTS, "area effect")
+    formula = write_formula(cases, covariates, [f"{effect}({formula_name(area)})"])
     return Model(formula, data, graph, area=area, **options)
 
 
-def _check_choice(choice: object, choices: Sequence[object], what: str) -> None:
+def check_choice(choice: object, choices: Sequence[object], what: str) -> None:
     if choice not in choices:
         raise InputError(f"There is no {what} {quoted(choice)}. {suggestion(choice, choices)}")
 
 
-def _name(column: str) -> str:
+def formula_name(column: str) -> str:
     """A column's name as a formula needs it, so that it stays a name whatever it contains."""
     if not isinstance(column, str) or "`" in column:
         raise InputError(
@@ -60,6 +60,6 @@ def _name(column: str) -> str:
     )
 
 
-def _formula(cases: str, covariates: str | Sequence[str], terms: Sequence[str]) -> str:
+def write_formula(cases: str, covariates: str | Sequence[str], terms: Sequence[str]) -> str:
     names = [covariates] if isinstance(covariates, str) else covariates
-    return f"{_name(cases)} ~ {' + '.join([*map(_name, names), *terms])}"
+    return f"{formula_name(cases)} ~ {' + '.join([*map(formula_name, names), *terms])}"

@@ -1,13 +1,16 @@
 """Joining the data to the graph, by label and never by position."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from bayesmap import limits
 from bayesmap.data.columns import Rows
 from bayesmap.data.ids import distinct_labels, match_ids
 from bayesmap.data.labels import label
+from bayesmap.data.periods import parse_periods
 from bayesmap.errors import InputError, counted, listing, quoted
 from bayesmap.graph import Graph
 from bayesmap.terms.description import Axis, Grouping
@@ -15,11 +18,39 @@ from bayesmap.terms.setting import Setting, axis_name, first_values
 
 
 def join(
+    data: pd.DataFrame,
+    area: str | None,
+    time: str | None,
+    graph: Graph | None,
+    reserved: frozenset[str],
+    notes: list[str],
+) -> Setting:
+    """The model's rows: the data's, then those of the graph's areas that they leave out, in every period."""
+    setting = _join_areas(data, area, graph, reserved, notes)
+    if time is None:
+        return setting
+    read, areas = parse_periods(data[time], setting.rows, notes), setting.areas
+    present, n_absent = np.unique(read.codes), setting.n_rows - len(data)
+    limits.check(
+        "ROWS", n_absent * len(present), "The number of rows for areas without data", "Cut the map down"
+    )
+    if areas is not None:
+        areas = replace(
+            areas, codes=np.r_[areas.codes[: len(data)], np.repeat(areas.codes[len(data) :], len(present))]
+        )
+    axis = Axis(axis_name(time, reserved), read.calendar.labels(0, read.n_periods))
+    codes = np.r_[read.codes, np.tile(present, n_absent)]
+    periods = Grouping(axis, codes, lambda new: new.required(new.periods, "the periods"), is_time=True)
+    return replace(
+        setting, n_rows=len(codes), areas=areas, time_column=time, periods=periods, calendar=read.calendar
+    )
+
+
+def _join_areas(
     data: pd.DataFrame, area: str | None, graph: Graph | None, reserved: frozenset[str], notes: list[str]
 ) -> Setting:
-    """The model's rows: the data's, then one for each area of the graph that they leave out."""
     if area is None:
-        return Setting(data, len(data), None, None, None, None, reserved)
+        return Setting(data, len(data), None, None, None, None, reserved, notes)
     if graph is None:
         codes, order = distinct_labels(data[area])[0], None
         labels = first_values(data[area], codes)
@@ -33,10 +64,13 @@ def join(
         data,
         len(codes),
         area,
-        Grouping(Axis(axis_name(area, reserved), labels), codes),
+        Grouping(
+            Axis(axis_name(area, reserved), labels), codes, lambda new: new.required(new.areas, "the areas")
+        ),
         graph,
         order,
         reserved,
+        notes,
     )
 
 
@@ -63,15 +97,20 @@ def telling_columns(setting: Setting, named: Sequence[str], numeric: Sequence[st
     if areas is None or not pd.Series(codes := areas.codes[: len(data)]).duplicated().any():
         return []
 
+    def levels(column: str) -> np.ndarray:
+        if setting.periods is not None and column == setting.time_column:  # A period may have two spellings.
+            return setting.periods.codes[: len(data)]
+        return pd.factorize(data[column])[0]
+
     def varies(column: str) -> np.ndarray:
-        return (data[column].groupby(codes).nunique(dropna=False) > 1).to_numpy()
+        return (pd.Series(levels(column)).groupby(codes).nunique() > 1).to_numpy()
 
     candidates = [column for column in named if varies(column).any()]
     candidates += [column for column in numeric if varies(column).mean() > 0.5]
     chosen: list[str] = []
     for column in dict.fromkeys(candidates):
         chosen.append(column)
-        groups = pd.Series(codes).groupby([codes, *(pd.factorize(data[each])[0] for each in chosen)]).ngroup()
+        groups = pd.Series(codes).groupby([codes, *map(levels, chosen)]).ngroup()
         if groups.is_unique:
             return chosen
     groups = groups if chosen else pd.Series(codes)

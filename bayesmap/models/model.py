@@ -11,9 +11,10 @@ from bayesmap.data.labels import label
 from bayesmap.graph import Graph
 from bayesmap.models.assembly import Arguments, assemble
 from bayesmap.models.display import Description, describe
+from bayesmap.models.new_rows import place_rows
 from bayesmap.notes import announce, notes_of
 from bayesmap.terms.coefficients import CENTRED_INTERCEPT, INTERCEPT
-from bayesmap.terms.description import Axis, Block, Hyperparameter, Term
+from bayesmap.terms.description import Axis, Block, Hyperparameter, NewRows, Term
 from bayesmap.terms.priors import Fixed, Normal, Prior
 
 if TYPE_CHECKING:
@@ -38,6 +39,8 @@ class Model:
         overall rate; with or without `expected`, it adds rates per 100,000 to the results.
     family
         ``"poisson"``, ``"negative_binomial"``, ``"zero_inflated_poisson"``, ``"binomial"`` or ``"bernoulli"``.
+    quantile
+        With τ between 0 and 1, each row gets a log-Laplace error, and the formula models the τ-quantile of risk.
     priors
         Objects from `bayesmap.priors`, by posterior name, in place of the defaults.
     area, time
@@ -62,14 +65,14 @@ class Model:
         population: str | None = None,
         trials: str | None = None,
         family: str = "poisson",
-        *,
+        quantile: float | None = None,
         priors: Mapping[str, Prior] | None = None,
         area: str | None = None,
         time: str | None = None,
         suppressed: tuple[int, int] | None = None,
     ) -> None:
         repairs: list[str] = []
-        arguments = Arguments(formula, expected, population, trials, family, area, time, suppressed)
+        arguments = Arguments(formula, expected, population, trials, family, area, time, suppressed, quantile)
         parts = assemble(arguments, data, graph, priors, repairs)
         self.arguments = parts.arguments
         self.formula, self.area, self.time = formula, parts.arguments.area, parts.arguments.time
@@ -77,6 +80,9 @@ class Model:
         self.setting, self.data, self.graph = parts.setting, parts.setting.data, parts.setting.graph
         #: The area column, and those that tell an area's rows apart.
         self.key_columns = parts.key_columns
+        self.quantile = parts.arguments.quantile
+        #: The data's own name for each column in the formula.
+        self.columns = parts.columns
         self.coefficients, self.terms = parts.coefficients, parts.terms
         #: Every prior in force, by posterior name.
         self.priors = parts.priors
@@ -153,18 +159,13 @@ class Model:
     def n_data_rows(self) -> int:
         return len(self.data)
 
-    @cached_property
+    @property
     def row_axis(self) -> Axis:
-        """The dimension of the rows: the areas if each has one row, and otherwise the row numbers."""
-        areas = self.setting.areas
-        if areas is not None and len(areas.axis) == self.n_rows:
-            return areas.axis
-        return Axis("row", pd.RangeIndex(self.n_rows))
+        return self.setting.row_axis
 
-    @cached_property
-    def risk_grid(self) -> tuple[tuple[Axis, ...], np.ndarray]:
-        """The dimensions of ``log_risk``, and the row in each of its places."""
-        return (self.row_axis,), np.arange(self.n_rows)
+    def new_rows(self, data: pd.DataFrame) -> tuple[NewRows, np.ndarray]:
+        """Rows that were not fitted, placed among the model's areas and periods, and their centred design."""
+        return place_rows(self, data)
 
     @property
     def row_areas(self) -> np.ndarray | None:
@@ -180,6 +181,13 @@ class Model:
             return keys
         keys = keys.convert_dtypes(convert_string=False, convert_floating=False).reindex(range(self.n_rows))
         keys[self.area] = areas.axis.labels[areas.codes].tolist()
+        if (periods := self.setting.periods) is not None:
+            present, first = np.unique(periods.codes, return_index=True)
+            spelt = np.r_[
+                np.arange(self.n_data_rows),
+                first[np.searchsorted(present, periods.codes[self.n_data_rows :])],
+            ]
+            keys[self.time] = self.data[self.time].iloc[spelt].reset_index(drop=True)
         return keys
 
     @property

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,10 @@ from bayesmap.data.numbers import refuse_values, to_numbers
 from bayesmap.errors import InputError, quoted
 from bayesmap.models.families import Family
 from bayesmap.terms.coefficients import calculate
-from bayesmap.terms.formula import Formula
+from bayesmap.terms.formula import Formula, parse
+
+if TYPE_CHECKING:
+    from bayesmap.models.model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +103,33 @@ def build_outcome(
         overall,
         baseline_rate,
     )
+
+
+def exposure_at(model: "Model", data: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """The expected counts, exposures and baseline rates of new rows; NaN where they lack the column."""
+    rows, unknown, overall = Rows(data), np.full(len(data), np.nan), model.outcome.overall
+    given = {
+        role: name
+        for role in ("expected", "population", "trials")
+        if (name := getattr(model.arguments, role))
+    }
+    columns = {role: data.get(name, pd.Series(unknown)) for role, name in given.items()}
+    if (formula := parse(model.formula)).offset is not None:
+        named = {name: data.get(real, pd.Series(unknown)) for name, real in model.columns.items()}
+        columns["expected"] = _offset(formula, named, rows, [])
+    sizes = {
+        role: _exposure(column, role, Counts(unknown, unknown), rows, []) for role, column in columns.items()
+    }
+    at_risk = sizes.get("trials", sizes.get("population", np.ones(len(data))))
+    expected = sizes.get("expected", at_risk * (overall or 1.0))
+    baseline_rate = None
+    if "population" in sizes:
+        baseline_rate = (
+            expected / np.where(at_risk > 0, at_risk, np.nan)
+            if overall is None
+            else np.full(len(data), overall)
+        )
+    return expected, at_risk if model.family.logit else expected, baseline_rate
 
 
 def _check_arguments(formula: Formula, family: Family, given: Mapping[str, pd.Series]) -> None:

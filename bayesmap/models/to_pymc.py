@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from bayesmap.distributions.field import gaussian_field
+from bayesmap.distributions.laplace import asymmetric_laplace
 from bayesmap.distributions.operations import product
 from bayesmap.models.pymc_likelihood import add_likelihood
 from bayesmap.terms.coefficients import CENTRED_INTERCEPT, INTERCEPT
@@ -33,13 +34,39 @@ def build(model: "Model") -> pm.Model:
         }
         predictor = _fixed_part(model)
         for term in model.terms:
+            if term.blocks[0].quantile:
+                _add_log_risk(model, "log_quantile", predictor)
             predictor += product(term.design, _effect(term, values).ravel())
-        log_risk = (
-            -pt.softplus(-predictor) - np.log(model.outcome.overall or 1) if model.family.logit else predictor
-        )
-        pm.Deterministic("log_risk", log_risk, dims=_dims([model.row_axis]))
+        _add_log_risk(model, "log_risk", predictor)
         add_likelihood(model, predictor, values)
     return built
+
+
+def _add_log_risk(model: "Model", name: str, predictor: Any) -> None:
+    axes, rows = model.setting.grid
+    if model.family.logit:
+        predictor = -pt.softplus(-predictor) - np.log(model.outcome.overall or 1)
+    pm.Deterministic(
+        name,
+        predictor[rows.reshape([len(axis) for axis in axes])] if axes[1:] else predictor,
+        dims=_dims(axes),
+    )
+
+
+class _NonCentred(Transform):
+    """Samples a normal variable in units of its own standard deviation, which is its last parameter."""
+
+    name = "standardised"
+    ndim_supp = 0
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return value / inputs[-1]
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return value * inputs[-1]
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.zeros_like(value) + pt.log(inputs[-1])
 
 
 class _Standardised(Transform):
@@ -101,15 +128,26 @@ def _fixed_part(model: "Model") -> Any:
 
 def _effect(term: Term, values: dict[str, Any]) -> Any:
     dims = _dims(term.axes)
-    parts = [evaluate(block.scale, values, pt) * _field(block, dims, values) for block in term.blocks]
+    parts = [evaluate(block.scale, values, pt) * _field(block, term, values) for block in term.blocks]
     return pm.Deterministic(storable(term.name), sum(parts[1:], parts[0]), dims=dims)
 
 
-def _field(block: Block, dims: tuple[str, ...], values: dict[str, Any]) -> Any:
-    name, precision = storable(block.name), block.precision
+def _field(block: Block, term: Term, values: dict[str, Any]) -> Any:
+    name, precision, dims = storable(block.name), block.precision, _dims(term.axes)
+    shape = tuple(map(len, term.axes))
+    if block.quantile:
+        return pm.AsymmetricLaplace(
+            name, **asymmetric_laplace(0.0, 1.0, np.float64(block.quantile)), dims=dims
+        )
     if precision.independent:
         return pm.Normal(name, dims=dims)
+    if precision.is_diagonal:
+        parts = zip(precision.weights, precision.structures, strict=True)
+        total = sum(
+            evaluate(weight, values, pt) * structure.diagonal().reshape(shape) for weight, structure in parts
+        )
+        return pm.Normal(name, 0.0, total**-0.5, dims=dims, default_transform=_NonCentred())
     shares = {
         node.name: values[node.name] for node in in_order(precision.weights) if node.operation == "variable"
     }
-    return gaussian_field("GaussianField", precision, 1.0, shares).variable(name, dims=dims)
+    return gaussian_field("GaussianField", precision, 1.0, shares, shape).variable(name, dims=dims)

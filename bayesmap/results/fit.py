@@ -1,5 +1,6 @@
 """A fitted model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -11,7 +12,7 @@ import pandas as pd
 
 from bayesmap.errors import InputError, counted, quoted, suggestion
 from bayesmap.files import PathLike
-from bayesmap.results import tables
+from bayesmap.results import forecast, quantiles, tables
 from bayesmap.results.diagnostics import Diagnosis, Mixing, approximate_diagnosis, diagnose
 from bayesmap.results.posterior import Posterior
 
@@ -56,6 +57,7 @@ class Fit:
         ``mean``, ``sd``, ``lower``, ``median`` and ``upper``, and ``p_exceed``, the probability that the risk is
         above `threshold`. Intervals are equal-tailed. Where they apply there are also ``suppressed`` (a hidden
         count's range), ``rate`` (per 100,000), ``probability``, and ``predicted`` (for a missing count).
+        A quantile model adds ``quantile_median``, its interval and ``p_quantile_exceed``.
         """
         key = tables.check_threshold(threshold), level
         tables.tail_points(level)
@@ -68,15 +70,62 @@ class Fit:
         figures = posterior.by_chunk(
             lambda rows: tables.summarise_risks(posterior.log_risk(rows), threshold, level)
         )
-        return tables.risk_table(
+        table = tables.risk_table(
             self.model, figures, tables.predicted_counts(posterior, level, self.run.seed)
         )
+        if self.model.quantile is not None:
+            quantiles.blank_infinite_moments(table, posterior, ~self.model.outcome.informative)
+            table[quantiles.COLUMNS] = posterior.by_chunk(
+                lambda rows: quantiles.summarise_quantiles(posterior.log_quantile(rows), threshold, level)
+            )
+        return table
 
     def exceedance(self, threshold: float = 1.0) -> pd.Series:
         """The probability that each relative risk is above `threshold`, aligned with `risk`."""
+        return self._named(self.risk(threshold)["p_exceed"], "p_exceed")
+
+    def quantile_exceedance(self, threshold: float = 1.0) -> pd.Series:
+        """The probability that the τ-quantile of each risk is above `threshold`. A low τ gives a cautious alarm."""
+        self._require_quantile()
+        return self._named(self.risk(threshold)["p_quantile_exceed"], "p_quantile_exceed")
+
+    def quantile_level(self, threshold: float = 1.0) -> pd.Series:
+        """Rotejanaprasert and Lawson's score: ½ for a risk at `threshold`, and rising with it. It is no probability."""
+        self._require_quantile()
+        return self._named(
+            quantiles.quantile_levels(self.posterior, tables.check_threshold(threshold)), "quantile_level"
+        )
+
+    def _require_quantile(self) -> None:
+        if self.model.quantile is None:
+            raise InputError(
+                "This is a model of the mean. Use exceedance(), or build the model with quantile=."
+            )
+
+    def _named(self, values: Any, name: str) -> pd.Series:
         status = self.diagnose().status
-        name = "p_exceed" if status == "converged" else f"p_exceed ({status})"
-        return self.risk(threshold)["p_exceed"].rename(name)
+        return pd.Series(values, name=name if status == "converged" else f"{name} ({status})")
+
+    def predict(self, data: pd.DataFrame, threshold: float = 1.0, level: float = 0.95) -> pd.DataFrame:
+        """The columns of `risk` for new rows, which need every column that the formula's right side names.
+
+        With expected counts (or the population or trials) they also get ``predicted`` counts.
+        """
+        checked = tables.check_threshold(threshold)
+        return self.labelled(forecast.prediction_table(self.posterior, data, checked, level, self.run.seed))
+
+    def forecast(
+        self, periods: int | Sequence[object] | pd.DataFrame = 1, threshold: float = 1.0, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The columns of `risk` for the periods to come, with ``predicted`` counts and their interval.
+
+        Parameters
+        ----------
+        periods
+            How many periods ahead, or a list of them; each area then keeps its latest expected count and
+            covariates. Or the rows to come, with their own.
+        """
+        return self.predict(forecast.rows_to_come(self.model, periods), threshold, level)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """The coefficients, on the log (or logit) scale, and the hyperparameters, with ArviZ's diagnostics."""

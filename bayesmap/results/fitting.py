@@ -15,7 +15,7 @@ from bayesmap.progress import Progress
 from bayesmap.results.diagnostics import LEAST_ESS, Mixing
 from bayesmap.results.fit import Fit, Run
 from bayesmap.results.posterior import Posterior
-from bayesmap.versions import versions_of
+from bayesmap.versions import nutpie_reports_progress, versions_of
 
 METHODS = ("auto", "block", "nuts", "laplace")
 #: Iterations of each chain after which a fit stops, converged or not.
@@ -132,7 +132,9 @@ def _run_nuts(
     iterations, cap, target_accept = draws or 1000, min(CAPS["nuts"], affordable), 0.9
     while True:
         thin = 1 if draws else -(-iterations // max(_most_draws(store), 1000))
-        bar.stage("Sampling", (1000 + iterations) * store.chains)
+        bar.stage(
+            f"Sampling {iterations:,} draws", (1000 + iterations) * store.chains * nutpie_reports_progress()
+        )
         posterior = Posterior(model, sampler.run(iterations // thin, thin, target_accept))
         hopeless = Mixing.of(posterior, with_risks=False).diverged and target_accept > 0.9
         measured, done = _judge(posterior, draws is not None or iterations >= cap or hopeless, bar)

@@ -99,6 +99,12 @@ class Posterior:
     def log_risk(self, rows: np.ndarray) -> np.ndarray:
         return self.to_log_risk(self.predictor(rows))
 
+    def log_quantile(self, rows: np.ndarray) -> np.ndarray:
+        """The log risk without a quantile model's error."""
+        return self.to_log_risk(
+            self.predictor(rows, [block for _, block in self.model.blocks if block.quantile])
+        )
+
     def to_log_risk(self, predictor: np.ndarray) -> np.ndarray:
         if not self.model.family.logit:
             return predictor

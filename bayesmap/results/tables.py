@@ -11,6 +11,7 @@ from bayesmap.models.model import Model
 from bayesmap.results.posterior import Posterior
 
 STATISTICS = ["mean", "sd", "lower", "median", "upper"]
+PREDICTED = ["predicted", "predicted_lower", "predicted_upper"]
 PER = 100_000
 
 
@@ -60,7 +61,7 @@ def risk_table(model: Model, figures: np.ndarray, predicted: np.ndarray | None) 
         table["suppressed"] = [f"{low:.0f} to {high:.0f}" if hidden else None for hidden, low, high in ranges]
     add_rates(table, model, outcome.baseline_rate)
     if predicted is not None:
-        table[["predicted", "predicted_lower", "predicted_upper"]] = predicted
+        table[PREDICTED] = predicted
     return table
 
 

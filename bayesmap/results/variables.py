@@ -64,8 +64,13 @@ def array_variables(posterior: Posterior) -> list[Variable]:
         Variable(storable(block.name), term.axes, partial(posterior.field, block))
         for term, block in model.blocks
     ]
-    axes, rows = model.risk_grid
-    return [*variables, Variable("log_risk", axes, lambda places: posterior.log_risk(rows[places]), True)]
+    axes, rows = model.setting.grid
+    variables.append(Variable("log_risk", axes, lambda places: posterior.log_risk(rows[places]), True))
+    if model.quantile is not None:
+        variables.append(
+            Variable("log_quantile", axes, lambda places: posterior.log_quantile(rows[places]), True)
+        )
+    return variables
 
 
 def coordinates(axes: list[Axis] | tuple[Axis, ...]) -> dict[str, np.ndarray]:

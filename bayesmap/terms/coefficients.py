@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,13 @@ from formulaic.parser.types import Term as Product
 
 from bayesmap import limits
 from bayesmap.data.columns import Rows
-from bayesmap.data.ids import distinct_labels
+from bayesmap.data.ids import distinct_labels, match_ids
 from bayesmap.data.labels import label
-from bayesmap.data.numbers import holds_numbers, looks_numeric, to_numbers
+from bayesmap.data.numbers import holds_numbers, looks_numeric
 from bayesmap.errors import InputError, listing, quoted, suggestion
 from bayesmap.terms.formula import Covariate, Formula
 from bayesmap.terms.priors import Normal
+from bayesmap.terms.setting import covariate_values
 
 INTERCEPT = "Intercept"
 #: The intercept at the covariates' means, which is what has the prior and is sampled.
@@ -35,6 +37,8 @@ class Coefficients:
     spreads: np.ndarray
     is_level: np.ndarray  #: which slopes compare a factor's level with its reference
     remarks: tuple[str, ...]
+    #: The design for new rows, given their columns by their names in the formula.
+    design_at: Callable[[Mapping[str, pd.Series], Rows, int], np.ndarray]
 
     @property
     def sampled_names(self) -> list[str]:
@@ -42,7 +46,10 @@ class Coefficients:
 
     def centred_design(self, rows: slice | np.ndarray = slice(None)) -> np.ndarray:
         """The columns of the sampled coefficients."""
-        centred = self.design[rows] - self.means
+        return self.centre(self.design[rows])
+
+    def centre(self, design: np.ndarray) -> np.ndarray:
+        centred = design - self.means
         return np.column_stack([np.ones(len(centred)), centred]) if self.intercept else centred
 
     def default_priors(self) -> dict[str, Normal]:
@@ -77,12 +84,7 @@ def build_coefficients(
     is_level: list[bool] = []
     design = np.empty((n_data, 0))
     if formula.covariates:
-        products = [Product([Factor("1", eval_method="literal")])] * formula.intercept
-        products += [
-            Product([Factor(each.text, eval_method="lookup") for each in product])
-            for product in formula.covariates
-        ]
-        matrix = SimpleFormula(products).get_model_matrix(frame, context={}, na_action="raise")
+        matrix = _expand(formula, frame)
         first = int(formula.intercept)
         names, design = list(matrix.model_spec.column_names[first:]), matrix.to_numpy(dtype=float)[:, first:]
         for product, positions in list(matrix.model_spec.term_indices.items())[first:]:
@@ -92,6 +94,16 @@ def build_coefficients(
                 "Two coefficients of the formula would have one name. Rename a covariate's column."
             )
     _check_identified(names, design, formula.intercept)
+
+    def design_at(new: Mapping[str, pd.Series], new_rows: Rows, n_new: int) -> np.ndarray:
+        if not covariates:
+            return np.empty((n_new, 0))
+        values = {
+            text: _evaluate_again(each, levels.get(text), columns, new, new_rows)
+            for text, each in covariates.items()
+        }
+        return _expand(formula, pd.DataFrame(values)).to_numpy(dtype=float)[:, int(formula.intercept) :]
+
     means = design.mean(axis=0)
     spreads = design.std(axis=0, ddof=1) if n_data > 1 else np.zeros(len(names))
     return Coefficients(
@@ -106,7 +118,40 @@ def build_coefficients(
             for text, values in levels.items()
             if any(f"{text}[T." in name for name in names)
         ),
+        design_at,
     )
+
+
+def _expand(formula: Formula, frame: pd.DataFrame) -> Any:
+    products = [Product([Factor("1", eval_method="literal")])] * formula.intercept
+    products += [
+        Product([Factor(each.text, eval_method="lookup") for each in product])
+        for product in formula.covariates
+    ]
+    return SimpleFormula(products).get_model_matrix(frame, context={}, na_action="raise")
+
+
+def _evaluate_again(
+    covariate: Covariate,
+    levels: list[str] | None,
+    fitted: Mapping[str, pd.Series],
+    new: Mapping[str, pd.Series],
+    rows: Rows,
+) -> np.ndarray | pd.Categorical:
+    """On new rows, with the fitted rows' levels and centring."""
+    if levels is not None:
+        codes = match_ids(new[str(covariate.calculation.column)], levels, [], against="the fitted data")
+        return pd.Categorical.from_codes(codes, levels)
+    n_fitted = len(next(iter(fitted.values())))
+
+    def numbers(name: str) -> np.ndarray:
+        return np.r_[_numbers(fitted[name], rows, []), _numbers(new[name], rows, [])]
+
+    return _finite(covariate, covariate.calculation.evaluate(numbers, n_fitted)[n_fitted:], rows)
+
+
+def _numbers(column: pd.Series, rows: Rows, notes: list[str]) -> np.ndarray:
+    return covariate_values(column.to_frame(), [str(column.name)], rows, notes)[:, 0]
 
 
 def calculate(covariate: Covariate, column: Callable[[str], np.ndarray], n_rows: int) -> np.ndarray:
@@ -130,19 +175,17 @@ def _evaluate(
 
     def numbers(name: str) -> np.ndarray:
         before = len(notes)
-        values = to_numbers(columns[name], rows, notes)
-        if np.isnan(values).any():
-            raise InputError(
-                f"The covariate {quoted(name)} is missing in {rows.describe(np.isnan(values))}. "
-                "Fill it in, or take those rows or the covariate out."
-            )
+        values = _numbers(columns[name], rows, notes)
         if len(notes) == before and not holds_numbers(columns[name]):
             notes.append(
                 f"Read the text in column {quoted(name)} as numbers. If they are codes, write C({name})."
             )
         return values
 
-    values = calculate(covariate, numbers, len(next(iter(columns.values()))))
+    return _finite(covariate, calculate(covariate, numbers, len(next(iter(columns.values())))), rows)
+
+
+def _finite(covariate: Covariate, values: np.ndarray, rows: Rows) -> np.ndarray:
     if (bad := ~(abs(values) < 1e100)).any():
         raise InputError(
             f"{quoted(covariate.text)} is undefined or too large in {rows.describe(bad)}. "

@@ -1,17 +1,22 @@
 """How a term describes itself. PyMC, the block sampler and the Laplace fit all read this, and nothing else."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bayesmap.data.columns import Rows
+from bayesmap.errors import InputError
 from bayesmap.terms.expression import Expression, variable
 from bayesmap.terms.precision import Precision
 from bayesmap.terms.priors import PC, POSITIVE, Prior
 
 #: Left side, relation and right side, in plain text.
 Equation = tuple[str, str, str]
+Known = TypeVar("Known")
 
 
 @dataclass(frozen=True)
@@ -45,17 +50,53 @@ class Axis:
 
 
 @dataclass(frozen=True, eq=False)
+class NewRows:
+    """Rows at which a fitted model is evaluated."""
+
+    data: pd.DataFrame
+    areas: np.ndarray | None = None  #: places on the model's axis of areas
+    periods: np.ndarray | None = None  #: steps since the model's first period
+    n_periods: int = 0  #: the model's periods and those after them, up to the last of these rows
+
+    @property
+    def rows(self) -> Rows:
+        return Rows(self.data)
+
+    @staticmethod
+    def required(values: Known | None, what: str) -> Known:
+        if values is None:
+            raise InputError(f"The new rows need the column with {what}. Add it.")
+        return values
+
+
+@dataclass(frozen=True, eq=False)
 class Grouping:
     """The level of each row, such as its area; -1 where it is not known."""
 
     axis: Axis
     codes: np.ndarray
+    locate: Callable[[NewRows], np.ndarray]
+    is_time: bool = False
 
     def design(self) -> sparse.csr_array:
-        rows = np.flatnonzero(self.codes >= 0)
-        return sparse.csr_array(
-            (np.ones(len(rows)), (rows, self.codes[rows])), shape=(len(self.codes), len(self.axis))
-        )
+        return _indicators(self.codes, len(self.axis))
+
+    def design_at(self, new: NewRows) -> sparse.csr_array:
+        return _indicators(self.locate(new), new.n_periods if self.is_time else len(self.axis))
+
+
+def _indicators(codes: np.ndarray, width: int) -> sparse.csr_array:
+    rows = np.flatnonzero(codes >= 0)
+    return sparse.csr_array((np.ones(len(rows)), (rows, codes[rows])), shape=(len(codes), width))
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """How a field whose last axis is time goes on: ``Σ lag × earlier value + innovation × noise``."""
+
+    lags: tuple[Expression, ...]  #: the latest first
+    innovation: Expression
+    across: Precision | None = None  #: of one period's noise, if there are many series
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +108,7 @@ class Block:
     scale: Expression
     #: If given, the independent values are not normal but asymmetric Laplace, with this share below zero.
     quantile: float | None = None
+    dynamics: Dynamics | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +118,16 @@ class Term:
     name: str
     axes: tuple[Axis, ...]
     design: sparse.csr_array
+    design_at: Callable[[NewRows], sparse.csr_array]  #: with an axis of time extended to reach the rows
     blocks: tuple[Block, ...]
     hyperparameters: tuple[Hyperparameter, ...]
     equations: tuple[Equation, ...]
     remarks: tuple[str, ...] = ()
+
+    def own_effects(self, rows: np.ndarray) -> list[Block]:
+        """The blocks that give each of these rows an independent value, which no other of them shares."""
+        if not (blocks := [block for block in self.blocks if block.precision.independent]):
+            return []
+        design = self.design[rows]
+        one_each = (np.diff(design.indptr) == 1).all() and len(np.unique(design.indices)) == len(rows)
+        return blocks if one_each and (design.data == 1).all() else []

@@ -21,6 +21,7 @@ _EXAMPLE = (
 )
 _QUOTED = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|_quoted\d+_""")
 _STAND_IN = re.compile(r"_quoted(\d+)_")
+_PRODUCTS = "A product of terms has one by area or group and one by time or group, as in icar(id):rw1(week)."
 _MOST_PRODUCTS = 100_000
 _FROM_OTHER_PACKAGES = {
     "f": "Write R-INLA's f(id, model='bym2') as bym2(id).",
@@ -44,13 +45,10 @@ class Call:
     """A term of the catalogue, such as ``bym2(id)``."""
 
     text: str
+    name: str  #: in the posterior, such as ``bym2_id``
     kind: str
     columns: tuple[str, ...]
     options: tuple[tuple[str, Any], ...] = ()
-
-    @property
-    def name(self) -> str:
-        return "_".join([self.kind, *self.columns])
 
 
 @dataclass(frozen=True)
@@ -60,12 +58,20 @@ class Formula:
     response: str
     intercept: bool
     covariates: tuple[tuple[Covariate, ...], ...]  #: each a product
-    calls: tuple[Call, ...]
+    terms: tuple[tuple[Call, ...], ...]  #: each a single term or a product of two
     offset: Covariate | None
+
+    @property
+    def calls(self) -> list[Call]:
+        return [call for product in self.terms for call in product]
 
     def columns_of(self, role: str) -> list[str]:
         """The columns that terms of a role name."""
-        return list(dict.fromkeys(call.columns[0] for call in self.calls if KINDS[call.kind].role == role))
+        return list(
+            dict.fromkeys(
+                name for call in self.calls if KINDS[call.kind].role == role for name in call.columns
+            )
+        )
 
     @property
     def area(self) -> str | None:
@@ -199,12 +205,15 @@ def _assemble(response: str, products: list[Any], restore: Callable[[str], str])
             )
         parts = [_read_factor(factor, restore) for factor in product.factors]
         special = [part for part in parts if isinstance(part, Call) or part.text.startswith("offset(")]
+        if len(parts) == 2 and all(isinstance(part, Call) for part in parts):
+            calls.append(_interaction([part for part in parts if isinstance(part, Call)]))
+            continue
         if special and len(parts) > 1:
             raise InputError(
-                f"{quoted(special[0].text)} cannot be part of an interaction. Add it on its own with '+'."
+                f"{quoted(special[0].text)} cannot be part of this product. Add it on its own with '+'. {_PRODUCTS}"
             )
         if isinstance(parts[0], Call):
-            calls.append(parts[0])
+            calls.append((parts[0],))
         elif special:
             offsets.append(parts[0])
         else:
@@ -214,6 +223,17 @@ def _assemble(response: str, products: list[Any], restore: Callable[[str], str])
     if not (intercept or covariates or calls):
         raise InputError(f"The formula has nothing to estimate. {_EXAMPLE}")
     return Formula(response, intercept, tuple(covariates), tuple(calls), next(iter(offsets), None))
+
+
+def _interaction(calls: list[Call]) -> tuple[Call, ...]:
+    """The two terms, with the one over time last."""
+    ranks = {"area": 0, "group": 1, "time": 2, "smooth": 3}
+    first, second = sorted(calls, key=lambda call: ranks[KINDS[call.kind].role])
+    if KINDS[first.kind].role not in ("area", "group") or KINDS[second.kind].role not in ("group", "time"):
+        raise InputError(
+            f"{quoted(f'{first.text}:{second.text}')} is not a possible interaction. {_PRODUCTS}"
+        )
+    return first, second
 
 
 def _read_factor(factor: Any, restore: Callable[[str], str]) -> Covariate | Call:
@@ -229,9 +249,15 @@ def _read_factor(factor: Any, restore: Callable[[str], str]) -> Covariate | Call
         if function in KINDS:
             kind = KINDS[function]
             columns = _columns(node, kind.n_columns, text, restore)
-            return Call(text, function, columns, tuple(_options(node, kind.options, text, restore).items()))
+            return Call(
+                text,
+                "_".join([function, *columns]),
+                function,
+                columns,
+                tuple(_options(node, kind.options, text, restore).items()),
+            )
         if function in ("C", "factor"):
-            [column] = _columns(node, 1, text, restore)
+            [column] = _columns(node, (1,), text, restore)
             reference = _options(node, {"reference": None}, text, restore).get("reference")
             shown = None if reference is None else str(reference)
             return Covariate(f"{function}({column})", Calculation(column=column), True, shown)
@@ -240,11 +266,13 @@ def _read_factor(factor: Any, restore: Callable[[str], str]) -> Covariate | Call
     return Covariate(text, read_calculation(node, restore, others))
 
 
-def _columns(node: ast.Call, number: int, text: str, restore: Callable[[str], str]) -> tuple[str, ...]:
+def _columns(
+    node: ast.Call, numbers: tuple[int, ...], text: str, restore: Callable[[str], str]
+) -> tuple[str, ...]:
     names = [each.value if isinstance(each, ast.Constant) else dotted_name(each) for each in node.args]
-    if len(names) != number or not all(isinstance(name, str) for name in names):
+    if len(names) not in numbers or not all(isinstance(name, str) for name in names):
         raise InputError(
-            f"{quoted(text)} in the formula must name {counted(number, 'column')}, and nothing else."
+            f"{quoted(text)} in the formula must name {counted(numbers[0], 'column')}, and nothing else."
         )
     return tuple(restore(str(name)) for name in names)
 
@@ -259,6 +287,9 @@ def _options(
             raise InputError(f"{quoted(text)} in the formula has no option {quoted(keyword.arg)}. {cure}")
         value = ast.literal_eval(keyword.value)
         default = defaults[keyword.arg]
+        value = (
+            float(value) if type(value) is int and type(default) is float and abs(value) < 1e300 else value
+        )
         if not isinstance(value, int | float | str) or (
             default is not None and type(value) is not type(default)
         ):

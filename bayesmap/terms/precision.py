@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesmap.graph import Graph
+from bayesmap.linalg.cholesky import RIDGE
 from bayesmap.linalg.laplacian import blend_determinant, intrinsic_log_det, laplacian
 from bayesmap.terms.expression import Expression, chebyshev, lift, log
 
@@ -29,6 +30,17 @@ class Precision:
     @property
     def rank(self) -> int:
         return self.size - self.constraints.shape[0]
+
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether the field's values are independent, whatever their variances."""
+        plain = self.basis is None and self.rank == self.size
+        return plain and not any(sparse.triu(each, k=1).nnz for each in self.structures)
+
+    def ridged(self) -> list[sparse.csr_array]:
+        """The structures, made just definite enough to be factorised."""
+        pairs = zip(self.structures, self.ridges(), strict=True)
+        return [sparse.csr_array(structure + diagonal(RIDGE * ridge)) for structure, ridge in pairs]
 
     def ridges(self) -> list[np.ndarray]:
         """For each structure, a diagonal of its own size whose addition makes the sum positive definite."""

@@ -1,22 +1,26 @@
 """The rows and the graph on which terms are built."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from bayesmap.data.columns import Rows
-from bayesmap.data.ids import distinct_labels
+from bayesmap.data.calendars import Calendar
+from bayesmap.data.columns import Rows, find_column
+from bayesmap.data.ids import distinct_labels, match_ids
+from bayesmap.data.numbers import to_numbers
 from bayesmap.errors import InputError, quoted
 from bayesmap.graph import Graph
-from bayesmap.terms.description import Axis, Grouping
+from bayesmap.graph.geometry import projected
+from bayesmap.terms.description import Axis, Grouping, NewRows
 from bayesmap.terms.precision import Neighbours
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """A model's rows: those of the data, in order, and then one for each area that has no data."""
+    """A model's rows: those of the data, in order, and then one for each period of each area that has no data."""
 
     data: pd.DataFrame
     n_rows: int
@@ -25,6 +29,10 @@ class Setting:
     graph: Graph | None
     graph_order: np.ndarray | None  #: where each of those areas is in the graph
     reserved: frozenset[str]  #: names that an axis may not take
+    notes: list[str]  #: to which a term adds its repairs
+    time_column: str | None = None
+    periods: Grouping | None = None  #: every period from the first to the last, gaps too
+    calendar: Calendar | None = None
 
     @property
     def rows(self) -> Rows:
@@ -34,10 +42,46 @@ class Setting:
         """The rows grouped by a column's labels."""
         if self.areas is not None and column == self.area_column:
             return self.areas
+        if self.periods is not None and column == self.time_column:
+            return self.periods
         codes, _ = distinct_labels(self.data[column])
         labels = first_values(self.data[column], codes)
         unknown = np.full(self.n_rows - len(codes), -1)
-        return Grouping(Axis(axis_name(column, self.reserved), labels), np.r_[codes, unknown])
+
+        def locate(new: NewRows) -> np.ndarray:
+            values = new.data[find_column(new.data, column, "the new rows")]
+            return match_ids(values, labels.tolist(), [], against="the fitted data")
+
+        return Grouping(Axis(axis_name(column, self.reserved), labels), np.r_[codes, unknown], locate)
+
+    @cached_property
+    def row_axis(self) -> Axis:
+        """The dimension of the rows: the areas if each has one row, and otherwise the row numbers."""
+        if self.areas is not None and len(self.areas.axis) == self.n_rows:
+            return self.areas.axis
+        return Axis("row", pd.RangeIndex(self.n_rows))
+
+    @cached_property
+    def grid(self) -> tuple[tuple[Axis, ...], np.ndarray]:
+        """The dimensions of ``log_risk``, which are area and time for a full panel, and the row in each place."""
+        areas, periods = self.areas, self.periods
+        if areas is not None and periods is not None and len(areas.axis) * len(periods.axis) == self.n_rows:
+            cells = areas.codes * len(periods.axis) + periods.codes
+            if len(np.unique(cells)) == self.n_rows:
+                return (areas.axis, periods.axis), np.argsort(cells)
+        return (self.row_axis,), np.arange(self.n_rows)
+
+    @cached_property
+    def centroids(self) -> np.ndarray:
+        """Each area's centre on the projected map."""
+        geometry = None if self.graph is None else self.graph.geometry
+        if geometry is None or (geometry.isna() | geometry.is_empty).any():
+            raise InputError(
+                "A surface without coordinates needs a polygon for every area. Give a map (--map), or name two "
+                "columns, as in te(x, y)."
+            )
+        centres = projected(geometry).centroid
+        return np.column_stack([centres.x, centres.y])[self.graph_order]
 
     @cached_property
     def neighbours(self) -> Neighbours:
@@ -47,6 +91,20 @@ class Setting:
                 "Give graph=, or data with polygons (--map or --graph)."
             )
         return Neighbours.of(self.graph, self.graph_order)
+
+
+def covariate_values(data: pd.DataFrame, columns: Sequence[str], rows: Rows, notes: list[str]) -> np.ndarray:
+    """Columns as numbers, as (row, column). A missing one is refused."""
+    values = np.column_stack(
+        [to_numbers(data[find_column(data, name, "the formula")], rows, notes) for name in columns]
+    )
+    for name, column in zip(columns, values.T, strict=True):
+        if np.isnan(column).any():
+            raise InputError(
+                f"The covariate {quoted(name)} is missing in {rows.describe(np.isnan(column))}. "
+                "Fill it in, or take those rows or the covariate out."
+            )
+    return values
 
 
 def first_values(column: pd.Series, codes: np.ndarray) -> pd.Index:

@@ -4,7 +4,8 @@ import numpy as np
 
 from bayesmap.errors import InputError, counted, listing, quoted
 from bayesmap.terms import precision
-from bayesmap.terms.description import Block, Equation, Hyperparameter, Term, standard_deviation
+from bayesmap.terms.description import Block, Dynamics, Equation, Hyperparameter, Term, standard_deviation
+from bayesmap.terms.expression import lift
 from bayesmap.terms.priors import PC, UNIT, Beta
 from bayesmap.terms.setting import Setting
 
@@ -19,9 +20,12 @@ def iid(setting: Setting, name: str, column: str) -> Term:
             f"Column {quoted(column)} has one level, so it cannot have an effect. Remove iid({column})."
         )
     sigma = standard_deviation(f"{name}_sigma", f"the independent effects of {column}")
-    block = Block(f"{name}_unstructured", precision.independent(len(grouping.axis)), sigma.value)
+    dynamics = Dynamics((), lift(1.0)) if grouping.is_time else None
+    block = Block(
+        f"{name}_unstructured", precision.independent(len(grouping.axis)), sigma.value, dynamics=dynamics
+    )
     equations = ((name, "~", f"Normal(0, {sigma.name})"),)
-    return Term(name, (grouping.axis,), grouping.design(), (block,), (sigma,), equations)
+    return Term(name, (grouping.axis,), grouping.design(), grouping.design_at, (block,), (sigma,), equations)
 
 
 def icar(setting: Setting, name: str, column: str) -> Term:
@@ -122,6 +126,7 @@ def _on_graph(
         name,
         (areas.axis,),
         areas.design(),
+        areas.design_at,
         tuple(blocks),
         tuple(hyperparameters),
         tuple(equations),

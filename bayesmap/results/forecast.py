@@ -1,0 +1,130 @@
+"""Tables of risks and counts for new rows, and the rows of the periods to come."""
+
+from collections.abc import Sequence
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from bayesmap import limits
+from bayesmap.data.columns import find_column
+from bayesmap.errors import InputError, listing, quoted
+from bayesmap.models.model import Model
+from bayesmap.models.outcome import exposure_at
+from bayesmap.notes import announce
+from bayesmap.results import quantiles, tables
+from bayesmap.results.posterior import Posterior
+from bayesmap.results.prediction import Prediction
+
+
+def prediction_table(
+    posterior: Posterior, data: pd.DataFrame, threshold: float, level: float, seed: int
+) -> pd.DataFrame:
+    """The columns of `Fit.risk` for new rows, with predicted counts where their exposure is known."""
+    model, prediction = posterior.model, Prediction(posterior, data, seed)
+    data = prediction.new.data
+    expected, exposure, baseline_rate = exposure_at(model, data)
+
+    def summarise(rows: np.ndarray) -> np.ndarray:
+        shared = prediction.without_error(rows)
+        predictor, sizes = shared + prediction.errors(rows), np.nan_to_num(exposure[rows, None])
+        counts = model.family.draw(
+            prediction.rng(rows, 1), sizes, np.minimum(predictor, 100.0), posterior.values
+        )
+        parts = [
+            tables.summarise_risks(posterior.to_log_risk(predictor), threshold, level),
+            tables.summarise_counts(counts, level),
+        ]
+        if model.quantile is not None:
+            parts.append(quantiles.summarise_quantiles(posterior.to_log_risk(shared), threshold, level))
+        return np.hstack(parts)
+
+    risks, counts, of_quantile = np.split(prediction.by_chunk(summarise), [6, 9], axis=1)
+    table = data[[column for column in model.key_columns if column in data]].assign(
+        observed=np.nan, expected=expected, smr=np.nan
+    )
+    table[[*tables.STATISTICS, "p_exceed"]] = risks
+    if model.quantile is not None:
+        quantiles.blank_infinite_moments(table, posterior, np.ones(len(table), dtype=bool))
+        table[quantiles.COLUMNS] = of_quantile
+    tables.add_rates(table, model, baseline_rate)
+    if not np.isnan(exposure).all():
+        table[tables.PREDICTED] = np.where(np.isnan(exposure)[:, None], np.nan, counts)
+    return table
+
+
+def rows_to_come(model: Model, periods: int | Sequence[object] | pd.DataFrame) -> pd.DataFrame:
+    """Each series' latest row, repeated in the periods asked for."""
+    setting = model.setting
+    if setting.periods is None or setting.calendar is None:
+        raise InputError(
+            "A forecast needs a model with periods. Add a term such as rw1(year), or give time=."
+        )
+    if isinstance(periods, pd.DataFrame):
+        time = find_column(periods, str(model.time), "the periods")
+        _check_ahead(model, np.array([setting.calendar.code(each) for each in periods[time].unique()]))
+        return periods.rename(columns={time: model.time})
+    codes = _codes(model, periods)
+    labels = setting.calendar.labels(0, int(codes.max()) + 1)[codes]
+
+    series = [column for column in model.key_columns if column not in (model.area, model.time)]
+    keys = (
+        [setting.areas.codes[: model.n_data_rows]]
+        if setting.areas is not None
+        else [np.zeros(model.n_data_rows)]
+    )
+    groups = model.data.groupby(
+        [*keys, *(model.data[column] for column in series)], sort=False, dropna=False, observed=True
+    ).ngroup()
+    by_time = groups.iloc[np.argsort(setting.periods.codes[: model.n_data_rows], kind="stable")]
+    latest = model.data.loc[by_time.drop_duplicates(keep="last").sort_values().index].drop(
+        columns=model.columns[model.response]
+    )
+    limits.check(
+        "ROWS", len(latest) * len(codes), "The number of rows in the forecast", "Look less far ahead"
+    )
+    rows = latest.loc[latest.index.repeat(len(codes))].reset_index(drop=True)
+    rows[model.time] = np.tile(labels, len(latest))
+
+    exposures = {model.arguments.expected, model.arguments.population, model.arguments.trials}
+    changing = [
+        name
+        for name in latest
+        if name not in {*model.key_columns, *exposures}
+        and model.data[name].groupby(groups).nunique().max() > 1
+    ]
+    notes = [
+        f"The forecast holds {listing(map(quoted, changing))} at the latest value. To set it, pass the rows to come."
+    ] * bool(changing)
+    if model.n_rows > model.n_data_rows:
+        notes.append("The forecast leaves out the areas without data. To have them, pass the rows to come.")
+    announce(notes)
+    return rows
+
+
+def _codes(model: Model, periods: int | Sequence[object]) -> np.ndarray:
+    setting = model.setting
+    assert setting.periods is not None and setting.calendar is not None
+    first = len(setting.periods.axis)
+    if isinstance(periods, Integral) and not isinstance(periods, bool):
+        if not 1 <= int(periods) <= 1000:
+            raise InputError(
+                f"Forecast from 1 to 1,000 periods ahead, not {periods}. To name periods, give a list such as [2012]."
+            )
+        return first + np.arange(int(periods))
+    named = [periods] if np.ndim(periods) == 0 else list(periods)  # type: ignore[arg-type]
+    codes = np.array([setting.calendar.code(each) for each in named], dtype=int)
+    _check_ahead(model, codes)
+    return codes
+
+
+def _check_ahead(model: Model, codes: np.ndarray) -> None:
+    assert model.setting.periods is not None
+    axis = model.setting.periods.axis
+    if not len(codes) or codes.min() < len(axis):
+        raise InputError(
+            f"A forecast is for periods after {quoted(axis.labels[-1])}. For earlier ones use risk() or predict()."
+        )
+    limits.check(
+        "PERIODS", int(codes.max()) + 1, "The number of periods up to the last one", "Look less far ahead"
+    )

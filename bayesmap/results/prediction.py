@@ -1,0 +1,105 @@
+"""The posterior at rows that were not fitted: other covariates, other places and periods to come."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesmap import limits
+from bayesmap.linalg.cholesky import Cholesky
+from bayesmap.results.posterior import Posterior
+from bayesmap.terms.description import Block, Term
+from bayesmap.terms.expression import evaluate, in_order
+from bayesmap.terms.precision import Precision
+from bayesmap.threads import in_threads
+
+
+class Prediction:
+    """Samples for new rows, as (row, sample). Effects past the last period are simulated from their priors."""
+
+    def __init__(
+        self, posterior: Posterior, data: pd.DataFrame, seed: int, terms: list[Term] | None = None
+    ) -> None:
+        self.posterior, self._seed = posterior, seed
+        self.new, self._design = posterior.model.new_rows(data)
+        self._fitted: list[tuple[Term, sparse.csr_array]] = []
+        self._ahead: list[tuple[sparse.csr_array, np.ndarray]] = []
+        rng = np.random.default_rng(seed)
+        for term in posterior.model.terms if terms is None else terms:
+            design = term.design_at(self.new)
+            if design.shape[1] > term.design.shape[1]:
+                is_past = np.arange(design.shape[1]) % self.new.n_periods < len(term.axes[-1])
+                horizon = self.new.n_periods - len(term.axes[-1])
+                self._ahead.append(
+                    (design[:, np.flatnonzero(~is_past)], _effect_ahead(posterior, term, horizon, rng))
+                )
+                design = design[:, np.flatnonzero(is_past)]
+            self._fitted.append((term, design))
+
+    def without_error(self, rows: np.ndarray) -> np.ndarray:
+        """The linear predictor, less a quantile model's error."""
+        total = self.posterior.fixed_part(self._design[rows])
+        for term, design in self._fitted:
+            total += self.posterior.applied(design[rows], term.blocks)
+        for design, effect in self._ahead:
+            part = design[rows]
+            total[np.diff(part.indptr) > 0] += effect[part.indices]
+        return total
+
+    def errors(self, rows: np.ndarray) -> np.ndarray | float:
+        """A quantile model's errors, of which every new row has its own."""
+        for term, _ in self._fitted:
+            if tau := term.blocks[0].quantile:
+                up, down = self.rng(rows, 0).standard_exponential((2, len(rows), self.posterior.n_samples))
+                return self.posterior.scale(term.blocks[0]) * (up / tau - down / (1 - tau))
+        return 0.0
+
+    def rng(self, rows: np.ndarray, purpose: int) -> np.random.Generator:
+        """A chunk's own generator, so that the order in which threads take the chunks does not matter."""
+        return np.random.default_rng([self._seed, purpose, rows[0]])
+
+    def by_chunk(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        return np.concatenate(in_threads(function, self.posterior.chunks(np.arange(len(self._design)))))
+
+
+def _effect_ahead(posterior: Posterior, term: Term, horizon: int, rng: np.random.Generator) -> np.ndarray:
+    """A term's values in the periods after the last, as (series × period, sample)."""
+    length, dtype = len(term.axes[-1]), posterior.draws.dtype
+    n_series = term.design.shape[1] // length
+    needed = n_series * horizon * posterior.n_samples * dtype.itemsize
+    limits.check("DRAW_BYTES", needed, "The number of bytes that the forecast needs", "Look less far ahead")
+    effect = np.zeros((n_series, horizon, posterior.n_samples), dtype)
+    for block in term.blocks:
+        assert block.dynamics is not None
+        lags = [evaluate(lag, posterior.values) for lag in block.dynamics.lags]
+        recent = [
+            posterior.field(block, np.arange(n_series) * length + length - 1 - back)
+            for back in range(len(lags))
+        ]
+        noise = _noise(posterior, block, n_series, rng)
+        for step in range(horizon):
+            latest = noise() + sum(lag * earlier for lag, earlier in zip(lags, recent, strict=True))
+            recent = [latest, *recent][: len(lags)]
+            effect[:, step] += latest * posterior.scale(block)
+    return effect.reshape(-1, posterior.n_samples)
+
+
+def _noise(
+    posterior: Posterior, block: Block, n_series: int, rng: np.random.Generator
+) -> Callable[[], np.ndarray]:
+    """A source of one period's innovations, as (series, sample)."""
+    assert block.dynamics is not None
+    size, across = evaluate(block.dynamics.innovation, posterior.values), block.dynamics.across
+    colour = (lambda white: white) if across is None or across.independent else _colouring(posterior, across)
+    return lambda: size * colour(rng.standard_normal((posterior.n_samples, n_series))).T
+
+
+def _colouring(posterior: Posterior, precision: Precision) -> Callable[[np.ndarray], np.ndarray]:
+    cholesky = Cholesky(precision.ridged(), precision.constraints)
+    weights = np.array(np.broadcast_arrays(*(evaluate(each, posterior.values) for each in precision.weights)))
+    if not any(node.operation == "variable" for node in in_order(precision.weights)):
+        return cholesky.factorise(weights).colour
+    return lambda white: np.array(
+        [cholesky.factorise(own).colour(row) for own, row in zip(weights.T, white, strict=True)]
+    )

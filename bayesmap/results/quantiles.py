@@ -1,0 +1,45 @@
+"""What a quantile model adds to the results."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammainc
+
+from bayesmap.results.posterior import Posterior
+from bayesmap.results.tables import summarise_risks
+from bayesmap.terms.quantile import SIGMA
+
+COLUMNS = ["quantile_lower", "quantile_median", "quantile_upper", "p_quantile_exceed"]
+
+
+def summarise_quantiles(log_quantiles: np.ndarray, threshold: float, level: float) -> np.ndarray:
+    """The `COLUMNS`."""
+    return summarise_risks(log_quantiles, threshold, level)[:, 2:]
+
+
+def blank_infinite_moments(table: pd.DataFrame, posterior: Posterior, uninformed: np.ndarray) -> None:
+    """Where no count holds its error in, a risk has no mean once sigma reaches τ, and no sd from τ / 2."""
+    tau, sigma = posterior.model.quantile, posterior.values[SIGMA.name].max()
+    if tau is not None and not posterior.model.family.logit:
+        table.loc[uninformed & (sigma >= tau), "mean"] = np.nan
+        table.loc[uninformed & (sigma >= tau / 2), "sd"] = np.nan
+
+
+def mean_level(distance: np.ndarray) -> np.ndarray:
+    """The mean of τ under the density proportional to ``τ (1 - τ) exp(-distance × τ)`` on 0 to 1."""
+    size = np.maximum(abs(distance), 1e-8)
+    first, second, third = gammainc(2, size), 2 * gammainc(3, size) / size, 6 * gammainc(4, size) / size**2
+    mean = (second - third) / (first - second)
+    return np.where(distance > 0, mean, 1 - mean)
+
+
+def quantile_levels(posterior: Posterior, threshold: float) -> np.ndarray:
+    """The paper's score: the level τ at which the threshold would be a typical error away from each risk."""
+    grid = np.linspace(-15, 15, 6001)
+    levels, sigma = mean_level(np.sinh(grid)), posterior.values[SIGMA.name]
+
+    def score(rows: np.ndarray) -> np.ndarray:
+        return np.interp(
+            np.arcsinh((np.log(threshold) - posterior.log_risk(rows)) / sigma), grid, levels
+        ).mean(axis=1)
+
+    return posterior.by_chunk(score)

@@ -1,0 +1,111 @@
+"""Products of two terms: Knorr-Held's (2000) space-time interactions and their relatives."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from bayesmap import limits
+from bayesmap.errors import InputError, quoted
+from bayesmap.linalg.wavelets import wavelet_basis
+from bayesmap.terms.description import Block, NewRows, Term
+from bayesmap.terms.precision import Precision, independent
+
+
+def interaction(across: Term, along: Term, texts: tuple[str, str]) -> Term:
+    """The effect whose covariance is the Kronecker product of the two terms'. Both are built under its name.
+
+    The first gives the standard deviation. The second, usually over time, keeps its shape alone, with its
+    constraints imposed on every series.
+    """
+    name, (one, other), series = across.name, (*across.axes, *along.axes), along.blocks[0]
+    if one.name == other.name:
+        raise InputError(f"{quoted(':'.join(texts))} is a product of a column with itself. Name two columns.")
+    limits.check(
+        "ROWS",
+        len(one) * len(other),
+        f"The number of cells in {quoted(':'.join(texts))}",
+        "Use longer periods",
+    )
+    blocks = []
+    for block in across.blocks:
+        precision = _kronecker(block.precision, series.precision)
+        dynamics = series.dynamics and replace(series.dynamics, across=block.precision)
+        suffix = (
+            "_structured"
+            if len(across.blocks) == 1 and not precision.independent
+            else block.name.removeprefix(name)
+        )
+        blocks.append(Block(name + suffix, precision, block.scale, dynamics=dynamics))
+
+    def design_at(new: NewRows) -> sparse.csr_array:
+        return _by_row(across.design_at(new), along.design_at(new))
+
+    own = [
+        replace(each, meaning=f"{each.meaning}, in their interaction with {other.name}")
+        for each in across.hyperparameters
+    ]
+    scales = " and ".join(each.name for each in across.hyperparameters)
+    equations = (
+        (name, "~", f"Normal(0, covariance of {texts[0]} ⊗ covariance of {texts[1]}), with {scales}"),
+    )
+    remarks = []
+    if n_constraints := series.precision.constraints.shape[0]:
+        remarks.append(
+            f"For each {one.name}, {name} sums to zero{' and has no slope' * (n_constraints - 1)} over {other.name}."
+        )
+    if across.blocks[0].precision.constraints.shape[0]:
+        remarks.append(
+            f"For each {other.name}, the spatial part of {name} sums to zero over the connected areas."
+        )
+    design = _by_row(across.design, along.design)
+    return Term(
+        name,
+        (one, other),
+        design,
+        design_at,
+        tuple(blocks),
+        (*own, *along.hyperparameters[1:]),
+        equations,
+        tuple(remarks),
+    )
+
+
+def _by_row(one: sparse.csr_array, other: sparse.csr_array) -> sparse.csr_array:
+    """The row-wise Kronecker product of two designs with at most one entry in a row."""
+    rows = np.flatnonzero(np.diff(one.indptr) * np.diff(other.indptr))
+    columns = (
+        one.indices[one.indptr[rows]].astype(np.int64) * other.shape[1] + other.indices[other.indptr[rows]]
+    )
+    return sparse.csr_array(
+        (np.ones(len(rows)), (rows, columns)), shape=(one.shape[0], one.shape[1] * other.shape[1])
+    )
+
+
+def _kronecker(across: Precision, along: Precision) -> Precision:
+    """A constraint for every series would be slow, so the series are written in a basis that meets theirs."""
+    if across.independent and along.independent:
+        return independent(across.size * along.size)
+    structures, basis = along.structures, None
+    if along.constraints.shape[0]:
+        wavelets = wavelet_basis(along.constraints.toarray())
+        structures = tuple(_without_rounding(wavelets.T @ each @ wavelets) for each in structures)
+        basis = _kron(sparse.eye_array(across.size), wavelets)
+    return Precision(
+        tuple(_kron(one, other) for one in across.structures for other in structures),
+        tuple(one * other for one in across.weights for other in along.weights),
+        along.rank * across.log_det + across.rank * along.log_det,
+        _kron(across.constraints, sparse.eye_array(along.rank)),
+        basis=basis,
+    )
+
+
+def _kron(one: sparse.sparray, other: sparse.sparray) -> sparse.csr_array:
+    return sparse.csr_array(sparse.kron(one, other, format="csr"), dtype=float)
+
+
+def _without_rounding(matrix: sparse.sparray) -> sparse.csr_array:
+    """Drop the entries that would be zero in exact arithmetic."""
+    entries, sizes = sparse.coo_array((matrix + matrix.T) / 2), np.sqrt(matrix.diagonal())
+    kept = abs(entries.data) > 1e-12 * sizes[entries.row] * sizes[entries.col]
+    return sparse.csr_array((entries.data[kept], (entries.row[kept], entries.col[kept])), shape=matrix.shape)

@@ -1,0 +1,200 @@
+"""Smooth effects of one covariate, and smooth surfaces over two.
+
+Each is one block with a diagonal precision. Its first structure is the vague prior of the unpenalised columns;
+each further one is a penalty, with weight ``1 / sigma²``. The effect averages zero over the data's rows.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesmap import limits
+from bayesmap.data.coordinates import Plane, plane_for
+from bayesmap.errors import InputError, listing, quoted
+from bayesmap.terms.bases import PSpline, ThinPlate, tensor_columns, tensor_penalties
+from bayesmap.terms.description import Axis, Block, Hyperparameter, NewRows, Term, standard_deviation
+from bayesmap.terms.expression import Expression, lift, log
+from bayesmap.terms.precision import Precision, diagonal, unconstrained
+from bayesmap.terms.setting import Setting, axis_name, covariate_values
+
+Columns = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Where a smooth is evaluated: columns of the data, or without any the areas' projected centroids."""
+
+    columns: tuple[str, ...]
+    points: np.ndarray  #: (row, dimension) on the plane, for the leading rows whose place is known
+    plane: Plane
+    centroids: np.ndarray | None = None
+
+    def at(self, new: NewRows) -> np.ndarray:
+        if self.centroids is not None:
+            return self.centroids[new.required(new.areas, "the areas")]
+        return self.plane.project(covariate_values(new.data, self.columns, new.rows, []))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Smooth(Term):
+    """A spline term. Its values are the coefficients of its basis."""
+
+    inputs: Inputs
+    basis: Callable[[np.ndarray], np.ndarray]  #: the design at any points of the plane
+    n_free: int  #: the leading columns, which no penalty touches
+
+
+def s(setting: Setting, name: str, column: str, *, k: int = 20) -> Smooth:
+    """A P-spline curve with `k` cubic B-splines."""
+    inputs = _inputs(setting, name, (column,), False, k, k)
+    values = inputs.points[:, 0]
+    spline = PSpline.of(values, k)
+
+    def columns(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return spline.free(points[:, 0]), spline.penalised(points[:, 0])
+
+    sigma = standard_deviation(f"{name}_sigma", f"the departure from a straight line in {column}")
+    penalty = spline.eigenvalues * _curve_variance(spline, values)
+    return _smooth(
+        setting, name, inputs, columns, {sigma: penalty}, f"P-spline in {column} with {k} cubic B-splines"
+    )
+
+
+def te(
+    setting: Setting,
+    name: str,
+    *coordinates: str,
+    k: int = 10,
+    padding: float = 0.0,
+    project: bool | None = None,
+) -> Smooth:
+    """A tensor-product P-spline with `k` B-splines and a sigma for each direction (Lee and Durbán 2009).
+
+    `padding` widens the basis at each end by this share of the range.
+    """
+    inputs = _inputs(setting, name, coordinates, project, k, k * k)
+    if not 0 <= padding <= 10:
+        raise InputError(f"The padding of {name} is a share of the range, such as 0.1, not {padding:g}.")
+    one, other = (PSpline.of(values, k, padding * np.ptp(values)) for values in inputs.points.T)
+    penalties = {}
+    for axis, direction, spline, values, penalty in zip(
+        "xy",
+        inputs.columns or ("easting", "northing"),
+        (one, other),
+        inputs.points.T,
+        tensor_penalties(one, other),
+        strict=True,
+    ):
+        sigma = standard_deviation(
+            f"{name}_sigma_{axis}", f"the surface's departure from a straight line along {direction}"
+        )
+        penalties[sigma] = penalty * _curve_variance(spline, values)
+    law = f"tensor-product P-spline over {_place(inputs)} with {k} × {k} cubic B-splines"
+    return _smooth(setting, name, inputs, lambda points: tensor_columns(one, other, points), penalties, law)
+
+
+def tps(setting: Setting, name: str, *coordinates: str, k: int = 50, project: bool | None = None) -> Smooth:
+    """A thin-plate spline on at most `k` knots. It treats all directions alike, so both columns need one unit."""
+    inputs = _inputs(setting, name, coordinates, project, k, k)
+    plate = ThinPlate.of(inputs.points, k)
+    free, rough = plate.columns(inputs.points)
+    sigma = standard_deviation(f"{name}_sigma", "the surface's departure from a plane")
+    penalty = np.full(rough.shape[1], _typical_variance(free, rough))
+    law = f"thin-plate spline over {_place(inputs)} with {len(plate.knots)} knots"
+    return _smooth(setting, name, inputs, plate.columns, {sigma: penalty}, law)
+
+
+def _place(inputs: Inputs) -> str:
+    return listing(inputs.columns) or "the areas' centroids"
+
+
+def _inputs(
+    setting: Setting, name: str, columns: Sequence[str], project: bool | None, k: int, width: int
+) -> Inputs:
+    if k < 4:
+        raise InputError(f"{name} needs k of at least 4, not {k}.")
+    limits.check("COEFFICIENTS", width, f"The size of the basis of {name}", "Choose a smaller k")
+    limits.check(
+        "DESIGN_CELLS", width * setting.n_rows, f"Rows times the basis of {name}", "Choose a smaller k"
+    )
+    if columns:
+        points = covariate_values(setting.data, columns, setting.rows, setting.notes)
+        plane = (
+            plane_for(points, (columns[0], columns[1]), project, setting.notes)
+            if len(columns) == 2
+            else Plane()
+        )
+        inputs = Inputs(tuple(columns), plane.project(points), plane)
+    else:
+        centroids = setting.centroids
+        inputs = Inputs((), centroids[setting.grouping(str(setting.area_column)).codes], Plane(), centroids)
+    distinct = np.unique(inputs.points, axis=0)
+    standard = (distinct - distinct.mean(axis=0)) / np.where(
+        np.ptp(distinct, axis=0) > 0, np.ptp(distinct, axis=0), 1.0
+    )
+    if len(distinct) < 3 * distinct.shape[1] or np.linalg.matrix_rank(standard, tol=1e-7) < distinct.shape[1]:
+        raise InputError(
+            f"{name} cannot be smooth over {_place(inputs) if not columns else listing(map(quoted, columns))}: the "
+            "distinct values are too few, or lie on one line. Use a plain covariate or a factor."
+        )
+    return inputs
+
+
+def _typical_variance(free: np.ndarray, rough: np.ndarray) -> float:
+    """The mean variance that standard normal coefficients of `rough` give, beyond what `free` could."""
+    return float(((rough - free @ np.linalg.lstsq(free, rough)[0]) ** 2).sum(axis=1).mean())
+
+
+def _curve_variance(spline: PSpline, values: np.ndarray) -> float:
+    return _typical_variance(spline.free(values), spline.penalised(values) / np.sqrt(spline.eigenvalues))
+
+
+def _total(parts: list[Expression]) -> Expression:
+    half = len(parts) // 2
+    return _total(parts[:half]) + _total(parts[half:]) if half else parts[0]
+
+
+def _smooth(
+    setting: Setting,
+    name: str,
+    inputs: Inputs,
+    columns: Columns,
+    penalties: dict[Hyperparameter, np.ndarray],
+    law: str,
+) -> Smooth:
+    free, rough = columns(inputs.points)
+    # Leaving the straight part to the unpenalised columns makes sigma the size of the departure from it.
+    straight, means, n_free = np.linalg.lstsq(free, rough)[0], free.mean(axis=0), free.shape[1] - 1
+
+    def basis(points: np.ndarray) -> np.ndarray:
+        free, rough = columns(points)
+        return np.hstack([(free - means)[:, 1:], rough - free @ straight])
+
+    design = np.vstack(
+        [basis(inputs.points), np.zeros((setting.n_rows - len(free), n_free + rough.shape[1]))]
+    )
+    diagonals = [np.r_[np.full(n_free, 2.5**-2), np.zeros(rough.shape[1])]]
+    diagonals += [np.r_[np.zeros(n_free), penalty] for penalty in penalties.values()]
+    weights = [lift(1.0), *(sigma.value**-2 for sigma in penalties)]
+    entries = [
+        _total([weight * entry for weight, entry in zip(weights, column, strict=True) if entry])
+        for column in np.transpose(diagonals)
+    ]
+    log_det, size = _total([log(entry) for entry in entries]), design.shape[1]
+    precision = Precision(tuple(map(diagonal, diagonals)), tuple(weights), log_det, unconstrained(size))
+    return Smooth(
+        name,
+        (Axis(axis_name(f"{name}_basis", setting.reserved), pd.RangeIndex(size)),),
+        sparse.csr_array(design),
+        lambda new: sparse.csr_array(basis(inputs.at(new))),
+        (Block(f"{name}_coefficients", precision, lift(1.0)),),
+        tuple(penalties),
+        ((name, "~", f"{law}; its curvature has scale {listing(sigma.name for sigma in penalties)}"),),
+        (f"The straight part of {name} has slopes that are Normal(0, 2.5) per standard deviation.",),
+        inputs=inputs,
+        basis=basis,
+        n_free=n_free,
+    )
