@@ -179,7 +179,10 @@ class Model:
         keys, areas = self.data[self.key_columns], self.setting.areas
         if areas is None or self.n_rows == self.n_data_rows:
             return keys
-        keys = keys.convert_dtypes(convert_string=False, convert_floating=False).reindex(range(self.n_rows))
+        whole = {
+            name: "Int64" for name, column in keys.items() if column.dtype.kind in "iu"
+        }  # Or gaps make floats.
+        keys = keys.astype(whole).reindex(range(self.n_rows))
         keys[self.area] = areas.axis.labels[areas.codes].tolist()
         if (periods := self.setting.periods) is not None:
             present, first = np.unique(periods.codes, return_index=True)

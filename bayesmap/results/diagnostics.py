@@ -131,6 +131,8 @@ def diagnose(posterior: Posterior, measured: Mixing, method: str, capped: bool) 
             f"Converged: the {chains} chains of {draws:,} draws agree. The largest R-hat is {r_hat:.3f} and the "
             f"smallest effective sample size is {measured.least_ess:,.0f}."
         )
+        if high := int((measured.risks[:, R_HAT] >= R_HAT_LIMIT).sum()):
+            verdict += f" R-hat reaches {R_HAT_LIMIT} for {high:,} of {len(measured.risks):,} log risks, as it may by chance."
 
     def table() -> pd.DataFrame:
         figures = np.nan_to_num(measured.risks)
