@@ -28,6 +28,12 @@ DRAW_BYTES = 8_000_000_000
 DRAW_MEMORY = 1_500_000_000
 #: Chains of one fit.
 CHAINS = 256
+#: Cells of a partition model.
+CELLS = 5_000
+#: Cells along the longer side of a surface's grid.
+GRID = 1_000
+#: Simulations of a Monte Carlo test.
+SIMULATIONS = 100_000
 
 
 def check(limit: str, amount: int, subject: str, cure: str) -> None:

@@ -21,6 +21,12 @@ def announce(notes: Iterable[str]) -> None:
         warn(message, DataWarning)
 
 
+def announce_new(notes: Iterable[str], *inputs: object) -> None:
+    """As `announce`, without the notes that came with those inputs which are tables."""
+    known = {note for each in inputs for note in getattr(each, "attrs", {}).get(_ATTRIBUTE, ())}
+    announce(note for note in notes if note not in known)
+
+
 def notes_of(frame: "pd.DataFrame") -> tuple[str, ...]:
     """The notes that travel with a table."""
     return tuple(frame.attrs.get(_ATTRIBUTE, ()))

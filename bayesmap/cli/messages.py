@@ -10,7 +10,7 @@ import typer
 from bayesmap.errors import ConvergenceWarning, DataWarning
 
 _SAME_NAME = (
-    "area|chains|decimal|draws|encoding|expected|layer|population|rates|seed|separator|sheet"
+    "area|cells|chains|covariates|decimal|draws|encoding|expected|layer|population|rates|seed|separator|sheet"
     "|strata|time|trials"
 )
 # Quoted text is the user's own, and is matched only to be kept.

@@ -5,9 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bayesmap.frequentist.estimate import Estimate as Estimate
+    from bayesmap.frequentist.kernel import kernel_risk as kernel_risk
+    from bayesmap.frequentist.kernel_result import KernelRisk as KernelRisk
 
 # Names load on first use. No module may share a name with one of them: importing it would hide the function.
 _HOMES = {
+    "KernelRisk": "frequentist.kernel_result",
+    "kernel_risk": "frequentist.kernel",
     "Estimate": "frequentist.estimate",
 }
 __all__ = sorted(_HOMES)

@@ -19,7 +19,7 @@ from bayesmap.frequentist.kernel_smoother import Smoother
 from bayesmap.frequentist.kernel_sums import MOST_EXACT, Sources
 from bayesmap.models.adjustment import Adjustment
 from bayesmap.models.point_model import whole_number
-from bayesmap.notes import announce, notes_of
+from bayesmap.notes import announce_new
 
 CRITERIA = ("likelihood", "least_squares", "weighted_least_squares")
 
@@ -34,7 +34,7 @@ def kernel_risk(
     covariates: str | Sequence[str] = (),
     window: Any = None,
     case_value: object = None,
-    crs: Any = None,
+    project: bool | None = None,
     candidates: Sequence[float] | None = None,
     pilot: float | None = None,
     exact: bool | None = None,
@@ -66,8 +66,8 @@ def kernel_risk(
         The study region: polygons, or a table of the corners of one. By default, an outline round the points.
     case_value
         The label of a case, such as "larynx".
-    crs
-        The coordinate system of the columns, such as "EPSG:4326", or "planar".
+    project
+        Whether the columns are longitude and latitude. By default their names or the map's system decide.
     candidates
         The bandwidths to try, in place of the automatic search. They may include infinity.
     pilot
@@ -95,7 +95,7 @@ def kernel_risk(
         )
     if candidates is not None and given:
         raise InputError("The bandwidth is given, so there is nothing to choose. Leave out candidates=.")
-    points = read_points(data, case, coords, window, covariates, case_value, crs)
+    points = read_points(data, case, coords, window, covariates, case_value, project)
     size = len(points.xy)
     usual = 999 if size <= 10_000 else 199
     settings = Settings(
@@ -120,7 +120,7 @@ def kernel_risk(
             raise InputError("candidates= has no finite bandwidth. Give some, or give bandwidth= itself.")
     pilot = None if pilot is None else _length(pilot, "pilot=")
     result = KernelRisk(adjustment, settings, _estimate(adjustment, settings, given, search, pilot))
-    announce(note for note in result.notes if note not in notes_of(data))
+    announce_new(result.notes, data, window)
     if not result.diagnose().converged:
         warn(result.diagnose().verdict, ConvergenceWarning)
     return result

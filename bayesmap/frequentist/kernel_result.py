@@ -176,7 +176,7 @@ class KernelRisk(Surface):
     @property
     def verdict(self) -> str:
         """What the bandwidth says, in plain words."""
-        unit, beyond = self.points.plane.unit, " beyond the covariates" * bool(self.adjustment.names)
+        unit, beyond = self.points.axes.unit, " beyond the covariates" * bool(self.adjustment.names)
         if self.constant:
             return f"The data support a constant risk{beyond}: no finite bandwidth does better in cross-validation."
         how = (

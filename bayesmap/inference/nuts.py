@@ -29,7 +29,8 @@ class NutsSampler:
         self._model, self._chains, self._report = model, chains, report
         self._seeds = np.random.default_rng(seed)
 
-    def run(self, draws: int, thin: int, target_accept: float) -> Draws:
+    def trace(self, iterations: int, target_accept: float) -> Any:
+        """nutpie's own record of a run. For this, anything with ``to_pymc`` can stand for the model."""
         import nutpie
 
         done = [0]
@@ -39,7 +40,7 @@ class NutsSampler:
 
         running = nutpie.sample(
             self._compiled,
-            draws=draws * thin,
+            draws=iterations,
             tune=1000,
             chains=self._chains,
             cores=n_threads(),
@@ -60,8 +61,10 @@ class NutsSampler:
             running.cancel()
             raise
         with without_notices():
-            trace = running.wait()
+            return running.wait()
 
+    def run(self, draws: int, thin: int, target_accept: float) -> Draws:
+        trace = self.trace(draws * thin, target_accept)
         store = Draws(self._model, self._chains)
         names = map(storable, [*store.scalar_names, *store.spans])
         parts = [

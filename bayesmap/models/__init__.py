@@ -3,5 +3,6 @@
 from bayesmap.models.builders import bym
 from bayesmap.models.model import Model
 from bayesmap.models.panels import quantile_spacetime, spacetime
+from bayesmap.models.surface_builders import case_control, partition
 
-__all__ = ["Model", "bym", "quantile_spacetime", "spacetime"]
+__all__ = ["Model", "bym", "case_control", "partition", "quantile_spacetime", "spacetime"]

@@ -103,7 +103,12 @@ def plot_map(
         title = ", ".join([description, *key_text(pd.Series(list((where or {}).values()), dtype=object))])
 
     ax = _draw(model.graph.geometry, values, kinds, scale, ax)
-    caution = content.caution
+    set_title(ax, title, content.caution)
+    return ax
+
+
+def set_title(ax: "Axes", title: str, caution: str) -> None:
+    """The title as written, and under it the caution of a doubtful fit."""
     ax.set_title(title, parse_math=False, usetex=False, pad=20 if caution else 6)
     if caution:
         style: dict[str, Any] = {
@@ -114,7 +119,6 @@ def plot_map(
             "weight": "bold",
         }
         ax.annotate(caution, (0.5, 1), (0, 3), xycoords="axes fraction", textcoords="offset points", **style)
-    return ax
 
 
 def _chosen_rows(content: Content, where: Mapping[str, object]) -> NDArray[np.intp]:
@@ -148,9 +152,7 @@ def _draw(
     scale: scales.Scale,
     ax: "Axes | None",
 ) -> "Axes":
-    from matplotlib.cm import ScalarMappable
     from matplotlib.collections import PathCollection
-    from matplotlib.colors import ListedColormap, Normalize
     from matplotlib.patches import Patch
 
     from bayesmap.graph.geometry import projected
@@ -164,7 +166,7 @@ def _draw(
         width = min(8.0, 6.0 / shape)
         ax = pyplot.subplots(figsize=(max(width, 5.0), width * shape + 1.2), layout="constrained")[1]
 
-    paths = _paths(planar)
+    paths = polygon_paths(planar)
     line = float(np.clip(4 / np.sqrt(len(paths)), 0.03, 0.4))
     ax.add_collection(PathCollection(paths, facecolors=scale.fills(values), edgecolors=_INK, linewidths=line))
     handles = []
@@ -181,15 +183,21 @@ def _draw(
     margin = 0.01 * max(east - west, north - south)
     ax.set(xlim=(west - margin, east + margin), ylim=(south - margin, north + margin), aspect="equal")
     ax.set_axis_off()
+    add_colour_bar(ax, scale)
+    return ax
+
+
+def add_colour_bar(ax: "Axes", scale: scales.Scale) -> None:
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import ListedColormap, Normalize
 
     colours = ScalarMappable(Normalize(0, 1), ListedColormap(scale.colours))
     bar = ax.figure.colorbar(colours, ax=ax, location="bottom", shrink=0.7, aspect=28, pad=0.02)
     bar.set_ticks([position for position, _ in scale.ticks], labels=[text for _, text in scale.ticks])
     bar.ax.spines["outline"].set_linewidth(0.4)
-    return ax
 
 
-def _paths(planar: "GeoSeries") -> list["Path"]:
+def polygon_paths(planar: Any) -> list["Path"]:
     import shapely
     from matplotlib.path import Path
 

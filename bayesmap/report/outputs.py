@@ -22,7 +22,7 @@ NAMES = ("report.html", "risk.csv", "parameters.csv", "fit.nc", "risk.gpkg")
 _FORMULA = re.compile(r"(?![+-]?[\d.]+\Z)(\s*[=+\-@]|[\t\r])")
 
 
-def check_folder(folder: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
+def check_folder(folder: PathLike, inputs: Iterable[PathLike] = (), names: Iterable[str] = NAMES) -> Path:
     """Refuse a folder that cannot take the results, or in which they would replace an input.
 
     Nothing is left on disk, so this can run before the work starts.
@@ -33,7 +33,7 @@ def check_folder(folder: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
         nearest = next(place for place in (target, *target.absolute().parents) if place.exists())
         if not nearest.is_dir():
             raise InputError(f"{str(nearest)!r} is a file, not a folder. Choose a folder for the results.")
-        for output in (target / name for name in NAMES):
+        for output in (target / name for name in names):
             if output.is_dir():
                 raise InputError(f"{str(output)!r} is a folder. Move it, or put the results elsewhere.")
             if output.exists() and any(output.samefile(source) for source in sources):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmap.errors import counted
-from bayesmap.report import atlas, charts, wording
+from bayesmap.report import atlas, borders, charts, wording
 from bayesmap.report.columns import table_columns
 from bayesmap.report.content import Content
 from bayesmap.report.findings import findings
@@ -51,6 +51,12 @@ def maps_section(content: Content) -> Section:
         return Section("maps", "Maps", {"no_map": content.no_map}, cautioned=False)
     values, data = atlas.atlas(content, atlas.risk_panels(content))
     return Section("maps", "Maps", {"no_map": "", **values}, data)
+
+
+def borders_section(content: Content) -> Section | None:
+    if not hasattr(content.fit, "borders"):
+        return None
+    return Section("borders", "Boundaries", borders.border_values(content))
 
 
 def table_section(content: Content) -> Section:
@@ -105,6 +111,7 @@ def run_section(content: Content) -> Section:
 SECTIONS: tuple[Callable[[Content], Section | None], ...] = (
     findings_section,
     maps_section,
+    borders_section,
     table_section,
     covariates_section,
     notes_section,

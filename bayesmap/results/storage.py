@@ -22,17 +22,23 @@ from bayesmap.terms.setting import storable
 #: Past this, variables that can be derived from the others are left out of the file.
 _BYTES_WITH_DERIVED = 500_000_000
 #: For each kind of file, the module whose ``restore(record, arrays, file)`` rebuilds its result.
-_RESTORERS = {"fit": "bayesmap.results.storage", "estimate": "bayesmap.frequentist.storage"}
+_RESTORERS = {
+    "fit": "bayesmap.results.storage",
+    "estimate": "bayesmap.frequentist.storage",
+    "kernel_risk": "bayesmap.frequentist.kernel_result",
+    "partition": "bayesmap.results.partition_fit",
+    "surface": "bayesmap.results.sampled_surface",
+}
 
 
-def save(fit: Fit, path: PathLike) -> Path:
+def save(fit: Fit, path: PathLike, kind: str = "fit", extra: dict[str, Any] | None = None) -> Path:
     posterior, arrays = fit.posterior, Arrays()
-    record = {"model": pack_model(fit.model, arrays), "run": asdict(fit.run)}
+    record = {"model": pack_model(fit.model, arrays), "run": asdict(fit.run), **(extra or {})}
     if fit.run.method != "laplace":
         arrays["risk_mixing"] = fit.mixing.risks
     with_derived = posterior.draws.bytes_per_draw * fit.run.draws <= _BYTES_WITH_DERIVED
     with replacing(path) as scratch:
-        write_record(scratch, "fit", record, arrays)
+        write_record(scratch, kind, record, arrays)
         for name, dataset in small_groups(fit).items():
             dataset.to_netcdf(scratch, mode="a", group=name, engine="h5netcdf")
         with h5netcdf.File(scratch, "a") as file:

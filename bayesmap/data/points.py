@@ -1,0 +1,100 @@
+"""The addresses of cases and controls, checked and put on a plane."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmap import limits
+from bayesmap.data.case_labels import case_labels
+from bayesmap.data.columns import Rows, find_column
+from bayesmap.data.places import Axes, read_places
+from bayesmap.data.window import Window
+from bayesmap.errors import InputError, counted, quoted
+from bayesmap.notes import notes_of
+
+# A point this many times as far from the middle as nine in ten are is probably a failed geocode.
+_STRAY = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """People in the data's order. Several may share an address."""
+
+    xy: np.ndarray  #: on the plane
+    case: np.ndarray  #: 1 or 0
+    case_column: str
+    axes: Axes
+    window: Window  #: on the plane
+    covariates: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def summary(self) -> str:
+        cases = int(self.case.sum())
+        return f"{counted(cases, 'case')}, {counted(len(self.case) - cases, 'control')}"
+
+
+def read_points(
+    data: Any,
+    case: str,
+    coords: Sequence[str] | None,
+    window: Any,
+    covariates: str | Sequence[str],
+    case_value: object,
+    project: bool | None,
+) -> Points:
+    """The arguments are those of `bayesmap.frequentist.kernel_risk`. No row is ever dropped."""
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(
+            f"The data must be a pandas DataFrame, not a {type(data).__name__}. Read a file with bayesmap.read."
+        )
+    if not len(data):
+        raise InputError("The data have no rows. Check the file, or the filter that was applied to it.")
+    limits.check("ROWS", len(data), "The number of rows", "Take a sample of the controls")
+    notes, rows = list(notes_of(data)), Rows(data)
+    case = find_column(data, case, "who is a case")
+    labels = case_labels(data[case], rows, case_value, notes)
+    xy, axes = read_places(data, coords, project, window, notes)
+    if len(places := np.unique(xy, axis=0)) < 3:
+        raise InputError(
+            f"The points lie at only {counted(len(places), 'place')}. A surface needs at least three."
+        )
+
+    named = [covariates] if isinstance(covariates, str) else covariates
+    named = list(dict.fromkeys(find_column(data, name, "a covariate") for name in named))
+    if clash := [name for name in named if name in (case, *axes.names)]:
+        raise InputError(
+            f"Column {quoted(clash[0])} is the outcome or a coordinate. Take it out of the covariates."
+        )
+    table = pd.DataFrame(data[named]).reset_index(drop=True).copy()
+    table.attrs = {}
+
+    distances = np.hypot(*(xy - np.median(places, axis=0)).T)
+    if (stray := distances > _STRAY * np.quantile(np.unique(distances), 0.9)).any():
+        notes.append(
+            f"The place in {rows.describe(stray)} is very far from the rest, and was kept. Check for a failed geocode."
+        )
+    if window is None:
+        region = Window.around(xy)
+    else:
+        notes += notes_of(window) if isinstance(window, pd.DataFrame) else ()
+        region = axes.window(window, notes)
+        notes += _note_on_outsiders(~region.holds(xy), labels, rows)
+    return Points(xy, labels, case, axes, region, table, tuple(dict.fromkeys(notes)))
+
+
+def _note_on_outsiders(outside: np.ndarray, case: np.ndarray, rows: Rows) -> list[str]:
+    if outside.all():
+        raise InputError(
+            f"All {len(outside):,} points lie outside the window. Check that both have the same coordinate system "
+            "and units, and that x and y are not swapped."
+        )
+    if not (number := int(outside.sum())):
+        return []
+    return [
+        f"{counted(number, 'point')} ({counted(int(case[outside].sum()), 'case')}) {'lies' if number == 1 else 'lie'} "
+        f"outside the window: {rows.describe(outside)}. Such points count in the estimate, which is mapped only inside."
+    ]

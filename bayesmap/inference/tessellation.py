@@ -1,0 +1,236 @@
+"""Which cell each site belongs to, kept up to date as centres come and go, and undone on rejection.
+
+A site is a place in the plane or an area of a graph, and joins the centre with the least key. In the plane the
+key is the squared distance. On a graph it is the number of borders crossed plus the centre's rank in [0, 1),
+which settles ties. The sites that no centre reaches form one cell for each connected component.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesmap.linalg.compiled import address, inlined, internal, kernel
+
+#: Places in `State.counts`.
+CELLS, CHANGED, TOUCHED, STEPS = range(4)
+
+
+class Sites(NamedTuple):
+    """What all chains share. The arrays of the kind of space that is not in use are empty."""
+
+    on_graph: bool
+    exposure: np.ndarray  #: people at a place, or expected cases in an area
+    fallback: np.ndarray  #: the cell of a site that no centre reaches
+    prior: np.ndarray  #: the two parameters of a cell's Beta or Gamma prior
+    xy: np.ndarray  #: (2, site)
+    box: np.ndarray  #: the window's west, south, width and height, and the share of that box which it fills
+    edges: np.ndarray  #: of the window, as (edge, 4)
+    first_link: np.ndarray
+    links: np.ndarray
+    hidden: np.ndarray  #: for each suppressed count: its site, expected count, lowest and highest value
+
+
+class State(NamedTuple):
+    """One chain. A cell's number is the slot of its centre, or past the slots that of its component."""
+
+    counts: np.ndarray
+    centres: np.ndarray  #: by slot: x and y, or the area and its rank
+    slots: np.ndarray  #: those in use come first
+    events: np.ndarray  #: cases by site, with the present values of the suppressed counts
+    filled: np.ndarray  #: those values
+    cell: np.ndarray
+    key: np.ndarray
+    totals: np.ndarray  #: by cell: cases, exposure and log marginal likelihood
+    trial: np.ndarray  #: the same under the proposal
+    changed: np.ndarray  #: the sites that the proposal has changed
+    old_cell: np.ndarray  #: by site, and -1 if unchanged
+    old_key: np.ndarray
+    touched: np.ndarray  #: the cells that the proposal has changed
+    is_touched: np.ndarray
+    queue: np.ndarray
+    queued: np.ndarray
+
+
+def new_state(sites: Sites, events: np.ndarray, most: int, centres: np.ndarray) -> State:
+    """A chain at these centres, with room for `most`. `events` leaves out the suppressed counts."""
+    size, cells, filled = len(events), int(sites.fallback.max()) + 1, sites.hidden[:, 2].copy()
+    state = State(
+        np.array([len(centres), 0, 0, 0]),
+        np.vstack([centres, np.zeros((most - len(centres), 2))]),
+        np.arange(most),
+        events + np.bincount(sites.hidden[:, 0].astype(int), filled, size),
+        filled,
+        sites.fallback.copy(),
+        np.full(size, np.inf),
+        np.zeros((cells, 3)),
+        np.zeros((cells, 3)),
+        np.zeros(size, np.int64),
+        np.full(size, -1),
+        np.zeros(size),
+        np.zeros(cells, np.int64),
+        np.zeros(cells, bool),
+        np.zeros(size, np.int64),
+        np.zeros(size, bool),
+    )
+    _build(sites, state)
+    return state
+
+
+@kernel
+def _build(sites: Sites, state: State) -> None:
+    for slot in range(state.counts[CELLS]):
+        add(sites, state, slot)
+    settle(state, True)
+    recount(sites, state)
+
+
+@inlined
+def _assign(state: State, site: int, cell: int, key: float) -> None:
+    if address(state.old_cell)[site] < 0:
+        address(state.changed)[state.counts[CHANGED]] = site
+        state.counts[CHANGED] += 1
+        address(state.old_cell)[site] = address(state.cell)[site]
+        address(state.old_key)[site] = address(state.key)[site]
+    address(state.cell)[site], address(state.key)[site] = cell, key
+
+
+@internal
+def _flood(sites: Sites, state: State, waiting: int) -> None:
+    """Let the areas in the queue claim their neighbours, until no key can be lowered."""
+    head, size = 0, len(state.queue)
+    while waiting:
+        area = state.queue[head]
+        head, waiting, state.queued[area] = head + 1 if head + 1 < size else 0, waiting - 1, False
+        for link in range(sites.first_link[area], sites.first_link[area + 1]):
+            other = sites.links[link]
+            if state.key[area] + 1 < state.key[other]:
+                _assign(state, other, state.cell[area], state.key[area] + 1)
+                if not state.queued[other]:
+                    state.queue[(head + waiting) % size], state.queued[other] = other, True
+                    waiting += 1
+
+
+@internal
+def add(sites: Sites, state: State, slot: int) -> None:
+    """Give a new centre the sites that are nearer to it."""
+    first, second = state.centres[slot, 0], state.centres[slot, 1]
+    if sites.on_graph:
+        _assign(state, int(first), slot, second)
+        state.queue[0] = int(first)
+        _flood(sites, state, 1)
+        return
+    xy, key, size = address(sites.xy), address(state.key), len(state.key)
+    for site in range(size):
+        if (square := (xy[site] - first) ** 2 + (xy[size + site] - second) ** 2) < key[site]:
+            _assign(state, site, slot, square)
+
+
+@internal
+def remove(sites: Sites, state: State, slot: int) -> None:
+    """Share a cell's sites among the other centres. It comes first in a proposal."""
+    if sites.on_graph:
+        _remove_from_graph(sites, state, slot)
+        return
+    xy, cell, size = address(sites.xy), address(state.cell), len(state.key)
+    centres, slots = address(state.centres), address(state.slots)
+    for site in range(size):
+        if cell[site] == slot:
+            best, least = sites.fallback[0], np.inf
+            for place in range(state.counts[CELLS]):
+                other = slots[place]
+                square = (xy[site] - centres[2 * other]) ** 2 + (
+                    xy[size + site] - centres[2 * other + 1]
+                ) ** 2
+                if square < least and other != slot:
+                    best, least = other, square
+            _assign(state, site, best, least)
+
+
+@inlined
+def _remove_from_graph(sites: Sites, state: State, slot: int) -> None:
+    centre, done, waiting = int(state.centres[slot, 0]), 0, 0
+    _assign(state, centre, sites.fallback[centre], np.inf)
+    # A cell is connected, so it can be emptied from its centre. The areas around it then flow in.
+    while done < state.counts[CHANGED]:
+        area = state.changed[done]
+        done += 1
+        for link in range(sites.first_link[area], sites.first_link[area + 1]):
+            other = sites.links[link]
+            if state.cell[other] == slot:
+                _assign(state, other, sites.fallback[other], np.inf)
+            elif state.key[other] < np.inf and not state.queued[other]:
+                state.queue[waiting], state.queued[other] = other, True
+                waiting += 1
+    _flood(sites, state, waiting)
+
+
+@internal
+def _log_marginal(sites: Sites, events: float, exposure: float) -> float:
+    """Of a cell's data with its value integrated out, less the factors that no partition changes."""
+    a, b = sites.prior[0], sites.prior[1]
+    shared = math.lgamma(a + events) - math.lgamma(a)
+    if sites.on_graph:
+        return shared + a * math.log(b) - (a + events) * math.log(b + exposure)
+    controls = math.lgamma(b + exposure - events) - math.lgamma(b)
+    return shared + controls - math.lgamma(a + b + exposure) + math.lgamma(a + b)
+
+
+@inlined
+def _shift(state: State, cell: int, events: float, exposure: float) -> None:
+    trial = address(state.trial)
+    if not address(state.is_touched)[cell]:
+        state.touched[state.counts[TOUCHED]], state.is_touched[cell] = cell, True
+        state.counts[TOUCHED] += 1
+        trial[3 * cell], trial[3 * cell + 1] = state.totals[cell, 0], state.totals[cell, 1]
+    trial[3 * cell] += events
+    trial[3 * cell + 1] += exposure
+
+
+@internal
+def gain(sites: Sites, state: State) -> float:
+    """What the proposal adds to the log marginal likelihood."""
+    cell, old_cell, changed = address(state.cell), address(state.old_cell), address(state.changed)
+    for place in range(state.counts[CHANGED]):
+        site = changed[place]
+        if cell[site] != old_cell[site]:
+            events, exposure = address(state.events)[site], address(sites.exposure)[site]
+            _shift(state, old_cell[site], -events, -exposure)
+            _shift(state, cell[site], events, exposure)
+    total = 0.0
+    for place in range(state.counts[TOUCHED]):
+        each = state.touched[place]
+        state.trial[each, 2] = _log_marginal(sites, state.trial[each, 0], state.trial[each, 1])
+        total += state.trial[each, 2] - state.totals[each, 2]
+    return total
+
+
+@internal
+def settle(state: State, accepted: bool) -> None:
+    """Keep the proposal, or undo it."""
+    cell, old_cell, changed = address(state.cell), address(state.old_cell), address(state.changed)
+    for place in range(state.counts[CHANGED]):
+        site = changed[place]
+        if not accepted:
+            cell[site], address(state.key)[site] = old_cell[site], address(state.old_key)[site]
+        old_cell[site] = -1
+    for place in range(state.counts[TOUCHED]):
+        each = state.touched[place]
+        state.is_touched[each] = False
+        for column in range(3 if accepted else 0):
+            state.totals[each, column] = state.trial[each, column]
+    state.counts[CHANGED] = state.counts[TOUCHED] = 0
+
+
+@internal
+def recount(sites: Sites, state: State) -> None:
+    """Add the cells' totals up afresh, which also clears their rounding errors."""
+    totals = state.totals
+    for cell in range(len(totals)):
+        totals[cell, 0] = totals[cell, 1] = totals[cell, 2] = 0.0
+    for site in range(len(state.cell)):
+        totals[state.cell[site], 0] += state.events[site]
+        totals[state.cell[site], 1] += sites.exposure[site]
+    for cell in range(len(totals)):
+        if totals[cell, 1] > 0:
+            totals[cell, 2] = _log_marginal(sites, totals[cell, 0], totals[cell, 1])

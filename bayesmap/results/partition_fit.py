@@ -1,0 +1,158 @@
+"""A fitted partition of areas: a `Fit`, with the probability that each border is a boundary in risk."""
+
+import time
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesmap.errors import ConvergenceWarning, DataWarning, warn
+from bayesmap.files import PathLike
+from bayesmap.inference.store import Draws
+from bayesmap.models.graph_partition import GraphPartition
+from bayesmap.models.point_model import Samples
+from bayesmap.progress import Progress
+from bayesmap.results import tables
+from bayesmap.results.diagnostics import Diagnosis, Mixing
+from bayesmap.results.fit import Fit, Run
+from bayesmap.results.judging import Judged, by_chunk
+from bayesmap.results.packing import Arrays, unpack_graph, unpack_table
+from bayesmap.results.posterior import Posterior
+from bayesmap.results.surface_fitting import checked_options, finished_run
+from bayesmap.terms.description import Block
+from bayesmap.terms.priors import Prior
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class PartitionPosterior(Posterior):
+    """Its log risks are kept as they were drawn, as (site, sample)."""
+
+    model: GraphPartition
+    by_site: np.ndarray
+
+    def predictor(self, rows: np.ndarray, without: Iterable[Block] = ()) -> np.ndarray:
+        return self.by_site[self.model.row_sites[rows]]
+
+
+class PartitionFit(Fit):
+    """The posterior of the partition model for areas. It does all that a `Fit` does, and has `borders`."""
+
+    model: GraphPartition
+    posterior: PartitionPosterior
+
+    def __init__(
+        self, model: GraphPartition, samples: Samples, run: Run, mixing: Mixing | None = None
+    ) -> None:
+        store = Draws(model, run.chains)
+        store.append(samples["n_cells"][:, :, None].astype(float))
+        by_site = np.ascontiguousarray(samples["log_risk"].reshape(run.chains * run.draws, -1).T)
+        self._judged = _judged({**samples, "log_risk": by_site.T.reshape(samples["log_risk"].shape)})
+        super().__init__(PartitionPosterior(model, store, by_site), run, mixing or self._judged.mixing())
+
+    def borders(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each pair of neighbours, the likeliest boundary first.
+
+        ``p_boundary`` is the probability that the two lie in different cells. ``higher`` is the id of the one
+        whose risk is probably higher, ``lower`` that of the other, and ``ratio`` is the median of the ratio of
+        their risks, with its interval.
+        """
+        first, second, figures = self._border_figures(level)
+        assert self.model.graph is not None
+        ids = pd.Index(self.model.graph.ids, tupleize_cols=False)
+        table = pd.DataFrame({"higher": ids[first], "lower": ids[second]})
+        table[["p_boundary", "ratio", "ratio_lower", "ratio_upper"]] = figures
+        return self.labelled(table)
+
+    def _border_figures(self, level: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        links, by_site = sparse.triu(self.model.adjacency, format="coo"), self.posterior.by_site
+        points = tables.tail_points(level)[[1, 0, 2]]
+
+        def figures(chosen: np.ndarray) -> np.ndarray:
+            steps = by_site[links.row[chosen]] - by_site[links.col[chosen]]
+            sign = np.where(np.sign(steps).sum(axis=1) < 0, -1.0, 1.0)
+            ratios = np.exp(np.minimum(np.quantile(steps * sign[:, None], points, axis=1).T, 300.0))
+            return np.column_stack([sign, (steps != 0).mean(axis=1), ratios])
+
+        found = by_chunk(figures, links.nnz, by_site.shape[1]) if links.nnz else np.empty((0, 5))
+        ends = np.where(found[:, 0] > 0, [links.row, links.col], [links.col, links.row])
+        order = np.lexsort((-found[:, 2], -found[:, 1]))
+        first, second = self.model.area_order[ends[:, order]]
+        return first, second, found[order, 1:]
+
+    def plot_borders(self, **options: Any) -> "Axes":
+        """Map the risks, with the likely boundaries. The options are ``least``, ``ax`` and ``title``."""
+        from bayesmap.report.borders import plot_borders
+
+        return plot_borders(self, **options)
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
+        return self._judged.diagnosis(self.mixing, "partition", self.run.automatic)
+
+    def save(self, path: PathLike) -> Path:
+        from bayesmap.results.storage import save
+
+        extra = {"cases": self.model.response, "max_cells": self.model.max_cells}
+        return save(self, path, "partition", extra)
+
+
+def _judged(samples: Samples) -> Judged:
+    chains, draws, size = samples["log_risk"].shape
+    by_sample = samples["log_risk"].reshape(-1, size)
+    named = {"n_cells": samples["n_cells"].astype(float)}
+    return Judged((chains, draws), named, lambda sites: np.ascontiguousarray(by_sample.T[sites]), size)
+
+
+def fit_partition(
+    model: GraphPartition,
+    method: str,
+    draws: int | None,
+    chains: int,
+    seed: int | None,
+    progress: bool,
+    thin: int | None,
+) -> PartitionFit:
+    from bayesmap.inference.partition import Target
+    from bayesmap.results.partition_runs import run_partition
+
+    method, seed = checked_options(("partition",), method, draws, chains, seed)
+    started = time.perf_counter()
+    with Progress(progress) as bar:
+        samples, measured, thinned = run_partition(
+            Target.on_graph(model), _judged, draws, thin, int(chains), seed, bar
+        )
+    run = finished_run(
+        method, seed, samples["n_cells"].shape, thinned, draws is None and thin is None, started
+    )
+    result = PartitionFit(model, samples, run, measured)
+    if not result.diagnose().converged:
+        warn(result.diagnose().verdict, ConvergenceWarning)
+    return result
+
+
+def restore(record: dict[str, Any], arrays: Arrays, file: Any) -> PartitionFit:
+    saved = record["model"]
+    arguments = {name: saved["arguments"][name] for name in ("area", "expected", "population", "suppressed")}
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # They were given when it was built.
+        model = GraphPartition(
+            unpack_table(saved["data"], arrays, "column"),
+            record["cases"],
+            graph=unpack_graph(saved["graph"], arrays),
+            max_cells=record["max_cells"],
+            priors={name: Prior.from_dict(prior) for name, prior in saved["priors"].items()},
+            **arguments,
+        )
+    model.notes = tuple(saved["notes"])
+    log_risk = file["posterior"]["log_risk"][...][:, :, np.argsort(model.row_sites)]
+    return PartitionFit(
+        model, {"n_cells": file["posterior"]["n_cells"][...], "log_risk": log_risk}, Run(**record["run"])
+    )

@@ -1,0 +1,156 @@
+"""The posterior of a model for points."""
+
+from dataclasses import asdict
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from bayesmap.errors import InputError, counted, quoted, suggestion
+from bayesmap.files import PathLike, replacing
+from bayesmap.models.display import Description
+from bayesmap.models.point_model import PointModel, Samples
+from bayesmap.results import tables
+from bayesmap.results.container import write_record
+from bayesmap.results.diagnostics import Diagnosis, Mixing, approximate_diagnosis
+from bayesmap.results.fit import Run
+from bayesmap.results.judging import Judged, by_chunk
+from bayesmap.results.packing import Arrays
+from bayesmap.results.point_packing import pack_points, unpack_points
+from bayesmap.results.surface import Surface
+from bayesmap.terms.priors import Prior
+from bayesmap.terms.setting import storable
+from bayesmap.versions import inference_data
+
+_CLASSES = {
+    "voronoi": ("voronoi", "Voronoi"),
+    "soft_voronoi": ("voronoi", "SoftVoronoi"),
+    "case_control": ("spline_surface", "SplineSurface"),
+}
+_PROBES = 200
+
+
+def probes(model: PointModel) -> np.ndarray:
+    """Where convergence is judged: up to 200 places spread over the window, and as many where people live."""
+    lived_in = np.unique(model.points.xy, axis=0)
+    spread = model.points.window.scatter(np.random.default_rng(0), _PROBES)
+    return np.vstack([spread, lived_in[:: -(-len(lived_in) // _PROBES)]])
+
+
+def judged_surface(model: PointModel, samples: Samples) -> Judged:
+    places, (chains, draws) = probes(model), next(iter(samples.values())).shape[:2]
+    return Judged(
+        (chains, draws),
+        {name: samples[name] for name in [*model.slopes, *model.describe().meanings] if name in samples},
+        lambda numbers: model.logits(samples, places[numbers]) - model.adjustment.baseline,
+        len(places),
+        float(np.mean(samples.get("diverging", 0))),
+    )
+
+
+class SampledSurface(Surface):
+    """A `Surface` from the ``fit`` of a Bayesian model, or from `bayesmap.load`."""
+
+    def __init__(self, model: PointModel, samples: Samples, run: Run, mixing: Mixing | None = None) -> None:
+        super().__init__(model.adjustment, model.notes)
+        self.model, self.samples, self.run = model, samples, run
+        self._judged, self._mixing = judged_surface(model, samples), mixing
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        table = tables.parameter_table(self._judged.parameters, level)
+        return self.labelled(table.join(self.diagnose().table))
+
+    def parameter_draws(self, name: str) -> np.ndarray:
+        """The draws of a row of `summary`, as (chain, draw)."""
+        if name not in (named := self._judged.parameters):
+            raise InputError(f"The fit has no parameter {quoted(name)}. {suggestion(name, named)}")
+        return named[name].copy()
+
+    def diagnose(self) -> Diagnosis:
+        return self._diagnosis
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
+        if self.run.method == "laplace":
+            return approximate_diagnosis()
+        method = "soft" if self.model.kind == "soft_voronoi" else self.run.method
+        return self._judged.diagnosis(self._mixing or self._judged.mixing(), method, self.run.automatic)
+
+    def describe(self) -> Description:
+        return self.model.describe()
+
+    @cached_property
+    def idata(self) -> Any:
+        """For ArviZ: the rows of `summary`, and ``log_risk`` at the places where convergence is judged."""
+        import xarray
+
+        judged, sample, diagnosis = self._judged, ("chain", "draw"), self.diagnose()
+        variables: dict[str, Any] = {
+            storable(name): (sample, draws) for name, draws in judged.parameters.items()
+        }
+        log_risk = judged.log_risk(np.arange(judged.n_places))
+        variables["log_risk"] = (*sample, "place"), log_risk.T.reshape(*judged.shape, -1)
+        x, y = self.points.axes.plane.unproject(probes(self.model)).T
+        labels: dict[str, Any] = dict(zip(sample, map(np.arange, judged.shape), strict=True))
+        labels |= {"place": np.arange(len(x)), "place_x": ("place", x), "place_y": ("place", y)}
+        attributes = {"status": diagnosis.status, "verdict": diagnosis.verdict}
+        return inference_data({"posterior": xarray.Dataset(variables, labels, attributes)})
+
+    def save(self, path: PathLike) -> Path:
+        arrays = {f"sample_{number}": values for number, values in enumerate(self.samples.values())}
+        record = {
+            "kind": self.model.kind,
+            "points": pack_points(self.points, arrays),
+            "options": self.model.options,
+            "priors": {name: prior.to_dict() for name, prior in self.model.priors.items()},
+            "samples": list(self.samples),
+            "run": asdict(self.run),
+        }
+        with replacing(path) as scratch:
+            write_record(scratch, "surface", record, arrays)
+        return Path(path)
+
+    def _by_chunk(self, function: Any, xy: np.ndarray) -> np.ndarray:
+        return by_chunk(function, len(xy), self.run.chains * self.run.draws)
+
+    def _probability(self, xy: np.ndarray, design: np.ndarray) -> np.ndarray:
+        slopes = np.array([self.samples[name].ravel() for name in self.adjustment.names])
+
+        def mean(rows: np.ndarray) -> np.ndarray:
+            shift = design[rows] @ slopes if len(slopes) else 0.0
+            return expit(self.model.logits(self.samples, xy[rows]) + shift).mean(axis=1)
+
+        return self._by_chunk(mean, xy)
+
+    def _figures(self, xy: np.ndarray, threshold: float, level: float, tested: bool) -> pd.DataFrame:
+        points = tables.tail_points(level)[[1, 0, 2]]
+
+        def figures(rows: np.ndarray) -> np.ndarray:
+            logits = np.sort(self.model.logits(self.samples, xy[rows]), axis=1)
+            log_risks = logits - self.adjustment.baseline
+            # The median, as the mean of the odds can be infinite where nobody lives.
+            risks = np.exp(np.minimum(np.quantile(log_risks, points, axis=1).T, 300.0))
+            return np.column_stack(
+                [expit(logits).mean(axis=1), risks, (log_risks > np.log(threshold)).mean(axis=1)]
+            )
+
+        columns = ["probability", "relative_risk", "lower", "upper", "p_exceed"]
+        return pd.DataFrame(self._by_chunk(figures, xy), columns=columns)
+
+    def _sentences(self) -> list[str]:
+        run = self.run
+        made = f"{run.method}; {counted(run.chains, 'chain')} of {run.draws:,} draws; seed {run.seed}"
+        return [f"{self.diagnose().verdict}  ({made})"]
+
+
+def restore(record: dict[str, Any], arrays: Arrays, file: Any) -> SampledSurface:
+    module, name = _CLASSES[record["kind"]]
+    priors = {name: Prior.from_dict(prior) for name, prior in record["priors"].items()}
+    build = getattr(import_module(f"bayesmap.models.{module}"), name)
+    model = build(unpack_points(record["points"], arrays), priors=priors, **record["options"])
+    samples = {name: arrays[f"sample_{number}"] for number, name in enumerate(record["samples"])}
+    return SampledSurface(model, samples, Run(**record["run"]))
