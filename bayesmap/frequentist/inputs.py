@@ -47,6 +47,8 @@ def model_for(
         raise InputError("A Model already holds its data, columns and graph. Give it alone, or a formula.")
     else:
         model = formula
+    if model.quantile is not None:
+        raise InputError(f"{estimator} cannot take a Model with quantile=. Use mquantile with q=.")
     _check_counts(estimator, model, needs_cases)
     return model
 

@@ -160,7 +160,8 @@ def find_root(
         if not (solved and rise > _SETTLED):
             return excess, solved and rise <= _SETTLED
 
-        if (reach := _combine(columns, step, change)) < _ROUNDING:
+        reach = _combine(columns, step, change)
+        if reach < _ROUNDING:
             return excess, True
 
         # No log mean moves by more than 1. Late steps may not overshoot at all, which rules out a cycle.

@@ -80,7 +80,11 @@ class Equations:
         poisson, excess = self.at(q, self.k or 0.0, start and start.coefficients)
         if self.k is not None or excess <= 0:
             return poisson, poisson
-        tried = {0.0: (poisson, excess)}
+        return self.root_in_dispersion(poisson, excess, near), poisson
+
+    def root_in_dispersion(self, poisson: Solution, excess: float, near: Solution | None) -> Solution:
+        """Bracket the shape equation's root from the dispersion of `near`, and close in by Brent's method."""
+        q, tried = poisson.q, {0.0: (poisson, excess)}
 
         def shape_equation(k: float) -> float:
             if k not in tried:
@@ -91,13 +95,13 @@ class Equations:
         low = high = guess
         while shape_equation(high) > 0:
             if high > MOST_DISPERSION:
-                return Solution(q, tried[high][0].coefficients, high, False), poisson
+                return Solution(q, tried[high][0].coefficients, high, False)
             low, high, ratio = high, high * ratio, min(ratio * ratio, 2.0)
         while shape_equation(low) <= 0:
             low, high, ratio = low / ratio if ratio < 8 else 0.0, low, ratio * ratio
         root = brentq(shape_equation, low, high, xtol=1e-8 / (1 + self.counts.mean()), rtol=1e-7, maxiter=500)
         shape_equation(root)
-        return tried[root][0], poisson
+        return tried[root][0]
 
     def means(self, fit: Solution) -> np.ndarray:
         return np.exp(np.clip(self.offset + fit.coefficients @ self.columns, -200, 200))

@@ -21,7 +21,8 @@ def save(estimate: Estimate, path: PathLike) -> Path:
     arrays = {name: values for name, values in optional.items() if values is not None}
     if len(estimate.params):
         arrays |= {"params": estimate.params.to_numpy(), "covariance": estimate.covariance.to_numpy()}
-    quantiles = estimate.quantiles
+    if (quantiles := estimate.quantiles) is not None:
+        arrays |= {"grid": quantiles.index.to_numpy(), "quantiles": quantiles.to_numpy()}
     record = {
         "model": pack_model(estimate.model, arrays),
         "method": estimate.method,
@@ -34,7 +35,6 @@ def save(estimate: Estimate, path: PathLike) -> Path:
         "verdict": asdict(estimate.verdict),
         "findings": estimate.findings,
         "seed": estimate.seed,
-        "quantiles": None if quantiles is None else pack_table(quantiles.reset_index(), arrays, "quantile"),
         "versions": dict(estimate.versions),
     }
     with replacing(path) as scratch:
@@ -43,7 +43,9 @@ def save(estimate: Estimate, path: PathLike) -> Path:
 
 
 def restore(record: dict[str, Any], arrays: Arrays, file: Any) -> Estimate:
-    account, names, quantiles = record["account"], record["names"], record["quantiles"]
+    account, names, quantiles = record["account"], record["names"], None
+    if "grid" in arrays:
+        quantiles = pd.DataFrame(arrays["quantiles"], pd.Index(arrays["grid"], name="q"), [*names, "theta"])
     account.update(equations=tuple(map(tuple, account["equations"])), remarks=tuple(account["remarks"]))
     columns = unpack_table(record["columns"], arrays, "extra")
     return Estimate(
@@ -59,7 +61,7 @@ def restore(record: dict[str, Any], arrays: Arrays, file: Any) -> Estimate:
         Verdict(**record["verdict"]),
         tuple(record["findings"]),
         record["seed"],
-        None if quantiles is None else unpack_table(quantiles, arrays, "quantile").set_index("q"),
+        quantiles,
         arrays.get("solutions"),
         record["versions"],
     )
