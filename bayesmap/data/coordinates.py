@@ -1,4 +1,4 @@
-"""Pairs of coordinates on a plane. Longitude and latitude are projected, since a degree has no fixed length."""
+"""Pairs of coordinates on a plane. Degrees are projected, since they have no fixed length."""
 
 import re
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ import numpy as np
 
 from bayesmap.errors import InputError, quoted
 
-_LONGITUDE = re.compile(r"(?<![a-z])(lon|long|lng|longitude)(?![a-z])", re.IGNORECASE)
-_LATITUDE = re.compile(r"(?<![a-z])(lat|latitude)(?![a-z])", re.IGNORECASE)
+_LONGITUDE = re.compile(r"(?<![a-z])(intpt)?(lon|long|lng|longitude?)(?![a-z])")
+_LATITUDE = re.compile(r"(?<![a-z])(intpt)?(lat|latitude?)(?![a-z])")
 
 
 @dataclass(frozen=True)
@@ -38,26 +38,36 @@ class Plane:
             return points
         from pyproj import Transformer
 
-        step, transformer = (
-            -1 if self.latitude_first else 1,
-            Transformer.from_crs("EPSG:4326", self.crs, always_xy=True),
-        )
+        step = -1 if self.latitude_first else 1
+        transformer = Transformer.from_crs("EPSG:4326", self.crs, always_xy=True)
         return np.column_stack(transformer.transform(*points.T[::step], direction=direction)[::step])
 
 
-def plane_for(points: np.ndarray, names: tuple[str, str], project: bool | None, notes: list[str]) -> Plane:
-    """Project if told to, or by default if the columns are named as longitude and latitude."""
+def plane_for(
+    points: np.ndarray,
+    names: tuple[str, str],
+    project: bool | None,
+    notes: list[str],
+    bounds: np.ndarray | None = None,
+) -> Plane:
+    """Project if told to, or by default if the columns are longitude and latitude.
+
+    They are known by their names, or by filling the map's `bounds`: west, south, east and north in degrees.
+    """
     if project not in (None, True, False):
         raise InputError(f"project= is True or False, not {quoted(project)}.")
-    latitude_first = bool(_LATITUDE.search(names[0]) and _LONGITUDE.search(names[1]))
-    named = latitude_first or bool(_LONGITUDE.search(names[0]) and _LATITUDE.search(names[1]))
-    if not (named if project is None else project):
+    words = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower() for name in names]
+    orders = [
+        step for step in (1, -1) if _LONGITUDE.search(words[::step][0]) and _LATITUDE.search(words[::step][1])
+    ] or [step for step in (1, -1) if bounds is not None and _fills(points[:, ::step], bounds)]
+    latitude_first = orders[:1] == [-1]
+    if not (orders if project is None else project):
         return Plane()
     longitude, latitude = np.radians(points.T[:: -1 if latitude_first else 1])
     if (abs(latitude) > np.pi / 2).any() or (abs(longitude) > 2 * np.pi).any():
         raise InputError(
-            f"Columns {quoted(names[0])} and {quoted(names[1])} are taken for longitude and latitude, but are out "
-            "of the range of degrees. Correct them, or if they are planar give project=False."
+            f"Columns {quoted(names[0])} and {quoted(names[1])} are taken for longitude and latitude, but "
+            "are out of the range of degrees. Correct them, or if they are planar give project=False."
         )
     # Averaging directions, not angles, also serves a map across the 180th meridian.
     east, north = (np.cos(latitude) * np.exp(1j * longitude)).mean(), np.sin(latitude).mean()
@@ -68,3 +78,8 @@ def plane_for(points: np.ndarray, names: tuple[str, str], project: bool | None, 
             "To use them as they are, give project=False."
         )
     return Plane((float(centre[0]), float(centre[1])), latitude_first)
+
+
+def _fills(points: np.ndarray, bounds: np.ndarray) -> bool:
+    box = np.array([points.min(axis=0), points.max(axis=0)])
+    return bool((abs(box - bounds.reshape(2, 2)) < 0.25 * (bounds[2:] - bounds[:2])).all())

@@ -4,5 +4,15 @@ from bayesmap.models.builders import bym
 from bayesmap.models.model import Model
 from bayesmap.models.panels import quantile_spacetime, spacetime
 from bayesmap.models.surface_builders import case_control, partition
+from bayesmap.models.trends import pride, smooth_car
 
-__all__ = ["Model", "bym", "case_control", "partition", "quantile_spacetime", "spacetime"]
+__all__ = [
+    "Model",
+    "bym",
+    "case_control",
+    "partition",
+    "pride",
+    "quantile_spacetime",
+    "smooth_car",
+    "spacetime",
+]

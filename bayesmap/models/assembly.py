@@ -26,6 +26,7 @@ from bayesmap.terms.coefficients import (
 from bayesmap.terms.description import Hyperparameter, Term
 from bayesmap.terms.formula import Call, Formula, parse
 from bayesmap.terms.interactions import interaction
+from bayesmap.terms.overlap import check_straight_parts
 from bayesmap.terms.priors import Fixed, Normal, Prior
 from bayesmap.terms.quantile import check_quantile, laplace_errors
 from bayesmap.terms.setting import Setting, storable
@@ -159,6 +160,7 @@ def assemble(
         *filter(None, [family.parameter]),
     )
     _check_names(formula, coefficients, terms, hyperparameters)
+    check_straight_parts(coefficients, terms, len(frame))
     notes += _note_on_components(setting, terms, covariates=coefficients.is_level.any())
     suppressed = arguments.suppressed and (int(arguments.suppressed[0]), int(arguments.suppressed[1]))
     return Parts(

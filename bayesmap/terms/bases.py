@@ -22,13 +22,18 @@ class PSpline:
     @classmethod
     def of(cls, values: np.ndarray, size: int, margin: float = 0.0, standardise: bool = True) -> "PSpline":
         """`size` B-splines over the values' range, widened at each end by `margin` in their own units."""
-        differences = np.diff(np.eye(size), 2, axis=0)
-        eigenvalues, eigenvectors = np.linalg.eigh(differences.T @ differences)
+        # Forming D'D would lose the smoothest directions of a large basis to rounding.
+        _, roots, vectors = np.linalg.svd(np.diff(np.eye(size), 2, axis=0), full_matrices=False)
         # A fixed sign makes saved coefficients mean the same under any linear algebra library.
-        eigenvectors = eigenvectors[:, 2:] * np.sign(eigenvectors[0, 2:])
+        eigenvectors = vectors[::-1].T * np.sign(vectors[::-1, 0])
         spread = values.std(ddof=1) if standardise else 1.0
         return cls(
-            values.min() - margin, values.max() + margin, values.mean(), spread, eigenvalues[2:], eigenvectors
+            values.min() - margin,
+            values.max() + margin,
+            values.mean(),
+            spread,
+            roots[::-1] ** 2,
+            eigenvectors,
         )
 
     def free(self, values: np.ndarray) -> np.ndarray:
@@ -62,9 +67,9 @@ def tensor_columns(one: PSpline, other: PSpline, points: np.ndarray) -> tuple[np
 def tensor_penalties(one: PSpline, other: PSpline) -> tuple[np.ndarray, np.ndarray]:
     """The diagonal penalty in each direction, on the penalised `tensor_columns`."""
     x, y = one.eigenvalues, other.eigenvalues
-    return np.r_[np.zeros(2 * len(y)), np.tile(x, 2 + len(y))], np.r_[
-        np.repeat(y, 2), np.zeros(2 * len(x)), np.repeat(y, len(x))
-    ]
+    along_x = np.r_[np.zeros(2 * len(y)), np.tile(x, 2 + len(y))]
+    along_y = np.r_[np.repeat(y, 2), np.zeros(2 * len(x)), np.repeat(y, len(x))]
+    return along_x, along_y
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,14 +87,13 @@ class ThinPlate:
         # Sorted and rounded, the candidates give the same knots in any order of rows and any unit.
         candidates = np.unique(((points - mean) / spread).round(9), axis=0)
         distances, chosen = -(candidates**2).sum(axis=1), list[int]()
-        for _ in range(
-            min(size, len(candidates))
-        ):  # The most central point, then always the farthest from any knot.
-            chosen.append(int(distances.round(6).argmax()))
+        # The most central point, then always the farthest from any knot, while any is clear of them.
+        while len(chosen) < size and (len(chosen) < 4 or distances.max() > 1e-6):
+            chosen.append(int(distances.round(7).argmax()))
             latest = ((candidates - candidates[chosen[-1]]) ** 2).sum(axis=1)
             distances = latest if len(chosen) == 1 else np.minimum(distances, latest)
         knots = candidates[chosen]
-        # The first three knots' coefficients follow from the rest; a Cholesky factor then leaves no sign open.
+        # Three knots' coefficients follow from the rest; a Cholesky factor then leaves no sign open.
         plane = np.linalg.qr(np.column_stack([np.ones(len(knots)), knots]), mode="complete")[0][:, :3]
         anchors = _anchors(plane)
         allowed = np.delete(np.eye(len(knots)), anchors, axis=1)
@@ -100,9 +104,8 @@ class ThinPlate:
     def columns(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The plane, and columns whose penalty is the identity."""
         standard = (points - self.mean) / self.spread
-        return np.column_stack([np.ones(len(points)), standard]), _radial(
-            standard, self.knots
-        ) @ self.whitening
+        rough = _radial(standard, self.knots) @ self.whitening
+        return np.column_stack([np.ones(len(points)), standard]), rough
 
 
 def _anchors(plane: np.ndarray) -> list[int]:

@@ -1,17 +1,18 @@
 """Smooth effects of one covariate, and smooth surfaces over two.
 
-Each is one block with a diagonal precision. Its first structure is the vague prior of the unpenalised columns;
-each further one is a penalty, with weight ``1 / sigma²``. The effect averages zero over the data's rows.
+Each is one block with a diagonal precision. Its first structure is the vague prior of the unpenalised
+columns; each further one is a penalty, with weight ``1 / sigma²``. The effect averages zero over the rows.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from bayesmap import limits
+from bayesmap.data.columns import Rows
 from bayesmap.data.coordinates import Plane, plane_for
 from bayesmap.errors import InputError, listing, quoted
 from bayesmap.terms.bases import PSpline, ThinPlate, tensor_columns, tensor_penalties
@@ -21,6 +22,16 @@ from bayesmap.terms.precision import Precision, diagonal, unconstrained
 from bayesmap.terms.setting import Setting, axis_name, covariate_values
 
 Columns = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+# No region is this much longer than wide, but metres against kilometres are.
+_MOST_STRETCH = 50
+
+
+@dataclass(frozen=True, eq=False)
+class _Penalty:
+    sigma: Hyperparameter
+    entries: np.ndarray
+    variance: float  #: of the effect when the entries have weight 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +46,8 @@ class Inputs:
     def at(self, new: NewRows) -> np.ndarray:
         if self.centroids is not None:
             return self.centroids[new.required(new.areas, "the areas")]
-        return self.plane.project(covariate_values(new.data, self.columns, new.rows, []))
+        values = covariate_values(new.data, self.columns, new.rows, [])
+        return _projected(self.plane, values, self.columns, new.rows)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,6 +57,8 @@ class Smooth(Term):
     inputs: Inputs
     basis: Callable[[np.ndarray], np.ndarray]  #: the design at any points of the plane
     n_free: int  #: the leading columns, which no penalty touches
+    #: By a sigma's name, the classical smoothing parameter λ at ``sigma = 1``. It goes as ``1 / sigma²``.
+    lambdas: dict[str, float] = field(default_factory=dict)
 
 
 def s(setting: Setting, name: str, column: str, *, k: int = 20) -> Smooth:
@@ -57,9 +71,9 @@ def s(setting: Setting, name: str, column: str, *, k: int = 20) -> Smooth:
         return spline.free(points[:, 0]), spline.penalised(points[:, 0])
 
     sigma = standard_deviation(f"{name}_sigma", f"the departure from a straight line in {column}")
-    penalty = spline.eigenvalues * _curve_variance(spline, values)
+    penalty = _Penalty(sigma, spline.eigenvalues, _curve_variance(spline, values))
     return _smooth(
-        setting, name, inputs, columns, {sigma: penalty}, f"P-spline in {column} with {k} cubic B-splines"
+        setting, name, inputs, columns, [penalty], f"P-spline in {column} with {k} cubic B-splines"
     )
 
 
@@ -70,41 +84,57 @@ def te(
     k: int = 10,
     padding: float = 0.0,
     project: bool | None = None,
+    shared: bool = False,
+    margin: float = 0.0,
+    standardise: bool = True,
 ) -> Smooth:
     """A tensor-product P-spline with `k` B-splines and a sigma for each direction (Lee and Durbán 2009).
 
-    `padding` widens the basis at each end by this share of the range.
+    `padding` widens the basis at each end by this share of the range, and `shared` gives both directions one
+    sigma. The paper's own basis depends on the units: it has a `margin` in the columns' units, and does not
+    `standardise` them.
     """
     inputs = _inputs(setting, name, coordinates, project, k, k * k)
+    ranges = np.ptp(inputs.points, axis=0)
     if not 0 <= padding <= 10:
         raise InputError(f"The padding of {name} is a share of the range, such as 0.1, not {padding:g}.")
-    one, other = (PSpline.of(values, k, padding * np.ptp(values)) for values in inputs.points.T)
-    penalties = {}
-    for axis, direction, spline, values, penalty in zip(
-        "xy",
-        inputs.columns or ("easting", "northing"),
-        (one, other),
-        inputs.points.T,
-        tensor_penalties(one, other),
-        strict=True,
-    ):
-        sigma = standard_deviation(
-            f"{name}_sigma_{axis}", f"the surface's departure from a straight line along {direction}"
-        )
-        penalties[sigma] = penalty * _curve_variance(spline, values)
+    if not 0 <= margin <= 10 * ranges.min():
+        raise InputError(f"The margin of {name} lies between 0 and ten times the range, not at {margin:g}.")
+    one, other = (
+        PSpline.of(values, k, padding * width + margin, standardise)
+        for values, width in zip(inputs.points.T, ranges, strict=True)
+    )
+    entries = tensor_penalties(one, other)
+    variances = [_curve_variance(*pair) for pair in zip((one, other), inputs.points.T, strict=True)]
+    departure = "the surface's departure from a straight line along"
+    if shared:
+        sigma = standard_deviation(f"{name}_sigma", f"{departure} either direction")
+        penalties = [_Penalty(sigma, entries[0] + entries[1], float(np.sqrt(np.prod(variances))))]
+    else:
+        directions = zip("xy", inputs.columns or ("easting", "northing"), entries, variances, strict=True)
+        penalties = [
+            _Penalty(standard_deviation(f"{name}_sigma_{axis}", f"{departure} {direction}"), entry, variance)
+            for axis, direction, entry, variance in directions
+        ]
     law = f"tensor-product P-spline over {_place(inputs)} with {k} × {k} cubic B-splines"
     return _smooth(setting, name, inputs, lambda points: tensor_columns(one, other, points), penalties, law)
 
 
 def tps(setting: Setting, name: str, *coordinates: str, k: int = 50, project: bool | None = None) -> Smooth:
-    """A thin-plate spline on at most `k` knots. It treats all directions alike, so both columns need one unit."""
+    """A thin-plate spline on at most `k` knots. It has no favoured direction, so the columns need one unit."""
     inputs = _inputs(setting, name, coordinates, project, k, k)
+    spreads = inputs.points.std(axis=0)
+    if spreads.max() > _MOST_STRETCH * spreads.min():
+        raise InputError(
+            f"{name} needs both coordinates in one unit, but one spreads over {_MOST_STRETCH} times as far "
+            "as the other. Convert one, or use te(), which takes any units."
+        )
     plate = ThinPlate.of(inputs.points, k)
     free, rough = plate.columns(inputs.points)
     sigma = standard_deviation(f"{name}_sigma", "the surface's departure from a plane")
-    penalty = np.full(rough.shape[1], _typical_variance(free, rough))
+    penalty = _Penalty(sigma, np.ones(rough.shape[1]), _typical_variance(free, rough))
     law = f"thin-plate spline over {_place(inputs)} with {len(plate.knots)} knots"
-    return _smooth(setting, name, inputs, plate.columns, {sigma: penalty}, law)
+    return _smooth(setting, name, inputs, plate.columns, [penalty], law)
 
 
 def _place(inputs: Inputs) -> str:
@@ -121,26 +151,46 @@ def _inputs(
         "DESIGN_CELLS", width * setting.n_rows, f"Rows times the basis of {name}", "Choose a smaller k"
     )
     if columns:
-        points = covariate_values(setting.data, columns, setting.rows, setting.notes)
-        plane = (
-            plane_for(points, (columns[0], columns[1]), project, setting.notes)
-            if len(columns) == 2
-            else Plane()
-        )
-        inputs = Inputs(tuple(columns), plane.project(points), plane)
+        points, plane = covariate_values(setting.data, columns, setting.rows, setting.notes), Plane()
+        if len(columns) == 2:
+            plane = plane_for(points, (columns[0], columns[1]), project, setting.notes, _degrees(setting))
+        inputs = Inputs(tuple(columns), _projected(plane, points, columns, setting.rows), plane)
     else:
         centroids = setting.centroids
         inputs = Inputs((), centroids[setting.grouping(str(setting.area_column)).codes], Plane(), centroids)
-    distinct = np.unique(inputs.points, axis=0)
-    standard = (distinct - distinct.mean(axis=0)) / np.where(
-        np.ptp(distinct, axis=0) > 0, np.ptp(distinct, axis=0), 1.0
-    )
-    if len(distinct) < 3 * distinct.shape[1] or np.linalg.matrix_rank(standard, tol=1e-7) < distinct.shape[1]:
+    if not _can_bend(inputs.points) or (columns and not _can_bend(points)):
         raise InputError(
-            f"{name} cannot be smooth over {_place(inputs) if not columns else listing(map(quoted, columns))}: the "
-            "distinct values are too few, or lie on one line. Use a plain covariate or a factor."
+            f"{name} cannot be smooth over {listing(map(quoted, columns)) or _place(inputs)}: the "
+            "distinct values are too few, lie on one line, or are dwarfed by an outlier. Transform them, or "
+            "use a plain covariate."
         )
     return inputs
+
+
+def _degrees(setting: Setting) -> np.ndarray | None:
+    """The map's bounds, if it is in longitude and latitude."""
+    geometry = None if setting.graph is None else setting.graph.geometry
+    is_geographic = geometry is not None and geometry.crs is not None and geometry.crs.is_geographic
+    return geometry.total_bounds if geometry is not None and is_geographic else None
+
+
+def _projected(plane: Plane, values: np.ndarray, columns: Sequence[str], rows: Rows) -> np.ndarray:
+    points = plane.project(values)
+    if (bad := ~(abs(points) < 1e100).all(axis=1)).any():
+        raise InputError(
+            f"{listing(map(quoted, columns))}: out of range in {rows.describe(bad)}. Correct the values."
+        )
+    return points
+
+
+def _can_bend(points: np.ndarray) -> bool:
+    """Whether there are enough values, a thousandth of the range apart, to tell a curve from a line."""
+    if not (ranges := np.ptp(points, axis=0)).all():
+        return False
+    standard = (points - points.mean(axis=0)) / ranges
+    coarse = np.unique(((points - points.min(axis=0)) / ranges).round(3), axis=0)
+    enough = len(coarse) >= 3 * points.shape[1] and all(len(np.unique(column)) >= 3 for column in coarse.T)
+    return enough and np.linalg.svd(standard, compute_uv=False)[-1] > 1e-6 * np.sqrt(len(points))
 
 
 def _typical_variance(free: np.ndarray, rough: np.ndarray) -> float:
@@ -162,7 +212,7 @@ def _smooth(
     name: str,
     inputs: Inputs,
     columns: Columns,
-    penalties: dict[Hyperparameter, np.ndarray],
+    penalties: list[_Penalty],
     law: str,
 ) -> Smooth:
     free, rough = columns(inputs.points)
@@ -177,8 +227,9 @@ def _smooth(
         [basis(inputs.points), np.zeros((setting.n_rows - len(free), n_free + rough.shape[1]))]
     )
     diagonals = [np.r_[np.full(n_free, 2.5**-2), np.zeros(rough.shape[1])]]
-    diagonals += [np.r_[np.zeros(n_free), penalty] for penalty in penalties.values()]
-    weights = [lift(1.0), *(sigma.value**-2 for sigma in penalties)]
+    diagonals += [np.r_[np.zeros(n_free), each.entries * each.variance] for each in penalties]
+    sigmas = tuple(each.sigma for each in penalties)
+    weights = [lift(1.0), *(sigma.value**-2 for sigma in sigmas)]
     entries = [
         _total([weight * entry for weight, entry in zip(weights, column, strict=True) if entry])
         for column in np.transpose(diagonals)
@@ -191,10 +242,11 @@ def _smooth(
         sparse.csr_array(design),
         lambda new: sparse.csr_array(basis(inputs.at(new))),
         (Block(f"{name}_coefficients", precision, lift(1.0)),),
-        tuple(penalties),
-        ((name, "~", f"{law}; its curvature has scale {listing(sigma.name for sigma in penalties)}"),),
+        sigmas,
+        ((name, "~", f"{law}; its curvature has scale {listing(sigma.name for sigma in sigmas)}"),),
         (f"The straight part of {name} has slopes that are Normal(0, 2.5) per standard deviation.",),
         inputs=inputs,
         basis=basis,
         n_free=n_free,
+        lambdas={each.sigma.name: each.variance for each in penalties},
     )
