@@ -38,6 +38,12 @@ def standard_deviation(name: str, of: str) -> Hyperparameter:
     return Hyperparameter(name, f"standard deviation of {of}", PC(1.0, 0.01))
 
 
+def check_slope(name: str, slope: float) -> None:
+    """The option that gives the standard deviation of the prior on a term's straight part."""
+    if not 1e-6 <= slope <= 1e6:
+        raise InputError(f"The slope of {name} is a prior standard deviation, such as 0.5, not {slope:g}.")
+
+
 @dataclass(frozen=True, eq=False)
 class Axis:
     """A named dimension with the user's labels."""

@@ -16,7 +16,15 @@ from bayesmap.data.columns import Rows
 from bayesmap.data.coordinates import Plane, plane_for
 from bayesmap.errors import InputError, listing, quoted
 from bayesmap.terms.bases import PSpline, ThinPlate, tensor_columns, tensor_penalties
-from bayesmap.terms.description import Axis, Block, Hyperparameter, NewRows, Term, standard_deviation
+from bayesmap.terms.description import (
+    Axis,
+    Block,
+    Hyperparameter,
+    NewRows,
+    Term,
+    check_slope,
+    standard_deviation,
+)
 from bayesmap.terms.expression import Expression, lift, log
 from bayesmap.terms.precision import Precision, diagonal, unconstrained
 from bayesmap.terms.setting import Setting, axis_name, covariate_values
@@ -61,8 +69,8 @@ class Smooth(Term):
     lambdas: dict[str, float] = field(default_factory=dict)
 
 
-def s(setting: Setting, name: str, column: str, *, k: int = 20) -> Smooth:
-    """A P-spline curve with `k` cubic B-splines."""
+def s(setting: Setting, name: str, column: str, *, k: int = 20, slope: float = 2.5) -> Smooth:
+    """A P-spline curve with `k` cubic B-splines. Its straight part has a Normal(0, `slope`) prior."""
     inputs = _inputs(setting, name, (column,), False, k, k)
     values = inputs.points[:, 0]
     spline = PSpline.of(values, k)
@@ -73,7 +81,7 @@ def s(setting: Setting, name: str, column: str, *, k: int = 20) -> Smooth:
     sigma = standard_deviation(f"{name}_sigma", f"the departure from a straight line in {column}")
     penalty = _Penalty(sigma, spline.eigenvalues, _curve_variance(spline, values))
     return _smooth(
-        setting, name, inputs, columns, [penalty], f"P-spline in {column} with {k} cubic B-splines"
+        setting, name, inputs, columns, [penalty], f"P-spline in {column} with {k} cubic B-splines", slope
     )
 
 
@@ -87,6 +95,7 @@ def te(
     shared: bool = False,
     margin: float = 0.0,
     standardise: bool = True,
+    slope: float = 2.5,
 ) -> Smooth:
     """A tensor-product P-spline with `k` B-splines and a sigma for each direction (Lee and Durbán 2009).
 
@@ -117,10 +126,19 @@ def te(
             for axis, direction, entry, variance in directions
         ]
     law = f"tensor-product P-spline over {_place(inputs)} with {k} × {k} cubic B-splines"
-    return _smooth(setting, name, inputs, lambda points: tensor_columns(one, other, points), penalties, law)
+    return _smooth(
+        setting, name, inputs, lambda points: tensor_columns(one, other, points), penalties, law, slope
+    )
 
 
-def tps(setting: Setting, name: str, *coordinates: str, k: int = 50, project: bool | None = None) -> Smooth:
+def tps(
+    setting: Setting,
+    name: str,
+    *coordinates: str,
+    k: int = 50,
+    project: bool | None = None,
+    slope: float = 2.5,
+) -> Smooth:
     """A thin-plate spline on at most `k` knots. It has no favoured direction, so the columns need one unit."""
     inputs = _inputs(setting, name, coordinates, project, k, k)
     spreads = inputs.points.std(axis=0)
@@ -214,7 +232,9 @@ def _smooth(
     columns: Columns,
     penalties: list[_Penalty],
     law: str,
+    slope: float,
 ) -> Smooth:
+    check_slope(name, slope)
     free, rough = columns(inputs.points)
     # Leaving the straight part to the unpenalised columns makes sigma the size of the departure from it.
     straight, means, n_free = np.linalg.lstsq(free, rough)[0], free.mean(axis=0), free.shape[1] - 1
@@ -226,7 +246,7 @@ def _smooth(
     design = np.vstack(
         [basis(inputs.points), np.zeros((setting.n_rows - len(free), n_free + rough.shape[1]))]
     )
-    diagonals = [np.r_[np.full(n_free, 2.5**-2), np.zeros(rough.shape[1])]]
+    diagonals = [np.r_[np.full(n_free, slope**-2), np.zeros(rough.shape[1])]]
     diagonals += [np.r_[np.zeros(n_free), each.entries * each.variance] for each in penalties]
     sigmas = tuple(each.sigma for each in penalties)
     weights = [lift(1.0), *(sigma.value**-2 for sigma in sigmas)]
@@ -244,7 +264,7 @@ def _smooth(
         (Block(f"{name}_coefficients", precision, lift(1.0)),),
         sigmas,
         ((name, "~", f"{law}; its curvature has scale {listing(sigma.name for sigma in sigmas)}"),),
-        (f"The straight part of {name} has slopes that are Normal(0, 2.5) per standard deviation.",),
+        (f"The straight part of {name} has slopes that are Normal(0, {slope:g}) per standard deviation.",),
         inputs=inputs,
         basis=basis,
         n_free=n_free,

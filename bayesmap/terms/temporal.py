@@ -16,6 +16,7 @@ from bayesmap.terms.description import (
     Hyperparameter,
     NewRows,
     Term,
+    check_slope,
     standard_deviation,
 )
 from bayesmap.terms.expression import lift, log
@@ -31,18 +32,21 @@ def rw1(setting: Setting, name: str, column: str) -> Term:
     return _walk(setting, name, column, 1)
 
 
-def rw2(setting: Setting, name: str, column: str) -> Term:
-    """A smooth trend: a straight line, and a second-order random walk that is constrained to hold none."""
+def rw2(setting: Setting, name: str, column: str, *, slope: float = 2.5) -> Term:
+    """A smooth trend: a straight line, and a second-order random walk that is constrained to hold none.
+
+    As for a covariate, the line's slope per standard deviation of time is Normal(0, `slope`).
+    """
+    check_slope(name, slope)
     term = _walk(setting, name, column, 2)
     length = len(term.axes[0])
     line = replace(independent(1), independent=False, basis=sparse.csr_array(_polynomials(length, 2)[1:].T))
-    # As for a covariate, the slope is Normal(0, 2.5) per standard deviation of time.
     trend = Block(
-        f"{name}_line", line, lift(2.5 * np.sqrt(length)), dynamics=Dynamics(_ONWARDS[2], lift(0.0))
+        f"{name}_line", line, lift(slope * np.sqrt(length)), dynamics=Dynamics(_ONWARDS[2], lift(0.0))
     )
     left, _, right = term.equations[0]
     equations = (
-        (left, "=", f"{right} + a line whose slope per sd of {column} is Normal(0, 2.5)"),
+        (left, "=", f"{right} + a line whose slope per sd of {column} is Normal(0, {slope:g})"),
         *term.equations[1:],
     )
     return replace(term, blocks=(*term.blocks, trend), equations=equations)
