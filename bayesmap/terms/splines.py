@@ -152,7 +152,7 @@ def tps(
     sigma = standard_deviation(f"{name}_sigma", "the surface's departure from a plane")
     penalty = _Penalty(sigma, np.ones(rough.shape[1]), _typical_variance(free, rough))
     law = f"thin-plate spline over {_place(inputs)} with {len(plate.knots)} knots"
-    return _smooth(setting, name, inputs, plate.columns, [penalty], law)
+    return _smooth(setting, name, inputs, plate.columns, [penalty], law, slope)
 
 
 def _place(inputs: Inputs) -> str:
