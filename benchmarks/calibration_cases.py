@@ -1,0 +1,136 @@
+"""The models of the calibration study, their priors, and data simulated from them."""
+
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+import bayesmap as bm
+from bayesmap import priors
+
+# A 4 x 4 lattice, a chain of three, a pair, and two islands.
+_LATTICE = [(k, k + 1) for k in range(16) if k % 4 < 3] + [(k, k + 4) for k in range(12)]
+MAP = bm.Graph.from_edges([*_LATTICE, (16, 17), (17, 18), (19, 20)], ids=range(23))
+# For panels: a 2 x 3 lattice, a pair and an island.
+SMALL_MAP = bm.Graph.from_edges(
+    [(0, 1), (1, 2), (3, 4), (4, 5), (0, 3), (1, 4), (2, 5), (6, 7)], ids=range(9)
+)
+HIDDEN = (1, 4)
+
+
+@dataclass(frozen=True)
+class Case:
+    """A model. Priors that it does not name are the defaults, apart from those of `REALISTIC`."""
+
+    terms: str
+    family: str = "poisson"
+    size: float = 10.0  #: the median expected count, or number of trials
+    periods: int = 1
+    people: int = 1  #: rows in each area
+    quantile: float | None = None
+    suppressed: bool = False
+    own_priors: dict = field(default_factory=dict)
+
+    @property
+    def name(self):
+        parts = [self.terms, self.family.replace("_", " ") * (self.family != "poisson")]
+        parts += [f"quantile {self.quantile}" * bool(self.quantile), "suppressed" * self.suppressed]
+        return ", ".join(filter(None, [*parts, "mostly zeros" * (self.size < 1)]))
+
+    @property
+    def graph(self):
+        return MAP if self.periods == 1 else SMALL_MAP
+
+    def frame(self):
+        rng, n_areas = np.random.default_rng(0), self.graph.n_areas
+        ids = np.repeat(np.arange(n_areas), self.periods * self.people)
+        east, north = rng.uniform(0, 1000, (2, n_areas))
+        size = self.size * rng.lognormal(0, 0.6, len(ids))
+        return pd.DataFrame(
+            {
+                "id": ids,
+                "t": np.arange(len(ids)) % self.periods + 1,
+                "x": rng.standard_normal(len(ids)),
+                "east": east[ids],
+                "north": north[ids],
+                "size": np.ceil(size) if self.family == "binomial" else size,
+            }
+        )
+
+    def model(self, frame, counts):
+        """The first row's count is always missing, so that one risk is a prediction."""
+        cells = counts.astype(str).astype(object)
+        if self.suppressed:
+            cells[(counts >= HIDDEN[0]) & (counts <= HIDDEN[1])] = "{}-{}".format(*HIDDEN)
+        cells[0] = ""
+        return self.model_of_cells(frame, cells)
+
+    def model_of_cells(self, frame, cells):
+        exposure = {"binomial": {"trials": "size"}, "bernoulli": {}}.get(self.family, {"expected": "size"})
+        chosen = {"Intercept": REALISTIC["Intercept"], **self.own_priors}
+        chosen |= {"x": REALISTIC["x"]} if self.terms.startswith("x ") else {}
+        chosen |= {"quantile_error_sigma": REALISTIC["quantile_error_sigma"]} if self.quantile else {}
+        chosen |= {"zero_probability": REALISTIC["zero_probability"]} if "zero" in self.family else {}
+        with warnings.catch_warnings(action="ignore", category=bm.DataWarning):
+            return bm.Model(
+                f"y ~ {self.terms}",
+                frame.assign(y=cells),
+                self.graph,
+                family=self.family,
+                quantile=self.quantile,
+                priors=chosen,
+                area="id",
+                **exposure,
+            )
+
+
+REALISTIC = {
+    "Intercept": priors.Normal(0, 0.3),
+    "x": priors.Normal(0, 0.2),
+    "quantile_error_sigma": priors.PC(0.4, 0.01),
+    "zero_probability": priors.Beta(2, 8),
+}
+_SIGMA = priors.Gamma(3, 8)
+BYM2 = Case("x + bym2(id)", own_priors={"bym2_id_sigma": _SIGMA})
+SUPPRESSED = Case("bym2(id)", size=3, suppressed=True)
+
+CASES = [
+    Case("x + iid(id)"),
+    Case("icar(id)", own_priors={"icar_id_sigma": priors.HalfNormal(0.5)}),
+    Case("bym(id)", own_priors={"bym_id_sigma_structured": priors.GammaPrecision(3, 0.3)}),
+    BYM2,
+    Case("leroux(id)", own_priors={"leroux_id_sigma": priors.LogNormal(-1, 0.5)}),
+    Case("car(id)", own_priors={"car_id_sigma": priors.HalfStudentT(7, 0.4)}),
+    Case("bym2(id)", size=0.15, own_priors={"bym2_id_sigma": priors.Uniform(0, 1.5)}),
+    SUPPRESSED,
+    Case("x + icar(id)", "negative_binomial", size=6, suppressed=True),
+    Case("x + bym2(id)", "zero_inflated_poisson", size=6, suppressed=True),
+    Case("x + bym2(id)", "binomial", size=12, suppressed=True),
+    Case("x + leroux(id)", "bernoulli", people=5, own_priors={"leroux_id_sigma": priors.HalfCauchy(0.5)}),
+    Case("s(x, k=8, slope=0.2)"),
+    Case("te(east, north, k=4, slope=0.2)"),
+    Case("tps(east, north, k=10, slope=0.2) + iid(id)"),
+    Case("rw1(t) + iid(id):iid(t)", periods=6),
+    Case("rw2(t, slope=0.2) + iid(id):rw1(t)", periods=6),
+    Case("ar1(t) + icar(id):iid(t)", periods=6),
+    Case("bym2(id) + rw1(t) + icar(id):rw1(t)", periods=6),
+    Case("seasonal(t, period=4) + leroux(id):ar1(t)", periods=8),
+    Case("icar(id) + rw1(t) + icar(id):rw2(t)", "negative_binomial", size=0.2, periods=6),
+    Case("x + icar(id)", quantile=0.5),
+    Case("icar(id) + rw1(t)", periods=6, quantile=0.9, size=5, suppressed=True),
+    Case("icar(id) + rw1(t)", periods=6, quantile=0.25, size=0.15),
+]
+
+#: NUTS is slower, so a few models hold every term and family between them.
+NUTS_CASES = [
+    Case("bym2(id) + s(x, k=5, slope=0.2)", size=3, suppressed=True),
+    Case("icar(id) + rw1(t) + icar(id):rw1(t)", "negative_binomial", size=0.2, periods=4),
+    Case("leroux(id) + rw2(t, slope=0.2)", "zero_inflated_poisson", size=3, periods=4, quantile=0.5),
+    Case("x + bym(id) + ar1(t) + seasonal(t, period=3)", "binomial", size=4, periods=4),
+    Case(
+        "car(id) + iid(id) + te(east, x, k=4, slope=0.2) + tps(east, north, k=6, slope=0.2)",
+        "bernoulli",
+        people=2,
+    ),
+]
