@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from bayesmap.cli import options
+from bayesmap.cli import estimators, options
 from bayesmap.cli.messages import complain, own_warnings_held
 from bayesmap.errors import InputError
 
@@ -46,10 +46,17 @@ def fit(
     time: options.Time = None,
     suppressed: options.Suppressed = None,
     family: options.Family = "poisson",
+    quantile: options.Quantile = None,
     method: options.Method = "auto",
     draws: options.Draws = None,
     chains: options.Chains = 4,
     seed: options.Seed = None,
+    theta: estimators.Theta = None,
+    huber: estimators.Huber = None,
+    leverage: estimators.Leverage = None,
+    spatial: estimators.Spatial = None,
+    bandwidth: estimators.Bandwidth = None,
+    bootstrap: estimators.Bootstrap = None,
     threshold: options.Threshold = 1.0,
     title: options.Title = None,
     quiet: options.Quiet = False,
@@ -80,7 +87,11 @@ def fit(
     from bayesmap.results.tables import check_threshold
     from bayesmap.terms.formula import parse
 
-    check_options(method, draws, chains, seed)
+    flags = {"quantile": quantile, "draws": draws, "seed": seed, "theta": theta, "huber": huber}
+    flags |= {"leverage": leverage, "spatial": spatial, "bandwidth": bandwidth, "bootstrap": bootstrap}
+    changed = {"family": None if family == "poisson" else family, "chains": None if chains == 4 else chains}
+    estimator = estimators.estimator_for(method, {**flags, **changed}, quiet)
+    check_options("auto" if estimator else method, draws, chains, seed)
     check_threshold(threshold)
     parsed = parse(formula)
     if not (family_named(family).logit or expected or population or parsed.offset):
@@ -91,6 +102,7 @@ def fit(
             data, encoding=encoding, separator=separator, decimal=decimal, sheet=sheet, layer=data_layer
         )
         area_column = area or parsed.area or "id"
+        time = time or next(iter(parsed.columns_of("time")), None)
         keys = [area_column, *filter(None, [time])]
         table = inputs.respelled(table, keys)
         if map_file is not None:
@@ -112,13 +124,16 @@ def fit(
             population,
             trials,
             family,
+            quantile=None if estimator else quantile,
             area=area,
             time=time,
             suppressed=hidden,
         )
         for note in () if quiet else model.notes:
             complain(f"Note: {note}")
-        result = model.fit(method, draws, chains, seed, progress=not quiet)
+        result = estimator(model) if estimator else model.fit(method, draws, chains, seed, progress=not quiet)
+        for finding in result.findings if estimator else ():
+            complain(f"Warning: {estimators.in_flags(finding)}")
         written = write_outputs(result, out, threshold=threshold, title=title, inputs=files)
     _conclude(result, threshold, written, quiet)
 
@@ -135,16 +150,16 @@ def _check_strata(
 
 
 def _conclude(result: "Fit", threshold: float, written: list[Path], quiet: bool) -> None:
-    from bayesmap.report.content import Content
+    from bayesmap.report.estimate_page import EstimateContent, content_of, headline
     from bayesmap.report.findings import raised
 
-    content = Content(result, threshold)
+    content = content_of(result, threshold)
     if content.caution:
-        complain(f"Warning: {content.diagnosis.verdict}")
+        complain(f"Warning: {estimators.in_flags(content.diagnosis.verdict)}")
     if quiet:
         return
     if not content.caution:
         typer.echo(content.diagnosis.verdict)
-        typer.echo(raised(content).claim)
+        typer.echo((headline(content) if isinstance(content, EstimateContent) else raised(content)).claim)
     typer.echo(f"Report: {written[0]}")
     typer.echo(f"Beside it: {', '.join(path.name for path in written[1:])}")

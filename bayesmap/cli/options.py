@@ -42,8 +42,16 @@ Family = Annotated[
     str,
     _flag("--family", "NAME", "poisson, negative_binomial, zero_inflated_poisson, binomial or bernoulli."),
 ]
+Quantile = Annotated[float | None, _flag("--quantile", "Q", "Model this quantile of risk, such as 0.9.")]
 
-Method = Annotated[str, _flag("--method", "NAME", "auto, block, nuts, or the approximate laplace.")]
+Method = Annotated[
+    str,
+    _flag(
+        "--method",
+        "NAME",
+        "auto, block, nuts, the approximate laplace, or a frequentist one such as mquantile_map.",
+    ),
+]
 Draws = Annotated[int | None, _flag("--draws", "N", "Draws per chain; by default, until converged.")]
 Chains = Annotated[int, _flag("--chains", "N", "Independent chains.")]
 Seed = Annotated[int | None, _flag("--seed", "N", "One seed gives one result; by default one is chosen.")]

@@ -47,7 +47,7 @@ def by_distance(model: Model, points: np.ndarray, bandwidth: Any) -> tuple[spars
 
 
 def places_of(model: Model, data: pd.DataFrame | None, coords: Any, notes: list[str]) -> np.ndarray:
-    """Two columns of the data, or else the areas' centroids, in kilometres if the map says what its unit is."""
+    """Two columns of the data, or else the areas' centroids, in kilometres if the map has a unit."""
     if coords is not None:
         if not isinstance(coords, tuple | list) or len(coords) != 2:
             raise InputError(f"coords= names two columns, such as ('x', 'y'), not {quoted(coords)}.")
@@ -60,7 +60,8 @@ def places_of(model: Model, data: pd.DataFrame | None, coords: Any, notes: list[
     geometry = None if model.graph is None or model.row_areas is None else model.graph.geometry
     if geometry is None or (geometry.isna() | geometry.is_empty).any():
         raise InputError(
-            "Averaging by distance needs to know where each area is. Give coords=('x', 'y'), or a map (--map)."
+            "Averaging by distance needs to know where each area is. Give coords=('x', 'y'), or a map "
+            "(--map)."
         )
     centres = projected(geometry).centroid
     unit = 1.0 if centres.crs is None else centres.crs.axis_info[0].unit_conversion_factor / 1000

@@ -16,10 +16,12 @@ from bayesmap.terms.setting import covariate_values
 @dataclass(frozen=True, eq=False)
 class Curves:
     lines: pd.DataFrame
-    #: For each row with a count, the covariate, and the raw ratio with the other covariates' effect taken out.
+    #: For each row with a count, the covariate, and the raw ratio with the other covariates' effect taken
+    #: out.
     places: np.ndarray
     ratios: np.ndarray
     adjusted: bool
+    is_covariate: bool
 
 
 def curves_along(estimate: Estimate, covariate: str | None) -> Curves:
@@ -50,7 +52,12 @@ def curves_along(estimate: Estimate, covariate: str | None) -> Curves:
         ["risk"] if quantiles is None else quantiles.index,
     )
     ratios = model.outcome.counts.low[used] / model.outcome.expected[used] * np.exp(-others)
-    return Curves(lines, places, ratios, bool(abs(others).max() > 1e-9))
+    return Curves(lines, places, ratios, bool(abs(others).max() > 1e-9), covariate is not None)
+
+
+def curved_covariates(estimate: Estimate) -> list[str]:
+    """The covariates that have curves."""
+    return list(_columns_by_covariate(Design.of(estimate.model)))
 
 
 def _columns_by_covariate(design: Design) -> dict[str, np.ndarray]:

@@ -36,7 +36,7 @@ class Account:
 
 @dataclass(frozen=True)
 class Parameter:
-    """A figure of the summary that is not a coefficient, such as a shape or a variance. It is never negative."""
+    """A row of the summary that is no coefficient and is never negative, such as a shape or a variance."""
 
     value: float
     meaning: str
@@ -45,7 +45,7 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Verdict:
-    """Whether the result can be taken as it stands. Any `status` but "converged" labels every table and map."""
+    """Whether the result stands as it is. Any `status` but "converged" labels every table and map."""
 
     status: str = "converged"
     verdict: str = "The estimating equations were solved."
@@ -116,14 +116,15 @@ class Estimate:
     def risk(self, threshold: float = 1.0, level: float = 0.95) -> pd.DataFrame:
         """The relative risks, in the rows and columns of `Fit.risk`, with the estimate in ``mean``.
 
-        ``sd`` is its standard error, and ``lower`` and ``upper`` are what ``account.interval`` says. ``median`` and
-        ``p_exceed`` belong to a posterior, and so are empty except for Poisson-gamma empirical Bayes.
+        ``sd`` is its standard error, and ``lower`` and ``upper`` are what ``account.interval`` says.
+        ``median`` and ``p_exceed`` belong to a posterior, and so are empty except for Poisson-gamma empirical
+        Bayes.
         """
         table = risk_table(self.model, self.risks, check_threshold(threshold), level)
         return self._labelled(table.assign(**self.columns))
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """The coefficients with Wald intervals, and then the other parameters, with intervals on the log scale."""
+        """The coefficients with Wald intervals, then other parameters with intervals on the log scale."""
         table = wald_table(self.params, self.errors, level)
         for name, each in self.parameters.items():
             relative = each.se / each.value if 0 < each.value < np.inf else np.nan
@@ -168,7 +169,7 @@ class Estimate:
         return plot_map(self, column, **options)
 
     def report(self, path: PathLike = "report.html", **options: Any) -> Path:
-        """Write the report as one HTML file that works offline. The options are ``threshold`` and ``title``."""
+        """Write the report as one offline HTML file. The options are ``threshold`` and ``title``."""
         from bayesmap.report.page import write_report
 
         return write_report(self, path, **options)

@@ -28,7 +28,7 @@ def model_for(
     covariates: bool = True,
     needs_cases: bool = True,
 ) -> Model:
-    """The model of a formula, or a `Model` given in its place. `terms` are the kinds that the estimator takes."""
+    """The model of a formula, or the `Model` in its place. `terms` are the kinds that are allowed."""
     if unknown := [name for name in options if name not in _OPTIONS]:
         raise InputError(
             f"{estimator} has no option {quoted(unknown[0])}. See help(bayesmap.frequentist.{estimator})."
@@ -36,8 +36,8 @@ def model_for(
     parsed = parse(formula.formula if isinstance(formula, Model) else formula)
     if refused := [call.text for call in parsed.calls if call.kind not in terms]:
         raise InputError(
-            f"{estimator} cannot take the term {listing(refused)}. Take it out and name the ids with area= (--area), "
-            "or fit the Bayesian model."
+            f"{estimator} cannot take the term {listing(refused)}. Take it out and name the ids with area= "
+            "(--area), or fit the Bayesian model."
         )
     if not covariates and (parsed.covariates or not parsed.intercept):
         raise InputError(f"This estimator takes no covariates. Write the formula as '{parsed.response} ~ 1'.")
@@ -66,7 +66,8 @@ def _check_counts(estimator: str, model: Model, needs_cases: bool) -> None:
         )
     if not used.any():
         raise InputError(
-            f"No row has both a count in {quoted(model.response)} and an expected count above 0. Check the columns."
+            f"No row has both a count in {quoted(model.response)} and an expected count above 0. Check the "
+            "columns."
         )
     if needs_cases and not counts.low[used].any():
         raise InputError(

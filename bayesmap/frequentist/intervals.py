@@ -15,8 +15,8 @@ from bayesmap.results import tables
 class Risks:
     """Arrays with a value for each row of the model, NaN where there is none.
 
-    The `law` gives the intervals: ``"log_normal"`` is ``mean × exp(± z log_sd)``, ``"gamma"`` is the posterior with
-    this mean and `sd`, and ``"exact"`` is Garwood's interval for a Poisson count.
+    The `law` gives the intervals: ``"log_normal"`` is ``mean × exp(± z log_sd)``, ``"gamma"`` is the
+    posterior with this mean and `sd`, and ``"exact"`` is Garwood's interval for a Poisson count.
     """
 
     mean: np.ndarray

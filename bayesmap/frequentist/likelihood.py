@@ -61,7 +61,7 @@ def fit_by_likelihood(
 def _restricted(
     design: Design, equations: Equations, given: np.ndarray | None
 ) -> tuple[Equations, Solution, np.ndarray]:
-    """Maximise Laplace's approximation to the likelihood with every coefficient integrated out (Wood 2011)."""
+    """Maximise the likelihood with the coefficients integrated out by Laplace's method (Wood 2011)."""
     n_chosen, typical = len(design.penalties) * (given is None), equations.counts.mean()
     start = None
 

@@ -46,9 +46,10 @@ def mquantile_map(
 ) -> Estimate:
     """Each area's risk from the M-quantile curve through its count (Chambers, Dreassi and Salvati 2014).
 
-    Without `spatial` this is NBMQ, which hardly smooths: the risk equals the raw ratio except for counts of zero
-    and beyond the outermost curves. The risks gain the columns ``q``, the area's coefficient, and ``effect``, its
-    log risk less the median curve's. `params` and `theta` are those at q = 0.5, and `quantiles` has the rest.
+    Without `spatial` this is NBMQ, which hardly smooths: the risk equals the raw ratio except for counts of
+    zero and beyond the outermost curves. The risks gain the columns ``q``, the area's coefficient, and
+    ``effect``, its log risk less the median curve's. `params` and `theta` are those at q = 0.5, and
+    `quantiles` has the rest.
 
     Parameters
     ----------
@@ -63,10 +64,11 @@ def mquantile_map(
     grid
         The quantiles, or how many. By default ``1/(n + 1)`` to ``n/(n + 1)`` for n rows, with n at most 99.
     bootstrap
-        Replicates for the errors, such as 200. They give ``sd`` (the root of ``mse``), ``lower`` and ``upper``.
+        Replicates for the errors, such as 200. They give ``sd`` (the root of ``mse``), ``lower`` and
+        ``upper``.
     scheme
-        ``"poisson"`` resamples the unaveraged effects and draws Poisson counts. ``"paper"`` resamples the map's
-        own effects and draws negative binomial counts, which counts the variation between areas twice.
+        ``"poisson"`` resamples the unaveraged effects and draws Poisson counts. ``"paper"`` resamples the
+        map's own effects and draws negative binomial counts, which counts the variation between areas twice.
     seed
         One seed gives one result, on any number of workers. Without it one is chosen, and kept as ``seed``.
     progress
@@ -199,8 +201,8 @@ def _with_errors(estimate: Estimate, errors: np.ndarray, converged: int, replica
     findings = list(estimate.findings)
     if converged < replicates:
         findings.append(
-            f"{replicates - converged:,} of {replicates:,} bootstrap replicates did not converge and were left "
-            "out, so the errors may be too small."
+            f"{replicates - converged:,} of {replicates:,} bootstrap replicates did not converge and were "
+            "left out, so the errors may be too small."
         )
     interval = (
         f"Its limits come from {converged:,} bootstrap replicates. They are approximate, and hold on average "

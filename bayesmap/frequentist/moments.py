@@ -1,7 +1,7 @@
 """Exact moments of Huber's function of a negative binomial Pearson residual.
 
-The variance is ``mean + k mean²``. Everything is written in the dispersion ``k = 1 / theta``, so that the Poisson
-case is ``k = 0`` and nothing loses precision on the way there.
+The variance is ``mean + k mean²``. Everything is written in the dispersion ``k = 1 / theta``, so that the
+Poisson case is ``k = 0`` and nothing loses precision on the way there.
 """
 
 import math
@@ -96,7 +96,7 @@ def _summed_tails(low: float, high: float, mean: float, k: float) -> tuple[float
 
 @kernel
 def huber_moments(mean: float, k: float, c: float) -> tuple[float, float, float, float]:
-    """``E[psi]``, ``E[psi (Y - mean) / variance]``, ``E[psi²]``, and the slope of the first in the log mean."""
+    """``E[psi]``, ``E[psi (Y - mean) / variance]``, ``E[psi²]``, and the first one's slope in log mean."""
     variance = mean * (1 + k * mean)
     sd = math.sqrt(variance)
     if c == math.inf:

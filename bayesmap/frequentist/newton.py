@@ -12,8 +12,8 @@ from bayesmap.linalg.compiled import allocating, internal, kernel
 
 #: The weight passes from 2(1 - q) to 2q over residuals within this of zero. With a jump there may be no root.
 RAMP = 0.01
-#: The rows of `fill_terms`: the score, minus its slope, that slope's expectation without and with the ramp, and
-#: the score's second and first moments as the sandwich takes them.
+#: The rows of `fill_terms`: the score, minus its slope, that slope's expectation without and with the ramp,
+#: and the score's second and first moments as the sandwich takes them.
 SCORE, CURVATURE, INFORMATION, RAMPED, SQUARE, BIAS = range(6)
 N_TERMS = 6
 
@@ -138,8 +138,8 @@ def find_root(
 ) -> tuple[float, bool]:
     """Move `coefficients` to the root. Returns the shape equation there, and whether it was reached.
 
-    The score is the gradient of a function that is not concave everywhere. So Newton's step gives way to Fisher's
-    where the curvature is not definite, and is shortened until it no longer overshoots.
+    The score is the gradient of a function that is not concave everywhere. So Newton's step gives way to
+    Fisher's where the curvature is not definite, and is shortened until it no longer overshoots.
     """
     size, n_rows = columns.shape
     terms, weighted, matrix = np.empty((N_TERMS, n_rows)), np.empty((size, n_rows)), np.empty((size, size))

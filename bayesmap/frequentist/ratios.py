@@ -23,8 +23,8 @@ def smr(
 ) -> Estimate:
     """Observed over expected cases, with the exact Poisson interval of Garwood (1936).
 
-    The formula is like ``"observed ~ 1"``, and the other arguments are those of `negative_binomial`. The table
-    of risks gains ``p_value``, the chance of at least so many cases if the risk were at the threshold.
+    The formula is like ``"observed ~ 1"``, and the other arguments are those of `negative_binomial`. The
+    table of risks gains ``p_value``, the chance of at least so many cases if the risk were at the threshold.
     """
     model = model_for(
         "smr", formula, data, expected, graph, options, terms=(), covariates=False, needs_cases=False

@@ -32,7 +32,7 @@ def poisson(
     smoothing: float | Sequence[float] | None = None,
     **options: Any,
 ) -> Estimate:
-    """Poisson regression. It takes the arguments of `negative_binomial`, and warns of overdispersion."""
+    """Poisson regression, with the arguments of `negative_binomial`. Its verdict reports overdispersion."""
     model = inputs.model_for("poisson", formula, data, expected, graph, options)
     return announced(regress(model, "poisson", 0.0, smoothing)[0])
 
@@ -83,9 +83,10 @@ def regress(model: Model, method: str, k: float | None, smoothing: Any) -> tuple
     covariance, freedom = equations.inverse_information(fit), equations.freedom(fit)
     errors, k_error = design.log_errors(covariance), dispersion_error(equations, fit) if k is None else 0.0
     parameters, findings = design.spline_parameters(chosen, freedom), design.findings(errors)
+    verdict = Verdict()
     if method == "poisson":
         name, law = "Poisson", "Poisson(expected × risk)"
-        findings += _overdispersion(equations, fit, freedom.sum())
+        verdict = _overdispersion(equations, fit, freedom.sum())
     else:
         name, law = "Negative binomial", "NegativeBinomial(mean expected × risk, theta)"
         error = k_error / fit.k**2 if k is None and fit.k else np.nan
@@ -113,19 +114,20 @@ def regress(model: Model, method: str, k: float | None, smoothing: Any) -> tuple
             "aic": 2 * (float(freedom.sum()) + (k is None) - likelihood),
             "edf": float(freedom.sum()),
         },
-        verdict=Verdict() if fit.converged else not_converged("no maximum was found", "Simplify the formula"),
+        verdict=verdict if fit.converged else not_converged("no maximum was found", "Simplify the formula"),
         findings=tuple(findings),
         solutions=fit.coefficients[None],
     )
     return estimate, k_error
 
 
-def _overdispersion(equations: Equations, fit: Solution, freedom: float) -> list[str]:
+def _overdispersion(equations: Equations, fit: Solution, freedom: float) -> Verdict:
     means, rest = equations.means(fit), max(len(equations.counts) - freedom, 1.0)
     pearson = ((equations.counts - means) ** 2 / means).sum()
     if pearson < 1.2 * rest or chdtrc(rest, pearson) > 0.01:
-        return []
-    return [
-        f"The counts vary {pearson / rest:.1f} times as much as Poisson counts would, so these standard errors "
-        "and intervals are too narrow. Use negative_binomial."
-    ]
+        return Verdict()
+    return Verdict(
+        "errors too small",
+        f"The counts vary {pearson / rest:.1f} times as much as Poisson counts would, so these standard "
+        "errors and intervals are too narrow. Use negative_binomial.",
+    )

@@ -25,8 +25,8 @@ _NEAR_MEDIAN = 0.15
 _BROKEN_DOWN = 20.0
 _OFF_CENTRE = Verdict(
     "errors too small",
-    "The equations were solved, but away from q = 0.5 the sandwich errors are too small: by about a fifth at "
-    "0.25 and a third or more at 0.1 and 0.9. The intervals and p-values overstate the evidence.",
+    "The equations were solved, but away from q = 0.5 the sandwich errors are too small: by up to a fifth at "
+    "0.25 and 0.75, and by about a third at 0.1 and 0.9. The intervals and p-values overstate the evidence.",
 )
 
 
@@ -70,8 +70,8 @@ def mquantile(
     theta
         A shape to hold fixed; ``inf`` gives robust Poisson regression. By default it is estimated robustly.
     leverage
-        Gives less weight to rows with unusual covariates. ``"hat"`` is ``sqrt(1 - h)`` for the hat value ``h``.
-        ``"mad"`` is stronger: it falls with the distance from the medians, past its 95% point.
+        Gives less weight to rows with unusual covariates. ``"hat"`` is ``sqrt(1 - h)`` for the hat value
+        ``h``. ``"mad"`` is stronger: it falls with the distance from the medians, past its 95% point.
     """
     q, c, k = quantile("q", q), huber_constant(c), inputs.dispersion(theta)
     model = inputs.model_for("mquantile", formula, data, expected, graph, options)
@@ -167,8 +167,9 @@ def breakdown(fits: Sequence[Solution], median: Solution) -> list[str]:
         return []
     first, last = broken[0].q, broken[-1].q
     return [
-        f"Extreme counts overwhelm the estimate of theta at q = {first:.2g}{f' to {last:.2g}' * (last > first)}"
-        f": it falls to {min(fit.theta for fit in broken):.2g}, from {median.theta:.3g} at the median, and the "
-        "fit there follows those counts. Check the expected counts of the highest ratios, or hold the shape "
-        f"with theta={median.theta:.3g}."
+        "Extreme counts overwhelm the estimate of theta at q = "
+        f"{first:.2g}{f' to {last:.2g}' * (last > first)}: it falls to "
+        f"{min(fit.theta for fit in broken):.2g}, from {median.theta:.3g} at the median, and the fit there "
+        "follows those counts. Check the expected counts of the highest ratios, or hold the shape with "
+        f"theta={median.theta:.3g}."
     ]

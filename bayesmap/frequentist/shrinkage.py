@@ -39,8 +39,8 @@ def empirical_bayes(
     method
         ``"poisson_gamma"`` (Clayton and Kaldor 1987) gives ``(observed + theta) / (expected + theta / m)``,
         with ``m`` and ``theta`` from negative binomial regression. ``"marshall_global"`` and
-        ``"marshall_local"`` (Marshall 1991) use the moments of the whole map, or of an area and its neighbours;
-        they take no covariates and give no intervals.
+        ``"marshall_local"`` (Marshall 1991) use the moments of the whole map, or of an area and its
+        neighbours; they take no covariates and give no intervals.
     geoda
         For the local method: take the variance about the central area's local mean, as GeoDa does. By default
         each neighbour's deviation is from its own local mean, as in spdep.
@@ -89,9 +89,10 @@ def _poisson_gamma(model: Model) -> Estimate:
         )
     account = Account(
         "Empirical Bayes, Poisson-gamma",
-        "The risk is the raw ratio drawn towards the level that the covariates predict, the more so the fewer "
-        "cases are expected.",
-        "Its limits are a posterior interval under the estimated prior, widened for the error in that estimate.",
+        "The risk is the raw ratio drawn towards the level that the covariates predict, the more so the "
+        "fewer cases are expected.",
+        "Its limits are a posterior interval under the estimated prior, widened for the error in that "
+        "estimate.",
         (
             (model.response, "~", "Poisson(expected × risk)"),
             ("risk", "~", "Gamma(shape theta, mean prior_mean)"),

@@ -11,7 +11,8 @@ from bayesmap.frequentist import newton
 
 #: Past this dispersion the search for a root is given up.
 MOST_DISPERSION = 1e5
-#: On every standardised coefficient. It keeps finite the estimate for a group without a case, and no other moves.
+#: On every standardised coefficient. It keeps finite the estimate for a group without a case, and no other
+#: moves.
 RIDGE = 1e-8
 
 
@@ -140,7 +141,7 @@ class Equations:
 
 
 def _start_at(k: float, tried: list[Solution], near: Solution | None) -> np.ndarray:
-    """Coefficients for a new dispersion: between the fits on both sides of it, or else those of the nearest."""
+    """Coefficients for a new dispersion: between the fits on both sides of it, or else the nearest's."""
     if len(tried) == 1 and near is not None:
         return near.coefficients
     below = max((fit for fit in tried if fit.k < k), key=lambda fit: fit.k)

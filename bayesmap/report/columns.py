@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmap.report import wording
 from bayesmap.report.content import Content
-from bayesmap.report.rows import Count, key_text, layer_columns, natural
+from bayesmap.report.rows import Count, key_text, layer_columns, layer_text, natural, sort_key
 
 # The estimate comes first, so that a phone shows it without scrolling.
 _NUMBERS: dict[str, tuple[str, Callable[[float], str]]] = {
@@ -16,6 +17,10 @@ _NUMBERS: dict[str, tuple[str, Callable[[float], str]]] = {
     "lower": ("95% from", wording.ratio),
     "upper": ("95% to", wording.ratio),
     "p_exceed": ("Probability above\N{NO-BREAK SPACE}{:g}", wording.chance),
+    "quantile_median": ("Its {quantile:g} quantile", wording.ratio),
+    "quantile_lower": ("95% from", wording.ratio),
+    "quantile_upper": ("95% to", wording.ratio),
+    "p_quantile_exceed": ("Probability of a quantile above\N{NO-BREAK SPACE}{:g}", wording.chance),
     "observed": ("Observed", wording.whole),
     "expected": ("Expected", wording.number),
     "smr": ("Raw ratio", wording.ratio),
@@ -29,6 +34,8 @@ _NUMBERS: dict[str, tuple[str, Callable[[float], str]]] = {
     "predicted_lower": ("95% from", wording.whole),
     "predicted_upper": ("95% to", wording.whole),
 }
+# Some frequentist estimators give none of these.
+_OPTIONAL = ("lower", "upper", "p_exceed", "rate_lower", "rate_upper")
 
 
 @dataclass(frozen=True)
@@ -54,20 +61,24 @@ def table_columns(content: Content) -> list[Column]:
     columns = [_texts("name", "Row" if model.area is None else "Area", content.names)]
     if model.area is not None and (ids := key_text(risk[model.area])) != content.names:
         columns.append(_texts("id", model.area, ids))
-    columns += [_texts(f"by {name}", name, key_text(risk[name])) for name in layer_columns(model)]
+    columns += [
+        _texts(f"by {name}", name, layer_text(model, risk, name), sort_key(model, name))
+        for name in layer_columns(model)
+    ]
 
     unseen = np.full(len(risk), "no count", dtype=object)
     if (hidden := content.kinds == Count.HIDDEN).any():
         unseen[hidden] = [f"hidden ({text})" for text in risk["suppressed"][hidden]]
     for key, (title, write) in _NUMBERS.items():
-        if key in risk:
+        if key in risk and (key not in _OPTIONAL or risk[key].notna().any()):
             blanks = unseen if key == "observed" else None
-            columns.append(_numbers(key, title.format(content.threshold), risk[key], write, blanks))
+            heading = title.format(content.threshold, quantile=model.quantile)
+            columns.append(_numbers(key, heading, risk[key], write, blanks))
     return columns
 
 
-def _texts(key: str, title: str, texts: Sequence[str]) -> Column:
-    labels = sorted(set(texts) - {""}, key=natural)
+def _texts(key: str, title: str, texts: Sequence[str], order: Callable[[str], Any] = natural) -> Column:
+    labels = sorted(set(texts) - {""}, key=order)
     places = {text: place for place, text in enumerate([*labels, ""])}
     return Column(key, title, [*labels, wording.BLANK], [places[text] for text in texts], len(labels), True)
 

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from bayesmap.errors import listing
 from bayesmap.report import wording
 from bayesmap.report.people import risk_by_area
-from bayesmap.report.rows import Layers, count_kinds, has_outlines, key_text, layer_columns, layers_of
+from bayesmap.report.rows import Layers, count_kinds, has_outlines, layer_columns, layer_text, layers_of
+from bayesmap.report.scales import FLAG
 
 if TYPE_CHECKING:
     from bayesmap.models.model import Model
@@ -33,7 +34,7 @@ class Effect:
     #: One standard deviation of a numeric covariate, and 1 for a factor's level.
     step: float
     per_step: tuple[float, ...]
-    p_above_1: float
+    p_above_1: float | None  #: None without a posterior
 
     @property
     def label(self) -> str:
@@ -64,7 +65,27 @@ class Content:
     @cached_property
     def risk(self) -> pd.DataFrame:
         """The rows to show, indexed by their position in the model."""
-        return risk_by_area(self.fit, self.threshold) if self.sums_people else self.fit.risk(self.threshold)
+        if self.sums_people:
+            return risk_by_area(self.fit, self.threshold)
+        risk = self.fit.risk(self.threshold)
+        if self.n_without_mean:
+            risk["mean"] = risk["mean"].fillna(risk["median"])
+            if "rate" in risk:
+                risk["rate"] = risk["rate"].fillna(risk["median"] * risk["rate_upper"] / risk["upper"])
+        return risk
+
+    @cached_property
+    def n_without_mean(self) -> int:
+        """The rows whose mean is infinite under a quantile model. In `risk` the median stands for it."""
+        return 0 if self.model.quantile is None else int(self.fit.risk(self.threshold)["mean"].isna().sum())
+
+    @cached_property
+    def trend(self) -> pd.DataFrame | None:
+        """The risk over all areas by period, if there are several periods."""
+        periods = self.model.setting.periods
+        if periods is None or len(np.unique(periods.codes[self.model.outcome.informative])) < 2:
+            return None
+        return self.fit.trend()
 
     @cached_property
     def areas(self) -> NDArray[np.intp]:
@@ -83,6 +104,11 @@ class Content:
     @property
     def caution(self) -> str:
         return wording.caution(self.diagnosis.status)
+
+    @cached_property
+    def flagged(self) -> np.ndarray:
+        """The rows whose risk is clearly above the threshold."""
+        return (self.risk["p_exceed"] >= FLAG).to_numpy()
 
     @cached_property
     def kinds(self) -> NDArray[np.intp]:
@@ -141,7 +167,7 @@ class Content:
 
     def row_label(self, row: int) -> str:
         """The area's name, with the period or stratum if there is one."""
-        keys = [key_text(self.risk[column].iloc[[row]])[0] for column in layer_columns(self.model)]
+        keys = [layer_text(self.model, self.risk.iloc[[row]], column)[0] for column in layer_columns(self.model)]
         # A bare number in a sentence would read as an estimate.
         name = f"area {self.names[row]}" if self.names[row].isdigit() else self.names[row]
         return name + (f" ({', '.join(keys)})" if any(keys) else "")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmap.errors import counted, listing
-from bayesmap.report import wording
+from bayesmap.report import panel_findings, wording
 from bayesmap.report.content import Content, Effect
 from bayesmap.report.rows import Count
 from bayesmap.report.scales import FLAG
@@ -27,11 +27,23 @@ class Finding:
 
 def findings(content: Content) -> list[Finding]:
     """The main finding first."""
+    found = [
+        raised(content),
+        *(Finding(*each) for each in panel_findings.findings(content)),
+        _lowered(content),
+        _spread(content),
+        *covariate_findings(content),
+        unseen(content),
+    ]
+    return [finding for finding in found if finding is not None]
+
+
+def covariate_findings(content: Content) -> list[Finding]:
+    """The clearest effects, and then those that are not clear."""
     clear = [effect for effect in content.effects if not effect.per_step[1] <= 1 <= effect.per_step[2]]
     clear.sort(key=lambda effect: -abs(np.log(effect.per_step[0])))
     unclear = [effect.label for effect in content.effects if effect not in clear]
-    found = [raised(content), *filter(None, [_lowered(content)]), _spread(content)]
-    found += [_effect(content, effect) for effect in clear[:_MOST_EFFECTS]]
+    found = [_effect(content, effect) for effect in clear[:_MOST_EFFECTS]]
     if len(clear) > _MOST_EFFECTS:
         rest = listing(effect.label for effect in clear[_MOST_EFFECTS:])
         found.append(Finding(f"Risk also varies with {rest}.", "The section on covariates has the figures."))
@@ -45,7 +57,7 @@ def findings(content: Content) -> list[Finding]:
                 f"The 95% interval of the {content.model.family.ratio_name} includes 1.",
             )
         )
-    return [*found, *filter(None, [_unseen(content)])]
+    return found
 
 
 def raised(content: Content) -> Finding:
@@ -53,7 +65,7 @@ def raised(content: Content) -> Finding:
     risk, unit = content.risk, content.unit
     chances = risk["p_exceed"].to_numpy(dtype=float)
     flagged = np.flatnonzero(chances >= FLAG)
-    level = _level(content.threshold, "higher than expected", "above")
+    level = level_text(content.threshold, "higher than expected", "above")
     if not len(flagged):
         best = int(np.argmax(chances))
         return Finding(
@@ -65,7 +77,7 @@ def raised(content: Content) -> Finding:
     first, others = int(highest[0]), [content.row_label(row) for row in highest[1:]]
     detail = f"The probability of that is at least {FLAG:.0%}"
     detail += " in each. The highest of these is " if others else ". It is "
-    detail += f"{content.row_label(first)}, at {_estimate(content, first)}"
+    detail += f"{content.row_label(first)}, at {risk_text(content, first)}"
     detail += f", followed by {listing(others)}." if others else "."
     if (expected := risk["expected"].iloc[first]) < 1 and risk["mean"].iloc[first] > _IMPLAUSIBLE:
         detail += f" The highest rests on only {wording.number(expected)} expected cases: check that."
@@ -80,8 +92,8 @@ def _lowered(content: Content) -> Finding | None:
     if not len(low):
         return None
     lowest = int(low[np.argmin(content.risk["mean"].to_numpy()[low])])
-    level = _level(content.threshold, "lower than expected", "below")
-    detail = f"The lowest of these is {content.row_label(lowest)}, at {_estimate(content, lowest)}."
+    level = level_text(content.threshold, "lower than expected", "below")
+    detail = f"The lowest of these is {content.row_label(lowest)}, at {risk_text(content, lowest)}."
     if undecided := len(chances) - len(low) - int((chances >= FLAG).sum()):
         detail += f" For {counted(undecided, content.unit)} the data do not settle it either way."
     return Finding(f"Risk is very probably {level} in {counted(len(low), content.unit)}.", detail)
@@ -97,6 +109,11 @@ def _spread(content: Content) -> Finding:
         )
     if content.sums_people:
         detail += " An area's risk is the mean over its people, against the share of cases in all the data."
+    if content.n_without_mean:
+        detail += (
+            f" In {counted(content.n_without_mean, content.unit)} the model allows risks so high that their mean "
+            "is infinite, and this page shows the median."
+        )
     low, high = wording.ratio(smoothed.min()), wording.ratio(smoothed.max())
     span = f"is {low} throughout" if low == high else f"runs from {low} to {high}"
     return Finding(f"The smoothed relative risk {span}.", detail)
@@ -129,7 +146,7 @@ def _entangled(content: Content, name: str) -> bool:
     return any(name == text or name.startswith((f"{text}[", f"{text}:")) for text in shared)
 
 
-def _unseen(content: Content) -> Finding | None:
+def unseen(content: Content) -> Finding | None:
     hidden, absent = (int((content.kinds == kind).sum()) for kind in (Count.HIDDEN, Count.ABSENT))
     claims, details = [], []
     if hidden:
@@ -141,7 +158,7 @@ def _unseen(content: Content) -> Finding | None:
     return Finding(f"The count is {listing(claims)}.", " ".join(details)) if claims else None
 
 
-def _level(threshold: float, at_one: str, otherwise: str) -> str:
+def level_text(threshold: float, at_one: str, otherwise: str) -> str:
     return at_one if threshold == 1 else f"{otherwise} {threshold:g} times the expected level"
 
 
@@ -150,6 +167,8 @@ def _all_rows(content: Content) -> str:
     return total if content.keys == content.unit else f"{total}, one for each {content.keys}"
 
 
-def _estimate(content: Content, row: int) -> str:
+def risk_text(content: Content, row: int) -> str:
     mean, lower, upper = (wording.ratio(content.risk[name].iloc[row]) for name in ("mean", "lower", "upper"))
-    return f"{mean} times the expected level (95% interval {lower} to {upper})"
+    return f"{mean} times the expected level" + f" (95% interval {lower} to {upper})" * (
+        lower != wording.BLANK
+    )

@@ -1,6 +1,7 @@
 """Maps drawn with matplotlib."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,21 +11,26 @@ from numpy.typing import NDArray
 from bayesmap.errors import InputError, listing, quoted, suggestion
 from bayesmap.report import scales
 from bayesmap.report.content import Content
-from bayesmap.report.rows import COUNT_LABELS, Count, has_outlines, key_text, layer_columns
+from bayesmap.report.rows import COUNT_LABELS, Count, has_outlines, key_text, layer_columns, layer_text
 
 if TYPE_CHECKING:
-    from geopandas import GeoSeries
     from matplotlib.axes import Axes
+    from matplotlib.patches import Patch
     from matplotlib.path import Path
 
-    from bayesmap.results.fit import Fit
+    from bayesmap.models.model import Model
 
 _RISK_TITLES = {
     "mean": "Smoothed relative risk",
     "median": "Median relative risk",
     "lower": "Relative risk, lower 95% limit",
     "upper": "Relative risk, upper 95% limit",
+    "quantile_median": "The {quantile:g} quantile of relative risk",
+    "quantile_lower": "The {quantile:g} quantile of risk, lower 95% limit",
+    "quantile_upper": "The {quantile:g} quantile of risk, upper 95% limit",
     "smr": "Raw ratio, observed / expected",
+    "nbmq": "Relative risk before spatial averaging",
+    "prior_mean": "Prior mean of the relative risk",
 }
 _TITLES = _RISK_TITLES | {
     "sd": "Standard deviation of the relative risk",
@@ -37,19 +43,22 @@ _TITLES = _RISK_TITLES | {
     "probability_lower": "Probability, lower 95% limit",
     "probability_upper": "Probability, upper 95% limit",
     "predicted": "Predicted cases",
+    "q": "M-quantile coefficient",
+    "q_averaged": "M-quantile coefficient, spatially averaged",
 }
 _HATCHES = {Count.HIDDEN: "////", Count.ABSENT: "...."}
 _INK = "#39424c"
 
 
 def plot_map(
-    fit: "Fit",
+    fit: Any,
     column: str = "mean",
     *,
     threshold: float = 1.0,
     where: Mapping[str, object] | None = None,
     ax: "Axes | None" = None,
     title: str | None = None,
+    shared: scales.Scale | None = None,
 ) -> "Axes":
     """Map one column of `Fit.risk`.
 
@@ -59,7 +68,7 @@ def plot_map(
     Parameters
     ----------
     fit
-        A fit whose graph has polygons.
+        A fit or a frequentist estimate whose graph has polygons.
     column
         "mean", "median", "lower", "upper", "smr", "p_exceed", "sd", "rate" or another numeric column.
     threshold
@@ -70,41 +79,60 @@ def plot_map(
         The axes to draw on. By default a new figure is made.
     title
         Replaces the column's description. It is shown as written, never as mathematics.
+    shared
+        A scale that several maps share. Its legend is left to the caller.
 
     Returns
     -------
     matplotlib.axes.Axes
     """
-    model = fit.model
-    if not has_outlines(model):
-        raise InputError(
-            "This fit has no polygons to draw. Build its graph with Graph.from_polygons, "
-            "or give Model a GeoDataFrame and area=."
-        )
-    content = Content(fit, threshold)
-    risk = content.risk
+    outlines, content = Outlines(fit.model), Content(fit, threshold)
+    scale, description = colouring(content, column)
+    values, kinds = mapped(content, column, where or {})
+    if title is None:
+        title = ", ".join([description, *key_text(pd.Series(list((where or {}).values()), dtype=object))])
+    if ax is None:
+        from matplotlib import pyplot
+
+        width = min(8.0, 6.0 / outlines.shape)
+        ax = pyplot.subplots(figsize=(max(width, 5.0), width * outlines.shape + 1.2), layout="constrained")[1]
+    if handles := outlines.paint(ax, values, kinds, shared or scale):
+        # Beside the map, because no corner inside it is sure to be empty.
+        ax.legend(handles=handles, loc="lower left", bbox_to_anchor=(1, 0), frameon=False, fontsize="small")
+    if shared is None:
+        add_colour_bar(ax, scale)
+    set_title(ax, title, content.caution)
+    return ax
+
+
+def colouring(content: Content, column: str) -> tuple[scales.Scale, str]:
+    """A column's scale and description."""
+    risk, model = content.risk, content.model
     numeric = [name for name in risk.select_dtypes("number") if name not in model.key_columns]
     if column not in numeric:
         raise InputError(f"There is no column {quoted(column)} to map. {suggestion(column, numeric)}")
-    rows = _chosen_rows(content, where or {})
+    if hasattr(content.fit, "account") and risk[column].isna().all():
+        raise InputError(f"{content.fit.account.title} gives no {quoted(column)}. Map 'mean' instead.")
+    if column in ("p_exceed", "p_quantile_exceed"):
+        subject = "relative risk" if column == "p_exceed" else f"the {model.quantile:g} quantile of risk"
+        return scales.exceedance_scale(), f"Probability that {subject} > {content.threshold:g}"
+    description = _TITLES[column].format(quantile=model.quantile) if column in _TITLES else column
+    if hasattr(content.fit, "account"):
+        description = content.fit.account.title if column == "mean" else description.replace("Smoothed", "Estimated")
+    if column in ("mean", "rate") and content.n_without_mean:
+        description += " (median where the mean is infinite)"
+    scale = scales.risk_scale(risk["mean"]) if column in _RISK_TITLES else scales.sequential_scale(risk[column])
+    return scale, description
 
-    assert model.graph is not None
-    values = np.full(len(model.graph.ids), np.nan)
-    values[content.areas[rows]] = risk[column].to_numpy(dtype=float, na_value=np.nan)[rows]
+
+def mapped(content: Content, column: str, where: Mapping[str, object]) -> tuple[np.ndarray, np.ndarray]:
+    """Each area's value and kind of count, in the graph's order."""
+    assert content.model.graph is not None
+    rows, values = _chosen_rows(content, where), np.full(content.model.graph.n_areas, np.nan)
+    values[content.areas[rows]] = content.risk[column].to_numpy(dtype=float, na_value=np.nan)[rows]
     kinds = np.full(len(values), Count.ABSENT)
     kinds[content.areas[rows]] = content.kinds[rows]
-    if column == "p_exceed":
-        scale, description = scales.exceedance_scale(), f"Probability that relative risk > {threshold:g}"
-    else:
-        on_risk_scale = column in _RISK_TITLES
-        scale = scales.risk_scale(risk["mean"]) if on_risk_scale else scales.sequential_scale(risk[column])
-        description = _TITLES.get(column, column)
-    if title is None:
-        title = ", ".join([description, *key_text(pd.Series(list((where or {}).values()), dtype=object))])
-
-    ax = _draw(model.graph.geometry, values, kinds, scale, ax)
-    set_title(ax, title, content.caution)
-    return ax
+    return values, kinds
 
 
 def set_title(ax: "Axes", title: str, caution: str) -> None:
@@ -122,77 +150,80 @@ def set_title(ax: "Axes", title: str, caution: str) -> None:
 
 
 def _chosen_rows(content: Content, where: Mapping[str, object]) -> NDArray[np.intp]:
-    risk, columns = content.risk, layer_columns(content.model)
+    model, risk, columns = content.model, content.risk, layer_columns(content.model)
     chosen = np.ones(len(risk), dtype=bool)
     for column, value in where.items():
         if column not in columns:
             cure = suggestion(column, columns) if columns else "Leave it out."
             raise InputError(f"where= names {quoted(column)}, which is not a period or stratum. {cure}")
-        texts = np.array(key_text(risk[column]), dtype=object)
+        texts = np.array(layer_text(model, risk, column), dtype=object)
+        if column == model.time and (calendar := model.setting.calendar) is not None:
+            with suppress(InputError):  # It is refused below, with the choices.
+                value = calendar.labels(code := calendar.code(value), code + 1)[0]
         (wanted,) = key_text(pd.Series([value], dtype=object))
         if not wanted or wanted not in texts:
             choices = listing(map(quoted, filter(None, dict.fromkeys(texts))), most=12)
             raise InputError(f"No row has {quoted(value)} in {quoted(column)}. Choose from {choices}.")
         chosen &= (texts == wanted) | (texts == "")
-    if not chosen[risk.index < content.model.n_data_rows].any():
+    if not chosen[risk.index < model.n_data_rows].any():
         raise InputError("No row has all the values in where=. Choose a combination that is in the data.")
     rows = np.flatnonzero(chosen)
     if len(np.unique(content.areas[rows])) < len(rows):
-        example = {column: key_text(risk[column].iloc[rows[:1]])[0] for column in columns}
+        example = {column: layer_text(model, risk.iloc[rows[:1]], column)[0] for column in columns}
         raise InputError(
             f"An area has several rows, and a map can show only one. Pick one, as in where={example!r}."
         )
     return rows
 
 
-def _draw(
-    geometry: "GeoSeries",
-    values: NDArray[np.float64],
-    kinds: NDArray[np.intp],
-    scale: scales.Scale,
-    ax: "Axes | None",
-) -> "Axes":
-    from matplotlib.collections import PathCollection
-    from matplotlib.patches import Patch
+class Outlines:
+    """A model's polygons, projected once for any number of maps."""
 
-    from bayesmap.graph.geometry import projected
+    def __init__(self, model: "Model") -> None:
+        from bayesmap.graph.geometry import projected
 
-    planar = projected(geometry)
-    west, south, east, north = planar.total_bounds
-    if ax is None:
-        from matplotlib import pyplot
+        if not has_outlines(model):
+            raise InputError(
+                "This fit has no polygons to draw. Build its graph with Graph.from_polygons, "
+                "or give Model a GeoDataFrame and area=."
+            )
+        assert model.graph is not None
+        planar = projected(model.graph.geometry)
+        self.paths, self.bounds = polygon_paths(planar), planar.total_bounds
+        west, south, east, north = self.bounds
+        #: Height over width, within what a figure can take.
+        self.shape = float(np.clip((north - south) / (east - west), 0.3, 1.6))
 
-        shape = float(np.clip((north - south) / (east - west), 0.3, 1.6))
-        width = min(8.0, 6.0 / shape)
-        ax = pyplot.subplots(figsize=(max(width, 5.0), width * shape + 1.2), layout="constrained")[1]
+    def paint(
+        self, ax: "Axes", values: np.ndarray, kinds: np.ndarray, scale: scales.Scale, weight: float = 1.0
+    ) -> list["Patch"]:
+        """Draw a map, with borders of a relative `weight`, and return the keys that its legend needs."""
+        from matplotlib.collections import PathCollection
+        from matplotlib.patches import Patch
 
-    paths = polygon_paths(planar)
-    line = float(np.clip(4 / np.sqrt(len(paths)), 0.03, 0.4))
-    ax.add_collection(PathCollection(paths, facecolors=scale.fills(values), edgecolors=_INK, linewidths=line))
-    handles = []
-    for kind, hatch in _HATCHES.items():
-        if marked := [paths[area] for area in np.flatnonzero(kinds == kind)]:
-            pattern: dict[str, Any] = {"hatch": hatch, "facecolor": "none", "edgecolor": _INK}
-            ax.add_collection(PathCollection(marked, linewidth=0, **pattern))
-            handles.append(Patch(label=COUNT_LABELS[kind], linewidth=0.4, **pattern))
-    if np.isnan(values).any():
-        handles.append(Patch(label="No value", facecolor=scales.NO_VALUE, edgecolor=_INK, linewidth=0.4))
-    if handles:
-        # Beside the map, because no corner inside it is sure to be empty.
-        ax.legend(handles=handles, loc="lower left", bbox_to_anchor=(1, 0), frameon=False, fontsize="small")
-    margin = 0.01 * max(east - west, north - south)
-    ax.set(xlim=(west - margin, east + margin), ylim=(south - margin, north + margin), aspect="equal")
-    ax.set_axis_off()
-    add_colour_bar(ax, scale)
-    return ax
+        paths, (west, south, east, north) = self.paths, self.bounds
+        line = weight * float(np.clip(4 / np.sqrt(len(paths)), 0.03, 0.4))
+        ax.add_collection(PathCollection(paths, facecolors=scale.fills(values), edgecolors=_INK, linewidths=line))
+        handles = []
+        for kind, hatch in _HATCHES.items():
+            if marked := [paths[area] for area in np.flatnonzero(kinds == kind)]:
+                pattern: dict[str, Any] = {"hatch": hatch, "facecolor": "none", "edgecolor": _INK}
+                ax.add_collection(PathCollection(marked, linewidth=0, **pattern))
+                handles.append(Patch(label=COUNT_LABELS[kind], linewidth=0.4, **pattern))
+        if np.isnan(values).any():
+            handles.append(Patch(label="No value", facecolor=scales.NO_VALUE, edgecolor=_INK, linewidth=0.4))
+        margin = 0.01 * max(east - west, north - south)
+        ax.set(xlim=(west - margin, east + margin), ylim=(south - margin, north + margin), aspect="equal")
+        ax.set_axis_off()
+        return handles
 
 
-def add_colour_bar(ax: "Axes", scale: scales.Scale) -> None:
+def add_colour_bar(ax: "Axes", scale: scales.Scale, under: "list[Axes] | None" = None) -> None:
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import ListedColormap, Normalize
 
     colours = ScalarMappable(Normalize(0, 1), ListedColormap(scale.colours))
-    bar = ax.figure.colorbar(colours, ax=ax, location="bottom", shrink=0.7, aspect=28, pad=0.02)
+    bar = ax.figure.colorbar(colours, ax=under or ax, location="bottom", shrink=0.7, aspect=28, pad=0.02)
     bar.set_ticks([position for position, _ in scale.ticks], labels=[text for _, text in scale.ticks])
     bar.ax.spines["outline"].set_linewidth(0.4)
 

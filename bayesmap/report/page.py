@@ -13,13 +13,17 @@ from bayesmap import __version__
 from bayesmap.files import PathLike, replacing
 from bayesmap.report import wording
 from bayesmap.report.content import Content
+from bayesmap.report.estimate_page import EstimateContent, content_of, estimate_sections
 from bayesmap.report.sections import SECTIONS, Section
 
 if TYPE_CHECKING:
+    from bayesmap.frequentist.estimate import Estimate
     from bayesmap.results.fit import Fit
 
 
-def write_report(fit: "Fit", path: PathLike, *, threshold: float = 1.0, title: str | None = None) -> Path:
+def write_report(
+    fit: "Fit | Estimate", path: PathLike, *, threshold: float = 1.0, title: str | None = None
+) -> Path:
     """Write the findings, maps, tables and diagnostics of a fit as one HTML file that works offline.
 
     Parameters
@@ -44,10 +48,13 @@ def write_report(fit: "Fit", path: PathLike, *, threshold: float = 1.0, title: s
     return Path(path).expanduser()
 
 
-def render_report(fit: "Fit", *, threshold: float = 1.0, title: str | None = None) -> bytes:
+def render_report(fit: "Fit | Estimate", *, threshold: float = 1.0, title: str | None = None) -> bytes:
     """The report's file, in UTF-8."""
-    content = Content(fit, threshold)
-    sections = [section for build in SECTIONS if (section := build(content)) is not None]
+    content = content_of(fit, threshold)
+    if isinstance(content, EstimateContent):
+        sections = estimate_sections(content)
+    else:
+        sections = [section for build in SECTIONS if (section := build(content)) is not None]
     return render_page(content, sections, title or f"Disease map: relative risk by {content.keys}")
 
 

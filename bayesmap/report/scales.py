@@ -85,6 +85,11 @@ def exceedance_scale() -> Scale:
     return Scale(_GREEN_PURPLE, breaks, ticks)
 
 
+def interval_scale() -> Scale:
+    """For -1, 0 and 1: an interval wholly below the threshold, across it, or wholly above."""
+    return Scale(_GREEN_PURPLE[::2], (-0.5, 0.5), ((1 / 6, "Below"), (0.5, "Includes it"), (5 / 6, "Above")))
+
+
 def sequential_scale(values: ArrayLike) -> Scale:
     """A linear scale over the range of values that have no natural centre."""
     numbers = np.asarray(values, dtype=float)

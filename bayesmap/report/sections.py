@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmap.errors import counted
-from bayesmap.report import atlas, borders, charts, wording
+from bayesmap.report import atlas, borders, charts, trends, wording
 from bayesmap.report.columns import table_columns
 from bayesmap.report.content import Content
 from bayesmap.report.findings import findings
@@ -32,17 +32,21 @@ class Section:
     cautioned: bool = True
 
 
-def findings_section(content: Content) -> Section:
+def key_figures(content: Content) -> list[list[str]]:
+    """The areas, the cases and the flagged rows, each as a number and its meaning."""
     risk, area = content.risk, content.model.area
     size = (len(risk), "row") if area is None else (risk[area].nunique(), "area")
     cases = "cases" if (content.kinds == Count.OBSERVED).all() else "cases in the known counts"
-    flagged = int((risk["p_exceed"] >= FLAG).sum())
-    figures = [
+    flagged = int(content.flagged.sum())
+    return [
         counted(*size).split(),
         [wording.whole(risk["observed"].sum()), cases],
         f"{counted(flagged, content.unit)} flagged".split(maxsplit=1),
     ]
-    values = {"findings": findings(content), "figures": figures}
+
+
+def findings_section(content: Content) -> Section:
+    values = {"findings": findings(content), "figures": key_figures(content)}
     return Section("findings", "Findings", values, cautioned=False)
 
 
@@ -53,6 +57,12 @@ def maps_section(content: Content) -> Section:
     return Section("maps", "Maps", {"no_map": "", **values}, data)
 
 
+def trends_section(content: Content) -> Section | None:
+    if content.trend is None:
+        return None
+    return Section("trends", "Trends", trends.overall_chart(content), trends.area_series(content))
+
+
 def borders_section(content: Content) -> Section | None:
     if not hasattr(content.fit, "borders"):
         return None
@@ -61,7 +71,7 @@ def borders_section(content: Content) -> Section | None:
 
 def table_section(content: Content) -> Section:
     columns = table_columns(content)
-    flagged = (content.risk["p_exceed"] >= FLAG).to_numpy()
+    flagged = content.flagged
     (risk,) = (column for column in columns if column.key == "mean")
     first_rows = np.argsort(-np.array(risk.codes), kind="stable")[:PAGE_ROWS]
     values = {"columns": columns, "rows": first_rows.tolist(), "flagged": flagged, "flag": FLAG}
@@ -111,6 +121,7 @@ def run_section(content: Content) -> Section:
 SECTIONS: tuple[Callable[[Content], Section | None], ...] = (
     findings_section,
     maps_section,
+    trends_section,
     borders_section,
     table_section,
     covariates_section,

@@ -7,6 +7,8 @@ BLANK = "–"
 _CAUTIONS = {
     "approximate": "Approximate fit: confirm with an exact method before publishing.",
     "not converged": "Not converged: do not rely on these estimates.",
+    "errors too small": "Errors too small: these intervals are too narrow.",
+    "rough errors": "Too few bootstrap replicates: the intervals are rough.",
 }
 
 

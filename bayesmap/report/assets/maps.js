@@ -56,13 +56,15 @@
     const facts = element("dl");
     const add = (key, prefix) => {
       if (!columns[key] || (key !== "observed" && columns[key].codes[row] >= columns[key].n_values)) return;
-      const limits = prefix === undefined ? "" : ` (${text(prefix + "lower")} to ${text(prefix + "upper")})`;
+      const limits = prefix === undefined || !columns[prefix + "lower"] ? "" : ` (${text(prefix + "lower")} to ${text(prefix + "upper")})`;
       facts.append(element("dt", columns[key].title), element("dd", text(key) + limits));
     };
     add("mean", "");
-    for (const key of ["p_exceed", "observed", "expected", "smr"]) add(key);
+    add("p_exceed");
+    add("quantile_median", "quantile_");
+    for (const key of ["observed", "expected", "smr"]) add(key);
     for (const key of ["rate", "probability", "predicted"]) add(key, `${key}_`);
-    return [name, facts, element("small", data.table.caution || "95% intervals in brackets")];
+    return [name, facts, element("small", data.table.caution || (columns.lower ? "95% intervals in brackets" : ""))];
   };
 
   const point = (area, x, y) => {
@@ -71,6 +73,8 @@
       for (const path of atlas.querySelectorAll(".pointed path")) path.setAttribute("d", paths[area] ?? "");
       tip.hidden = area < 0;
       if (area >= 0) tip.replaceChildren(...describe(area));
+      const row = area < 0 ? -1 : rowOfArea[area] < 0 ? areaOfRow.indexOf(area) : rowOfArea[area];
+      document.dispatchEvent(new CustomEvent("pointrow", { detail: row }));
     }
     if (area < 0) return;
     const { clientWidth, clientHeight } = document.documentElement;
