@@ -1,12 +1,12 @@
 """The published space-time models."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from bayesmap.errors import InputError
+from bayesmap.errors import DataWarning, InputError
 from bayesmap.graph import Graph
 from bayesmap.models.builders import AREA_EFFECTS, check_choice, formula_name, write_formula
 from bayesmap.models.model import Model
@@ -85,7 +85,8 @@ class QuantileModels(Mapping[float, Model]):
         return {tau: model.to_pymc() for tau, model in self.items()}
 
     def __repr__(self) -> str:
-        return f"Quantiles {', '.join(f'{tau:g}' for tau in self)}, of which the first is\n{next(iter(self.values()))!r}"
+        levels = ", ".join(f"{tau:g}" for tau in self)
+        return f"Quantiles {levels}, of which the first is\n{next(iter(self.values()))!r}"
 
 
 def quantile_spacetime(
@@ -111,15 +112,18 @@ def quantile_spacetime(
     **options
         The other arguments of `spacetime` and `Model`.
     """
-    levels = [check_quantile(each) for each in ([quantile] if np.ndim(quantile) == 0 else quantile)]  # type: ignore
+    shared = data, cases, area, time, covariates
+    if isinstance(quantile, str) or not isinstance(quantile, Iterable):
+        return spacetime(
+            *shared, graph, interaction=interaction, quantile=check_quantile(quantile), **options
+        )
+    levels = [check_quantile(each) for each in quantile]
     if not levels:
         raise InputError("Give at least one quantile, such as quantile=[0.1, 0.5, 0.9].")
-    shared = data, cases, area, time, covariates
     first = spacetime(*shared, graph, interaction=interaction, quantile=levels[0], **options)
-    if np.ndim(quantile) == 0:
-        return first
-    others = {
-        tau: spacetime(*shared, first.graph, interaction=interaction, quantile=tau, **options)
-        for tau in levels[1:]
-    }
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # The first gave the same notes.
+        others = {
+            tau: spacetime(*shared, first.graph, interaction=interaction, quantile=tau, **options)
+            for tau in levels[1:]
+        }
     return QuantileModels({levels[0]: first, **others})

@@ -59,7 +59,7 @@ class Panel:
 
 
 def risk_panels(content: Content) -> list[Panel]:
-    """The raw ratio, the smoothed risk and the exceedance probability."""
+    """The raw ratio, the smoothed risk and the exceedance probability; then those of a quantile."""
     risk, scale = content.risk, scales.risk_scale(content.risk["mean"])
     return [
         Panel(
@@ -82,6 +82,28 @@ def risk_panels(content: Content) -> list[Panel]:
             f"How sure the excess is. Dark purple areas reach {scales.FLAG:.0%} and are flagged.",
             scales.exceedance_scale(),
             risk["p_exceed"],
+        ),
+        *_quantile_panels(content, scale),
+    ]
+
+
+def _quantile_panels(content: Content, scale: scales.Scale) -> list[Panel]:
+    if (tau := content.model.quantile) is None:
+        return []
+    return [
+        Panel(
+            "quantile_median",
+            f"The {tau:g} quantile of relative risk",
+            f"The level that the risk stays under with probability {100 * tau:g}%, on the same scale.",
+            scale,
+            content.risk["quantile_median"],
+        ),
+        Panel(
+            "p_quantile_exceed",
+            f"Probability that the quantile is above {content.threshold:g}",
+            "This is about the quantile and not the risk itself, so it flags no area.",
+            scales.exceedance_scale(),
+            content.risk["p_quantile_exceed"],
         ),
     ]
 

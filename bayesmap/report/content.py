@@ -167,7 +167,9 @@ class Content:
 
     def row_label(self, row: int) -> str:
         """The area's name, with the period or stratum if there is one."""
-        keys = [layer_text(self.model, self.risk.iloc[[row]], column)[0] for column in layer_columns(self.model)]
+        keys = [
+            layer_text(self.model, self.risk.iloc[[row]], column)[0] for column in layer_columns(self.model)
+        ]
         # A bare number in a sentence would read as an estimate.
         name = f"area {self.names[row]}" if self.names[row].isdigit() else self.names[row]
         return name + (f" ({', '.join(keys)})" if any(keys) else "")

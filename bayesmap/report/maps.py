@@ -118,10 +118,14 @@ def colouring(content: Content, column: str) -> tuple[scales.Scale, str]:
         return scales.exceedance_scale(), f"Probability that {subject} > {content.threshold:g}"
     description = _TITLES[column].format(quantile=model.quantile) if column in _TITLES else column
     if hasattr(content.fit, "account"):
-        description = content.fit.account.title if column == "mean" else description.replace("Smoothed", "Estimated")
+        description = (
+            content.fit.account.title if column == "mean" else description.replace("Smoothed", "Estimated")
+        )
     if column in ("mean", "rate") and content.n_without_mean:
         description += " (median where the mean is infinite)"
-    scale = scales.risk_scale(risk["mean"]) if column in _RISK_TITLES else scales.sequential_scale(risk[column])
+    scale = (
+        scales.risk_scale(risk["mean"]) if column in _RISK_TITLES else scales.sequential_scale(risk[column])
+    )
     return scale, description
 
 
@@ -203,7 +207,9 @@ class Outlines:
 
         paths, (west, south, east, north) = self.paths, self.bounds
         line = weight * float(np.clip(4 / np.sqrt(len(paths)), 0.03, 0.4))
-        ax.add_collection(PathCollection(paths, facecolors=scale.fills(values), edgecolors=_INK, linewidths=line))
+        ax.add_collection(
+            PathCollection(paths, facecolors=scale.fills(values), edgecolors=_INK, linewidths=line)
+        )
         handles = []
         for kind, hatch in _HATCHES.items():
             if marked := [paths[area] for area in np.flatnonzero(kinds == kind)]:

@@ -1,9 +1,10 @@
 """What the maps and tables need to know of each row of `Fit.risk`: its kind of count, and its layer."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,25 @@ def key_text(values: pd.Series) -> list[str]:
     ]
 
 
+def layer_text(model: "Model", risk: pd.DataFrame, column: str) -> list[str]:
+    """A period or stratum for each row. A period has the calendar's name, however the data spell it."""
+    if column != model.time or (periods := model.setting.periods) is None:
+        return key_text(risk[column])
+    return np.array(period_names(model), dtype=object)[periods.codes[risk.index]].tolist()
+
+
+def period_names(model: "Model") -> list[str]:
+    """Every period from the first to the last, gaps too."""
+    return [] if model.setting.periods is None else list(map(str, model.setting.periods.axis.labels))
+
+
+def sort_key(model: "Model", column: str) -> Callable[[str], Any]:
+    """Orders a column's `layer_text`: periods by the calendar, and strata as a reader would."""
+    if column != model.time:
+        return natural
+    return {name: code for code, name in enumerate(period_names(model))}.__getitem__
+
+
 def layer_columns(model: "Model") -> list[str]:
     """The period and stratum columns, which tell an area's rows apart."""
     return [column for column in model.key_columns if column != model.area]
@@ -63,7 +83,7 @@ class Layers:
 
     @property
     def names(self) -> list[str]:
-        return [", ".join(value) for value in self.values]
+        return [", ".join(text or "areas without data" for text in value) for value in self.values]
 
     def rows(self, layer: int) -> NDArray[np.intp]:
         """The positions of the rows that one layer's map shows."""
@@ -72,8 +92,12 @@ class Layers:
 
 def layers_of(model: "Model", risk: pd.DataFrame) -> Layers:
     """Group the rows by period and stratum, in the order in which a reader would list them."""
-    keys = list(zip(*(key_text(risk[column]) for column in layer_columns(model)), strict=True))
-    values = sorted({key for key in keys if any(key)}, key=lambda key: [natural(text) for text in key])
+    keys = list(zip(*(layer_text(model, risk, column) for column in layer_columns(model)), strict=True))
+    orders = [sort_key(model, column) for column in layer_columns(model)]
+    values = sorted(
+        {key for key in keys if any(key)},
+        key=lambda key: [order(text) for order, text in zip(orders, key, strict=True)],
+    )
     positions = {value: position for position, value in enumerate(values)}
     of_row = np.array([positions.get(key, -1) for key in keys]) if keys else np.full(len(risk), -1)
     return Layers(values, of_row)

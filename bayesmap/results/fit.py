@@ -12,12 +12,14 @@ import pandas as pd
 
 from bayesmap.errors import InputError, counted, quoted, suggestion
 from bayesmap.files import PathLike
-from bayesmap.results import forecast, quantiles, tables
+from bayesmap.results import forecast, quantiles, tables, trends
+from bayesmap.results.alarms import Comparison
 from bayesmap.results.diagnostics import Diagnosis, Mixing, approximate_diagnosis, diagnose
 from bayesmap.results.posterior import Posterior
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,35 @@ class Fit:
         """The probability that each relative risk is above `threshold`, aligned with `risk`."""
         return self._named(self.risk(threshold)["p_exceed"], "p_exceed")
 
+    def alarms(
+        self, threshold: float = 1.0, fdr: float = 0.05, against: str = "baseline", of: str = "risk"
+    ) -> pd.DataFrame:
+        """The rows of `risk` that raise an alarm, with the ``cluster`` that each belongs to.
+
+        In each period they are the largest set whose posterior expected share of false alarms is at most `fdr`.
+        A row whose probability is under a half, or whose count is missing, is never one of them.
+
+        Parameters
+        ----------
+        against
+            ``"baseline"`` asks if a risk is above `threshold`. ``"map"`` asks if it is above `threshold` times the
+            mean risk of the other areas in its period, and adds ``map_ratio``, its interval and ``p_above_map``.
+        of
+            ``"quantile"`` judges a quantile model's τ-quantile in place of the risk.
+        """
+        return Comparison(self, threshold, against).alarms(fdr, of)
+
+    def clusters(
+        self, threshold: float = 1.0, fdr: float = 0.05, against: str = "baseline", of: str = "risk"
+    ) -> pd.DataFrame:
+        """A row for each cluster of `alarms`, which join across borders and consecutive periods.
+
+        It has the ``state`` (new, continuing or over), ``start``, ``end``, ``areas``, ``observed`` and ``expected``
+        cases, and the posterior median of the ``excess`` cases with its 95% interval.
+        """
+        comparison = Comparison(self, threshold, against)
+        return comparison.clusters(comparison.alarms(fdr, of))
+
     def quantile_exceedance(self, threshold: float = 1.0) -> pd.Series:
         """The probability that the τ-quantile of each risk is above `threshold`. A low τ gives a cautious alarm."""
         self._require_quantile()
@@ -126,6 +157,15 @@ class Fit:
             covariates. Or the rows to come, with their own.
         """
         return self.predict(forecast.rows_to_come(self.model, periods), threshold, level)
+
+    def trend(
+        self, area: object = None, forecast: trends.Ahead | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The relative risk by period: of an area, given by id or name, or else of all the rows with a count.
+
+        Rows are averaged by their expected counts. `forecast` adds periods to come, as in `forecast`.
+        """
+        return self.labelled(trends.trend_table(self.posterior, area, forecast, level, self.run.seed))
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """The coefficients, on the log (or logit) scale, and the hyperparameters, with ArviZ's diagnostics."""
@@ -176,6 +216,24 @@ class Fit:
         from bayesmap.report.maps import plot_map
 
         return plot_map(self, column, **options)
+
+    def plot_maps(self, column: str = "mean", **options: Any) -> "Figure":
+        """Map a column of `risk` for each period. The options are ``periods``, ``threshold`` and ``where``."""
+        from bayesmap.report.panel_plots import plot_maps
+
+        return plot_maps(self, column, **options)
+
+    def plot_trend(self, area: object = None, **options: Any) -> "Axes":
+        """Draw `trend` with its band and the raw ratios. The options are ``forecast``, ``level`` and ``ax``."""
+        from bayesmap.report.panel_plots import plot_trend
+
+        return plot_trend(self, area, **options)
+
+    def plot_components(self) -> "Figure":
+        """Draw the spatial, temporal and interaction parts of the risk."""
+        from bayesmap.report.panel_plots import plot_components
+
+        return plot_components(self)
 
     def report(self, path: PathLike = "report.html", **options: Any) -> Path:
         """Write the report as one HTML file that works offline. The options are ``threshold`` and ``title``."""

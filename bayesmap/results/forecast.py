@@ -7,29 +7,33 @@ import numpy as np
 import pandas as pd
 
 from bayesmap import limits
-from bayesmap.data.columns import find_column
+from bayesmap.data.columns import Rows, find_column, folded
+from bayesmap.data.numbers import refuse_values
 from bayesmap.errors import InputError, listing, quoted
 from bayesmap.models.model import Model
 from bayesmap.models.outcome import exposure_at
 from bayesmap.notes import announce
 from bayesmap.results import quantiles, tables
 from bayesmap.results.posterior import Posterior
-from bayesmap.results.prediction import Prediction
+from bayesmap.results.prediction import COUNTS, Prediction
 
 
 def prediction_table(
     posterior: Posterior, data: pd.DataFrame, threshold: float, level: float, seed: int
 ) -> pd.DataFrame:
     """The columns of `Fit.risk` for new rows, with predicted counts where their exposure is known."""
-    model, prediction = posterior.model, Prediction(posterior, data, seed)
+    model = posterior.model
+    prediction = Prediction(posterior, _named_as_fitted(model, data), seed)
     data = prediction.new.data
     expected, exposure, baseline_rate = exposure_at(model, data)
+    if (trials := model.arguments.trials) in data:
+        refuse_values(data[trials], Rows(data), exposure % 1 > 0, "but trials are whole. Correct it.")
 
     def summarise(rows: np.ndarray) -> np.ndarray:
         shared = prediction.without_error(rows)
         predictor, sizes = shared + prediction.errors(rows), np.nan_to_num(exposure[rows, None])
         counts = model.family.draw(
-            prediction.rng(rows, 1), sizes, np.minimum(predictor, 100.0), posterior.values
+            prediction.rng(rows, COUNTS), sizes, np.minimum(predictor, 100.0), posterior.values
         )
         parts = [
             tables.summarise_risks(posterior.to_log_risk(predictor), threshold, level),
@@ -46,15 +50,26 @@ def prediction_table(
     table[[*tables.STATISTICS, "p_exceed"]] = risks
     if model.quantile is not None:
         quantiles.blank_infinite_moments(table, posterior, np.ones(len(table), dtype=bool))
-        table[quantiles.COLUMNS] = of_quantile
     tables.add_rates(table, model, baseline_rate)
     if not np.isnan(exposure).all():
         table[tables.PREDICTED] = np.where(np.isnan(exposure)[:, None], np.nan, counts)
+    if model.quantile is not None:
+        table[quantiles.COLUMNS] = of_quantile
     return table
 
 
+def _named_as_fitted(model: Model, data: pd.DataFrame) -> pd.DataFrame:
+    """New rows whose headers may differ from the fitted ones in case or padding."""
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(f"Give the new rows as a DataFrame, not as a {type(data).__name__}.")
+    given = {folded(column) for column in data.columns}
+    wanted = [name for name in model.data.columns if folded(name) in given]
+    found = {find_column(data, name, "the new rows"): name for name in wanted}
+    return data.rename(columns={old: new for old, new in found.items() if old not in model.data})
+
+
 def rows_to_come(model: Model, periods: int | Sequence[object] | pd.DataFrame) -> pd.DataFrame:
-    """Each series' latest row, repeated in the periods asked for."""
+    """Each series' latest rows, repeated in the periods asked for."""
     setting = model.setting
     if setting.periods is None or setting.calendar is None:
         raise InputError(
@@ -76,29 +91,39 @@ def rows_to_come(model: Model, periods: int | Sequence[object] | pd.DataFrame) -
     groups = model.data.groupby(
         [*keys, *(model.data[column] for column in series)], sort=False, dropna=False, observed=True
     ).ngroup()
-    by_time = groups.iloc[np.argsort(setting.periods.codes[: model.n_data_rows], kind="stable")]
-    latest = model.data.loc[by_time.drop_duplicates(keep="last").sort_values().index].drop(
-        columns=model.columns[model.response]
-    )
-    limits.check(
-        "ROWS", len(latest) * len(codes), "The number of rows in the forecast", "Look less far ahead"
-    )
-    rows = latest.loc[latest.index.repeat(len(codes))].reset_index(drop=True)
-    rows[model.time] = np.tile(labels, len(latest))
-
+    when = pd.Series(setting.periods.codes[: model.n_data_rows])
+    last = groups[when == when.groupby(groups).transform("max")].sort_values(kind="stable")
+    latest = model.data.loc[last.index].drop(columns=model.columns[model.response])
     exposures = {model.arguments.expected, model.arguments.population, model.arguments.trials}
     changing = [
         name
         for name in latest
         if name not in {*model.key_columns, *exposures}
-        and model.data[name].groupby(groups).nunique().max() > 1
+        and (model.data[name].groupby(groups).nunique() > latest[name].groupby(last).nunique()).any()
     ]
     notes = [
         f"The forecast holds {listing(map(quoted, changing))} at the latest value. To set it, pass the rows to come."
     ] * bool(changing)
     if model.n_rows > model.n_data_rows:
-        notes.append("The forecast leaves out the areas without data. To have them, pass the rows to come.")
+        if set(latest) <= {model.area, model.time, *exposures}:
+            latest = _with_areas_without_data(model, latest)
+        else:
+            notes.append(
+                "The forecast leaves out the areas without data. To have them, pass the rows to come."
+            )
+    limits.check(
+        "ROWS", len(latest) * len(codes), "The number of rows in the forecast", "Look less far ahead"
+    )
     announce(notes)
+    rows = latest.loc[latest.index.repeat(len(codes))].reset_index(drop=True)
+    rows[model.time] = np.tile(labels, len(latest))
+    return rows
+
+
+def _with_areas_without_data(model: Model, latest: pd.DataFrame) -> pd.DataFrame:
+    areas = model.row_keys[model.area]
+    rows = latest.reindex([*latest.index, *areas.iloc[model.n_data_rows :].drop_duplicates().index])
+    rows[model.area] = areas
     return rows
 
 
@@ -113,7 +138,7 @@ def _codes(model: Model, periods: int | Sequence[object]) -> np.ndarray:
             )
         return first + np.arange(int(periods))
     named = [periods] if np.ndim(periods) == 0 else list(periods)  # type: ignore[arg-type]
-    codes = np.array([setting.calendar.code(each) for each in named], dtype=int)
+    codes = pd.unique(np.array([setting.calendar.code(each) for each in named], dtype=int))
     _check_ahead(model, codes)
     return codes
 

@@ -14,6 +14,9 @@ from bayesmap.terms.expression import evaluate, in_order
 from bayesmap.terms.precision import Precision
 from bayesmap.threads import in_threads
 
+# The streams of random numbers. None is 0, because NumPy takes the seed [n, 0] for the sampler's own n.
+_AHEAD, _ERRORS, COUNTS = 1, 2, 3
+
 
 class Prediction:
     """Samples for new rows, as (row, sample). Effects past the last period are simulated from their priors."""
@@ -25,7 +28,7 @@ class Prediction:
         self.new, self._design = posterior.model.new_rows(data)
         self._fitted: list[tuple[Term, sparse.csr_array]] = []
         self._ahead: list[tuple[sparse.csr_array, np.ndarray]] = []
-        rng = np.random.default_rng(seed)
+        rng = np.random.default_rng([seed, 0, _AHEAD])
         for term in posterior.model.terms if terms is None else terms:
             design = term.design_at(self.new)
             if design.shape[1] > term.design.shape[1]:
@@ -51,13 +54,18 @@ class Prediction:
         """A quantile model's errors, of which every new row has its own."""
         for term, _ in self._fitted:
             if tau := term.blocks[0].quantile:
-                up, down = self.rng(rows, 0).standard_exponential((2, len(rows), self.posterior.n_samples))
+                up, down = self.rng(rows, _ERRORS).standard_exponential(
+                    (2, len(rows), self.posterior.n_samples)
+                )
                 return self.posterior.scale(term.blocks[0]) * (up / tau - down / (1 - tau))
         return 0.0
 
+    def log_risk(self, rows: np.ndarray) -> np.ndarray:
+        return self.posterior.to_log_risk(self.without_error(rows) + self.errors(rows))
+
     def rng(self, rows: np.ndarray, purpose: int) -> np.random.Generator:
         """A chunk's own generator, so that the order in which threads take the chunks does not matter."""
-        return np.random.default_rng([self._seed, purpose, rows[0]])
+        return np.random.default_rng([self._seed, rows[0], purpose])
 
     def by_chunk(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         return np.concatenate(in_threads(function, self.posterior.chunks(np.arange(len(self._design)))))

@@ -40,8 +40,8 @@ class QuantileFits(Mapping[float, Fit]):
         crossing = "The estimated quantiles do not cross."
         if self.crossed.any():
             crossing = (
-                f"The estimated quantiles cross in {self.crossed.sum():,} of {len(self.crossed):,} rows, marked in the "
-                "column 'crossed'. The data there do not tell those quantiles apart."
+                f"The estimated quantiles cross in {self.crossed.sum():,} of {len(self.crossed):,} rows, marked "
+                "in the column 'crossed'. The data there do not tell those quantiles apart."
             )
         doubts = [
             f"At {tau:g}: {fit.diagnose().verdict}"
@@ -58,12 +58,15 @@ class QuantileFits(Mapping[float, Fit]):
             own = fit.risk(level=level)
             for suffix, column in (("", "median"), ("_lower", "lower"), ("_upper", "upper")):
                 table[f"q{tau:g}{suffix}"] = own[f"quantile_{column}"]
+        table["crossed"] = self.crossed
+        for fit in self.values():
             table = fit.labelled(table)
-        return table.assign(crossed=self.crossed)
+        return table
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Every fit's parameters, indexed by quantile and name."""
-        return pd.concat({tau: fit.summary(level) for tau, fit in self.items()}, names=["quantile"])
+        table = pd.concat({tau: fit.summary(level) for tau, fit in self.items()}, names=["quantile"])
+        return table.fillna({"status": "converged"})
 
     def plot_maps(self, **options: Any) -> "Figure":
         """Map the quantiles side by side on one scale. ``period=`` chooses the period; the default is the last."""
@@ -82,4 +85,7 @@ class QuantileFits(Mapping[float, Fit]):
         )
 
     def _repr_html_(self) -> str:
-        return f"<p>{escape(self.verdict)}</p><p>Posterior medians</p>{self._medians().to_html(float_format='{:.3g}'.format)}"
+        table = self._medians().to_html(float_format="{:.3g}".format)
+        return (
+            f'<div class="tex2jax_ignore"><p>{escape(self.verdict)}</p><p>Posterior medians</p>{table}</div>'
+        )

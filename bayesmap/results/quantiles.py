@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainc
 
+from bayesmap.models.families import SHAPE, ZERO_PROBABILITY
 from bayesmap.results.posterior import Posterior
 from bayesmap.results.tables import summarise_risks
 from bayesmap.terms.quantile import SIGMA
@@ -18,10 +19,17 @@ def summarise_quantiles(log_quantiles: np.ndarray, threshold: float, level: floa
 
 def blank_infinite_moments(table: pd.DataFrame, posterior: Posterior, uninformed: np.ndarray) -> None:
     """Where no count holds its error in, a risk has no mean once sigma reaches τ, and no sd from τ / 2."""
-    tau, sigma = posterior.model.quantile, posterior.values[SIGMA.name].max()
-    if tau is not None and not posterior.model.family.logit:
-        table.loc[uninformed & (sigma >= tau), "mean"] = np.nan
-        table.loc[uninformed & (sigma >= tau / 2), "sd"] = np.nan
+    tau, family = posterior.model.quantile, posterior.model.family
+    if tau is None or family.logit:
+        return
+    # A risk's upper tail falls as this power of it, and it has the moments of lower order.
+    power = tau / posterior.values[SIGMA.name]
+    if family.parameter is ZERO_PROBABILITY:  # Any risk can give a zero.
+        uninformed = uninformed | (table["observed"] == 0).to_numpy()
+    with_count = (power + posterior.values[SHAPE.name]).min() if family.parameter is SHAPE else np.inf
+    least = np.where(uninformed, power.min(), with_count)
+    table.loc[least <= 1, "mean"] = np.nan
+    table.loc[least <= 2, "sd"] = np.nan
 
 
 def mean_level(distance: np.ndarray) -> np.ndarray:

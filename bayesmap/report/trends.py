@@ -1,0 +1,68 @@
+"""The report's charts over time. The overall one is drawn here, so that it shows where scripts do not run."""
+
+import numpy as np
+import pandas as pd
+
+from bayesmap.report.content import Content
+from bayesmap.report.rows import layer_columns, layer_text, natural, period_names
+
+_TICKS = 4
+#: An axis ends at one of these times a power of ten.
+_TOPS = (1, 1.2, 1.6, 2, 3, 4, 6, 8, 10)
+
+
+def overall_chart(content: Content) -> dict[str, object]:
+    """The values for the template. A period is 1 wide, and heights are percentages down from the top."""
+    assert content.trend is not None
+    trend, names = content.trend.reset_index(drop=True), period_names(content.model)
+    highest = max(trend[["upper", "smr"]].max().max(), 1.0)
+    power = 10 ** np.floor(np.log10(highest))
+    top = next(step * power for step in _TOPS if step * power >= highest)
+    heights = 100 - 100 * trend[["lower", "median", "upper", "smr"]] / top
+
+    def points(run: pd.Series) -> list[str]:
+        places = run.index + 0.5 if len(run) > 1 else run.index[0] + np.array([0.3, 0.7])
+        return [f"{x:g} {y:.1f}" for x, y in zip(places, np.resize(run, len(places)), strict=True)]
+
+    known = heights["median"].notna()
+    runs = [run for _, run in heights[known].groupby((~known).cumsum())]
+    step = -(-len(names) // (_TICKS + 2 * (max(map(len, names)) <= 4)))
+    return {
+        "periods": len(names),
+        "ticks": [
+            (100 * (code + 0.5) / len(names), names[code]) for code in range(step // 2, len(names), step)
+        ],
+        "overall": {
+            "band": "".join(
+                f"M{' '.join(points(run['upper']) + points(run['lower'])[::-1])}z" for run in runs
+            ),
+            "line": "".join(f"M{' '.join(points(run['median']))}" for run in runs),
+            "dots": "".join(f"M{code + 0.5:g} {y:.1f}h0" for code, y in heights["smr"].dropna().items()),
+            "one": f"M0 {100 - 100 / top:.1f}h{len(names)}",
+            "labels": [f"{top * share:g}" for share in (1, 0.5, 0)],
+        },
+        "by_area": content.model.area is not None,
+    }
+
+
+def area_series(content: Content) -> dict[str, object]:
+    """Which rows make each area's trend. The script takes their figures from the table."""
+    model, risk = content.model, content.risk
+    if (areas := model.setting.areas) is None or (periods := model.setting.periods) is None:
+        return {}
+    strata = [layer_text(model, risk, column) for column in layer_columns(model) if column != model.time]
+    keys = pd.DataFrame(dict(enumerate([areas.codes[risk.index], *strata])))
+    series = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
+    names = [
+        ", ".join(filter(None, [content.names[row], *(texts[row] for texts in strata)]))
+        for row in np.unique(series, return_index=True)[1]
+    ]
+    return {
+        "names": names,
+        "order": sorted(range(len(names)), key=lambda each: natural(names[each])),
+        "seriesOfRow": series.tolist(),
+        "periodOfRow": periods.codes[risk.index].tolist(),
+        "periods": len(periods.axis),
+        "first": int(series[np.argmax(risk["mean"].to_numpy())]),
+        "tops": _TOPS,
+    }
