@@ -26,6 +26,7 @@ ESTIMATORS: dict[str, tuple[str, dict[str, Any], tuple[str, ...]]] = {
     "empirical_bayes": ("empirical_bayes", {}, ()),
     "marshall_global": ("empirical_bayes", {"method": "marshall_global"}, ()),
     "marshall_local": ("empirical_bayes", {"method": "marshall_local"}, ()),
+    "smooth_car": ("smooth_car", {}, ("family",)),
     "robust_negative_binomial": ("robust_negative_binomial", {}, _ROBUST),
     "mquantile": ("mquantile", {}, (*_ROBUST, "quantile")),
     "mquantile_map": (

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from bayesmap.frequentist.kernel import kernel_risk as kernel_risk
     from bayesmap.frequentist.kernel_result import KernelRisk as KernelRisk
     from bayesmap.frequentist.mapping import mquantile_map as mquantile_map
+    from bayesmap.frequentist.quasi_likelihood import smooth_car as smooth_car
     from bayesmap.frequentist.ratios import smr as smr
     from bayesmap.frequentist.regression import negative_binomial as negative_binomial
     from bayesmap.frequentist.regression import poisson as poisson
@@ -27,6 +28,7 @@ _HOMES = {
     "negative_binomial": "frequentist.regression",
     "poisson": "frequentist.regression",
     "robust_negative_binomial": "frequentist.robust",
+    "smooth_car": "frequentist.quasi_likelihood",
     "smr": "frequentist.ratios",
     "plot_maps": "report.side_by_side",
 }

@@ -16,7 +16,9 @@ from bayesmap.results.packing import Arrays, pack_model, pack_table, unpack_mode
 _RISKS = ("mean", "sd", "log_sd", "median")
 
 
-def save(estimate: Estimate, path: PathLike) -> Path:
+def save(
+    estimate: Estimate, path: PathLike, kind: str = "estimate", extra: dict[str, Any] | None = None
+) -> Path:
     optional = {name: getattr(estimate.risks, name) for name in _RISKS} | {"solutions": estimate.solutions}
     arrays = {name: values for name, values in optional.items() if values is not None}
     if len(estimate.params):
@@ -38,7 +40,7 @@ def save(estimate: Estimate, path: PathLike) -> Path:
         "versions": dict(estimate.versions),
     }
     with replacing(path) as scratch:
-        write_record(scratch, "estimate", record, arrays)
+        write_record(scratch, kind, record | (extra or {}), arrays)
     return Path(path)
 
 

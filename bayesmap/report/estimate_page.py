@@ -23,6 +23,7 @@ _STATISTICS = {
     "deviance": "Deviance",
     "log_likelihood": "Log likelihood",
     "aic": "AIC",
+    "bic": "BIC",
     "edf": "Degrees of freedom used",
     "gcv": "Generalised cross-validation",
     "replicates": "Bootstrap replicates",
@@ -177,6 +178,7 @@ def estimate_sections(content: EstimateContent) -> list[Section]:
     found = (
         _findings(content),
         _maps(content),
+        sections.smooths_section(content),
         sections.table_section(content),
         sections.covariates_section(content),
         _curves(content),

@@ -13,6 +13,9 @@ from bayesmap.report.content import Content
 from bayesmap.report.findings import findings
 from bayesmap.report.rows import Count
 from bayesmap.report.scales import FLAG
+from bayesmap.report.smooth_plots import smooth_values
+from bayesmap.results.smooth_methods import SmoothMethods
+from bayesmap.results.smooths import smooths_of
 
 #: A longer table is shown a page at a time.
 PAGE_ROWS = 100
@@ -69,6 +72,12 @@ def borders_section(content: Content) -> Section | None:
     return Section("borders", "Boundaries", borders.border_values(content))
 
 
+def smooths_section(content: Content) -> Section | None:
+    if not (isinstance(content.fit, SmoothMethods) and smooths_of(content.model)):
+        return None
+    return Section("smooths", "Smooth effects", smooth_values(content))
+
+
 def table_section(content: Content) -> Section:
     columns = table_columns(content)
     flagged = content.flagged
@@ -123,6 +132,7 @@ SECTIONS: tuple[Callable[[Content], Section | None], ...] = (
     maps_section,
     trends_section,
     borders_section,
+    smooths_section,
     table_section,
     covariates_section,
     notes_section,

@@ -16,6 +16,8 @@ from bayesmap.results import forecast, quantiles, tables, trends
 from bayesmap.results.alarms import Comparison
 from bayesmap.results.diagnostics import Diagnosis, Mixing, approximate_diagnosis, diagnose
 from bayesmap.results.posterior import Posterior
+from bayesmap.results.smooth_methods import SmoothMethods
+from bayesmap.results.smooths import Sampled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +38,7 @@ class Run:
     versions: dict[str, str]
 
 
-class Fit:
+class Fit(SmoothMethods):
     """The posterior of a `Model`, from `Model.fit` or `bayesmap.load`.
 
     A table from a fit that is approximate or has not converged has a ``status`` column that says so.
@@ -246,6 +248,9 @@ class Fit:
         from bayesmap.results.storage import save
 
         return save(self, path)
+
+    def _effects(self) -> Sampled:
+        return Sampled(self.posterior)
 
     def _heading(self) -> str:
         run = self.run

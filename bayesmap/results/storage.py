@@ -25,6 +25,7 @@ _BYTES_WITH_DERIVED = 500_000_000
 _RESTORERS = {
     "fit": "bayesmap.results.storage",
     "estimate": "bayesmap.frequentist.storage",
+    "smooth_estimate": "bayesmap.frequentist.smooth_estimate",
     "kernel_risk": "bayesmap.frequentist.kernel_result",
     "partition": "bayesmap.results.partition_fit",
     "surface": "bayesmap.results.sampled_surface",

@@ -139,7 +139,7 @@ def tps(
     project: bool | None = None,
     slope: float = 2.5,
 ) -> Smooth:
-    """A thin-plate spline on at most `k` knots. It has no favoured direction, so the columns need one unit."""
+    """A thin-plate spline on at most `k` knots. It favours no direction, so the columns need one unit."""
     inputs = _inputs(setting, name, coordinates, project, k, k)
     spreads = inputs.points.std(axis=0)
     if spreads.max() > _MOST_STRETCH * spreads.min():

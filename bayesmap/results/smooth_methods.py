@@ -1,0 +1,77 @@
+"""The methods for smooth terms, which a Bayesian fit and a PQL estimate share."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from bayesmap.results.smooths import Effects
+
+
+class SmoothMethods:
+    """A `term` is named as in the summary, such as ``"s_aff"``. It can be left out if only one could be meant."""
+
+    def _effects(self) -> "Effects":
+        raise NotImplementedError
+
+    def smooth(
+        self, term: str | None = None, at: pd.DataFrame | None = None, *, size: int = 100, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The factor by which a smooth term multiplies the risk (under a logit link, the odds).
+
+        Parameters
+        ----------
+        at
+            Rows with the term's columns. A surface over the centroids takes the area column, or ``longitude``
+            and ``latitude``, or on a planar map ``x`` and ``y``. By default a grid over the range or the map.
+        size
+            The grid's points along its longer side.
+
+        Returns
+        -------
+        DataFrame
+            The place; the ``estimate``, a geometric mean, with its pointwise ``lower`` and ``upper`` limits and
+            ``log_sd``; a posterior's ``p_exceed``, the probability of being above 1; and whether the place is
+            ``extrapolated``, beyond the range or convex hull of the data.
+        """
+        from bayesmap.results.smooths import smooth_table
+
+        return smooth_table(self, term, at, size, level, as_risk=False)
+
+    def trend(
+        self, term: str | None = None, at: pd.DataFrame | None = None, *, size: int = 100, level: float = 0.95
+    ) -> pd.DataFrame:
+        """As `smooth` for a surface, with the intercept: the risk at average covariates, without local effects."""
+        from bayesmap.results.smooths import smooth_table
+
+        return smooth_table(self, term, at, size, level, as_risk=True)
+
+    def components(self, term: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """The rows of `risk` as ``trend × covariates × local = total``, in geometric means with their limits.
+
+        ``local`` is all the terms that are not smooth. The data fix the total far better than the split.
+        """
+        from bayesmap.results.smooths import component_table
+
+        return component_table(self, term, level)
+
+    def plot_smooth(self, term: str | None = None, **options: Any) -> "Axes":
+        """Draw the curve of ``s(x)`` with its band. The options are ``level``, ``ax`` and ``title``."""
+        from bayesmap.report.smooth_plots import plot_smooth
+
+        return plot_smooth(self, term, **options)
+
+    def plot_trend(self, term: str | None = None, **options: Any) -> "Axes":
+        """Draw `trend`, clipped to the map. The options are ``column``, ``size``, ``ax`` and ``title``."""
+        from bayesmap.report.smooth_plots import plot_trend
+
+        return plot_trend(self, term, **options)
+
+    def plot_components(self, term: str | None = None, **options: Any) -> "Figure":
+        """Map `components` side by side on one scale. The option ``where`` picks a period or stratum."""
+        from bayesmap.report.smooth_plots import plot_components
+
+        return plot_components(self, term, **options)
