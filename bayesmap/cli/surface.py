@@ -159,7 +159,8 @@ def _for_method(method: str, flags: dict[str, Any]) -> dict[str, Any]:
                 else next(each for each in _TAKES if name in _TAKES[each])
             )
             raise InputError(
-                f"The method {method} takes no --{name.replace('_', '-')}. Leave it out, or give --method {other}."
+                f"The method {method} takes no --{name.replace('_', '-')}. Leave it out, "
+                f"or give --method {other}."
             )
     return given
 

@@ -16,6 +16,7 @@ def case_labels(column: pd.Series, rows: Rows, case_value: object, notes: list[s
     """1 for a case and 0 for a control. `case_value` is the label of a case, where that is not plain."""
     codes, texts = distinct_texts(column)
     texts = [_whole(text) for text in texts]
+    plain = {"false", "true"} if column.dtype.kind == "b" else {"0", "1"}
     if (blank := np.isin(texts, list(MISSING_MARKS))[codes]).any():
         raise InputError(
             f"In {rows.describe(blank)}, {column_title(column)} does not say case or control. "
@@ -23,7 +24,10 @@ def case_labels(column: pd.Series, rows: Rows, case_value: object, notes: list[s
         )
     found = list(dict.fromkeys(texts))
     if case_value is not None:
-        if (wanted := _whole(tidy(cell_text(case_value)))) not in found:
+        wanted = _whole(tidy(cell_text(case_value)))
+        if column.dtype.kind == "b":
+            wanted = {"0": "false", "1": "true"}.get(wanted, wanted)
+        if wanted not in found:
             raise InputError(
                 f"No row has {quoted(case_value)} in {column_title(column)}. {suggestion(wanted, found)}"
             )
@@ -36,20 +40,23 @@ def case_labels(column: pd.Series, rows: Rows, case_value: object, notes: list[s
             )
         if unknown.any():
             raise InputError(
-                f"It is not plain which of {listing(map(quoted, found))} in {column_title(column)} marks a case. "
+                f"It is not plain which of {listing(map(quoted, found))} in {column_title(column)} marks a "
+                "case. "
                 f"Say with {_OPTION}."
             )
     case = np.isin(texts, list(cases))[codes]
     if min(case.sum(), (~case).sum()) < 2:
         raise InputError(
             f"There {'is' if case.sum() == 1 else 'are'} {counted(case.sum(), 'case')} and "
-            f"{counted((~case).sum(), 'control')} in {column_title(column)}. A surface needs at least two of each."
+            f"{counted((~case).sum(), 'control')} in {column_title(column)}. "
+            "A surface needs at least two of each."
         )
     # Two labels, one of them named by the user, leave nothing assumed.
-    if set(found) != {"0", "1"} and (case_value is None or len(found) > 2):
+    if set(found) != plain and (case_value is None or len(found) > 2):
         others = listing(quoted(text) for text in found if text not in cases)
         notes.append(
-            f"In {column_title(column)}, took {listing(map(quoted, sorted(cases)))} for a case and {others} for a control."
+            f"In {column_title(column)}, took {listing(map(quoted, sorted(cases)))} for a case and {others} "
+            "for a control."
         )
     return case.astype(float)
 

@@ -49,7 +49,8 @@ class Axes:
             pairs = np.empty(0)
         if pairs.ndim != 2 or pairs.shape[1] != 2:
             raise InputError(
-                f"Give {role} as pairs of numbers, or as a table with the columns {quoted(self.names[0])} and "
+                f"Give {role} as pairs of numbers, or as a table with the columns {quoted(self.names[0])} "
+                "and "
                 f"{quoted(self.names[1])}."
             )
         return _columns(pd.DataFrame(pairs, columns=list(self.names)), self.names, [])
@@ -122,12 +123,14 @@ def read_places(
         if stated is not None and stated.is_geographic:
             plane = plane_for(pairs, names, True, notes)
             notes.append(
-                f"The map is in degrees, so {quoted(names[0])} and {quoted(names[1])} were projected to kilometres. "
+                f"The map is in degrees, so {quoted(names[0])} and {quoted(names[1])} were projected to "
+                "kilometres. "
                 "To use them as they are, give project=False."
             )
         elif stated is None and abs(pairs[:, 1]).min() > max(10, np.ptp(pairs, axis=0).max()):
             notes.append(
-                f"Columns {quoted(names[0])} and {quoted(names[1])} could be longitude and latitude, but nothing says "
+                f"Columns {quoted(names[0])} and {quoted(names[1])} could be longitude and latitude, "
+                "but nothing says "
                 "so, and they were not projected. If they are, give project=True; if not, project=False."
             )
     known = _DEGREES if plane.centre is not None else crs.to_wkt() if crs else None
@@ -159,7 +162,8 @@ def _columns(table: pd.DataFrame, names: Sequence[str], notes: list[str]) -> np.
         if (bad := ~(abs(values) < 1e15)).any():
             fault = "missing" if np.isnan(values).any() else "too large"
             raise InputError(
-                f"The coordinate {quoted(name)} is {fault} in {rows.describe(bad)}. Correct it, or take those rows out."
+                f"The coordinate {quoted(name)} is {fault} in {rows.describe(bad)}. Correct it, "
+                "or take those rows out."
             )
     return pairs
 
@@ -167,6 +171,7 @@ def _columns(table: pd.DataFrame, names: Sequence[str], notes: list[str]) -> np.
 def _point_geometry(geometry: Any, role: str) -> np.ndarray:
     if (bad := ((geometry.geom_type != "Point") | geometry.is_empty).to_numpy()).any():
         raise InputError(
-            f"In {Rows(geometry).describe(bad)} of {role}, the geometry is not a point. Give each row one point."
+            f"In {Rows(geometry).describe(bad)} of {role}, the geometry is not a point. "
+            "Give each row one point."
         )
     return _columns(pd.DataFrame({"x": geometry.x.to_numpy(), "y": geometry.y.to_numpy()}), ("x", "y"), [])

@@ -49,7 +49,8 @@ def read_points(
     """The arguments are those of `bayesmap.frequentist.kernel_risk`. No row is ever dropped."""
     if not isinstance(data, pd.DataFrame):
         raise InputError(
-            f"The data must be a pandas DataFrame, not a {type(data).__name__}. Read a file with bayesmap.read."
+            f"The data must be a pandas DataFrame, not a {type(data).__name__}. "
+            "Read a file with bayesmap.read."
         )
     if not len(data):
         raise InputError("The data have no rows. Check the file, or the filter that was applied to it.")
@@ -75,7 +76,8 @@ def read_points(
     distances = np.hypot(*(xy - np.median(places, axis=0)).T)
     if (stray := distances > _STRAY * np.quantile(np.unique(distances), 0.9)).any():
         notes.append(
-            f"The place in {rows.describe(stray)} is very far from the rest, and was kept. Check for a failed geocode."
+            f"The place in {rows.describe(stray)} is very far from the rest, and was kept. "
+            "Check for a failed geocode."
         )
     if window is None:
         region = Window.around(xy)
@@ -89,12 +91,15 @@ def read_points(
 def _note_on_outsiders(outside: np.ndarray, case: np.ndarray, rows: Rows) -> list[str]:
     if outside.all():
         raise InputError(
-            f"All {len(outside):,} points lie outside the window. Check that both have the same coordinate system "
+            f"All {len(outside):,} points lie outside the window. "
+            "Check that both have the same coordinate system "
             "and units, and that x and y are not swapped."
         )
     if not (number := int(outside.sum())):
         return []
     return [
-        f"{counted(number, 'point')} ({counted(int(case[outside].sum()), 'case')}) {'lies' if number == 1 else 'lie'} "
-        f"outside the window: {rows.describe(outside)}. Such points count in the estimate, which is mapped only inside."
+        f"{counted(number, 'point')} ({counted(int(case[outside].sum()), 'case')}) "
+        f"{'lies' if number == 1 else 'lie'} "
+        f"outside the window: {rows.describe(outside)}. Such points count in the estimate, "
+        "which is mapped only inside."
     ]

@@ -56,10 +56,10 @@ def kernel_risk(
         ``"nadaraya_watson"``, ``"local_linear"``, ``"gam_nadaraya_watson"``, ``"gam_local_linear"`` or
         ``"plugin"``. The local linear estimate is not confined to [0, 1].
     bandwidth
-        The kernel's standard deviation, or the criterion of cross-validation that chooses it: ``"likelihood"``,
-        ``"least_squares"`` or ``"weighted_least_squares"``. Only Nadaraya-Watson has all three; for any of them,
-        the other methods use their one criterion, and the result's ``criterion`` names it. The plug-in estimator
-        also takes a pair, for cases and for controls.
+        The kernel's standard deviation, or the criterion of cross-validation that chooses it:
+        ``"likelihood"``, ``"least_squares"`` or ``"weighted_least_squares"``. Only Nadaraya-Watson has all
+        three; for any of them, the other methods use their one criterion, and the result's ``criterion``
+        names it. The plug-in estimator also takes a pair, for cases and for controls.
     covariates
         Columns to adjust for, in the two GAMs.
     window
@@ -75,8 +75,8 @@ def kernel_risk(
     exact
         Whether to sum over every pair and not bin. By default it does so up to 2,000 points.
     simulations, seed
-        For the tolerance contours and the global test, which are computed when first asked for. By default there
-        are 999, or 199 with more than 10,000 points.
+        For the tolerance contours and the global test, which are computed when first asked for. By default
+        there are 999, or 199 with more than 10,000 points.
 
     Examples
     --------
@@ -108,7 +108,8 @@ def kernel_risk(
     limits.check("SIMULATIONS", settings.simulations, "The number of simulations", "Ask for fewer")
     if given and min(given) < 1e-9 * points.window.extent:
         raise InputError(
-            f"The bandwidth {min(given):g} is too small for this map. Give it in the units of the coordinates."
+            f"The bandwidth {min(given):g} is too small for this map. "
+            "Give it in the units of the coordinates."
         )
     adjustment = Adjustment.of(points)
     search = None

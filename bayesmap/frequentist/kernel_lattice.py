@@ -1,8 +1,8 @@
 """Gaussian kernel sums in linear time, by binning on a lattice.
 
-A Gaussian of width h is two of width h/√2 in turn: one spreads each point over the nodes near it, and the other
-gathers the nodes near each target. The trapezoid rule is nearly exact for Gaussians, so with nodes 0.6 h apart a
-pair's weight is right to 5 parts in a million up to 4 h apart. No weight is negative.
+A Gaussian of width h is two of width h/√2 in turn: one spreads each point over the nodes near it, and the
+other gathers the nodes near each target. The trapezoid rule is nearly exact for Gaussians, so with nodes 0.6
+h apart a pair's weight is right to 5 parts in a million up to 4 h apart. No weight is negative.
 """
 
 import math
@@ -69,7 +69,8 @@ def _spread_and_gather(
         for node in range(len(lattice)):
             nodes[node] = 0.0
         for point in range(values.shape[1]):
-            if (value := values[column, point]) == 0:
+            value = values[column, point]
+            if value == 0:
                 continue
             lower, upper = load(up, point * _WIDTH), load(up, point * _WIDTH + LANES)
             for step in range(_WIDTH):

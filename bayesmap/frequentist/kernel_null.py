@@ -16,8 +16,8 @@ _MOST_PLACES = 2_000
 class Null:
     """Labels that owe nothing to place (Kelsall and Diggle 1998).
 
-    Without covariates they are the study's own, shuffled. With them they are drawn from the logistic regression,
-    whose probabilities are `chance`.
+    Without covariates they are the study's own, shuffled. With them they are drawn from the logistic
+    regression, whose probabilities are `chance`.
     """
 
     case: np.ndarray
@@ -57,12 +57,15 @@ class Null:
             gap = statistic(labels) - observed
             below += (gap < -1e-9).sum(axis=1)
             above += (gap > 1e-9).sum(axis=1)
-        return 0.5 + (below - above) / (2 * self.simulations), 1 - below / (self.simulations + 1)
+        return 0.5 + (below - above) / (2 * self.simulations), (self.simulations + 1 - below) / (
+            self.simulations + 1
+        )
 
     def global_p_value(self, sources: Sources, bandwidths: np.ndarray) -> float:
         """Of the mean squared smoothed residual, standardised, at whichever of the bandwidths it is largest.
 
-        Each simulation picks its own largest, so that looking at several bandwidths does not flatter the result.
+        Each simulation picks its own largest, so that looking at several bandwidths does not flatter the
+        result.
         """
         smoother, places = (
             Smoother(sources, False, self.weights),

@@ -98,7 +98,7 @@ class GlobalTest:
 
     def __repr__(self) -> str:
         finding = (
-            "Risk varies from place to place"
+            "There is evidence that risk varies from place to place"
             if self.p_value <= 0.05
             else "There is no clear evidence that risk varies"
         )
@@ -119,7 +119,8 @@ class KernelRisk(Surface):
     Attributes
     ----------
     bandwidth : float
-        The kernel's standard deviation; for the plug-in estimator that of the cases, and `bandwidths` has both.
+        The kernel's standard deviation; for the plug-in estimator that of the cases, and `bandwidths` has
+        both.
     criterion : str or None
         The criterion that chose it.
     """
@@ -168,8 +169,8 @@ class KernelRisk(Surface):
     def global_test(self) -> GlobalTest:
         """Test for any variation in risk, by simulating under a constant one.
 
-        A chosen bandwidth has seen the labels, so the test has five of its own, from a half to a thirty-second of
-        the spread of the points. A finite bandwidth that was given is used as it is.
+        A chosen bandwidth has seen the labels, so the test has five of its own, from a half to a
+        thirty-second of the spread of the points. A finite bandwidth that was given is used as it is.
         """
         return self._global_test
 
@@ -178,16 +179,25 @@ class KernelRisk(Surface):
         """What the bandwidth says, in plain words."""
         unit, beyond = self.points.axes.unit, " beyond the covariates" * bool(self.adjustment.names)
         if self.constant:
-            return f"The data support a constant risk{beyond}: no finite bandwidth does better in cross-validation."
+            return (
+                f"The data support a constant risk{beyond}: "
+                "no finite bandwidth does better in cross-validation."
+            )
         how = (
             "as given"
             if self.criterion is None
             else f"chosen by {self.criterion.replace('_', ' ')} cross-validation"
         )
         if self.bandwidth == np.inf:
-            return f"The bandwidth is infinite, {how}, so the surface is {'a plane' if self._smoother.linear else 'constant'}."
+            return (
+                f"The bandwidth is infinite, {how}, so the surface is "
+                f"{'a plane' if self._smoother.linear else 'constant'}."
+            )
         if self.method == "plugin":
-            return f"The bandwidths are {self.bandwidth:.3g}{unit} for cases and {self.bandwidths[1]:.3g}{unit} for controls, {how}."
+            return (
+                f"The bandwidths are {self.bandwidth:.3g}{unit} for cases and "
+                f"{self.bandwidths[1]:.3g}{unit} for controls, {how}."
+            )
         return f"The bandwidth is {self.bandwidth:.3g}{unit}, {how}."
 
     def diagnose(self) -> Diagnosis:
@@ -198,8 +208,10 @@ class KernelRisk(Surface):
         )
         if not self.estimate.converged:
             verdict = (
-                "Not converged: local scoring has not settled, as happens where only cases or only controls are near, "
-                "or a covariate separates them. Do not rely on these results. Give a larger bandwidth= (--bandwidth)."
+                "Not converged: local scoring has not settled, "
+                "as happens where only cases or only controls are near, "
+                "or a covariate separates them. Do not rely on these results. "
+                "Give a larger bandwidth= (--bandwidth)."
             )
         return Diagnosis(self.estimate.converged, False, verdict, pd.DataFrame, "")
 
@@ -310,8 +322,10 @@ class KernelRisk(Surface):
 
 def _notes_on_search(estimate: Estimate) -> list[str]:
     return [
-        f"Cross-validation chose the smallest bandwidth that it tried{'' if group == 'everyone' else f' for the {group}'}, "
-        f"{chosen:.3g}, as it does when people share addresses. The surface may be too rough: try a larger bandwidth= (--bandwidth)."
+        "Cross-validation chose the smallest bandwidth that it "
+        f"tried{'' if group == 'everyone' else f' for the {group}'}, "
+        f"{chosen:.3g}, as it does when people share addresses. The surface may be too rough: "
+        "try a larger bandwidth= (--bandwidth)."
         for (group, curve), chosen in zip(estimate.curves.items(), estimate.bandwidths, strict=False)
         if chosen == curve.index[0] and len(curve) > 1
     ]

@@ -55,6 +55,9 @@ def local_scoring(
         logits = np.clip(smooth[:, 0] + rough @ slopes, -_LARGEST_LOGIT, _LARGEST_LOGIT)
         if converged := bool(abs(expit(logits) - chance).max() < _TOLERANCE):
             break
+    # A slope that only the limit on the logits holds back has no finite estimate.
+    runaway = (abs(logits) == _LARGEST_LOGIT) & (abs(design @ slopes) > _LARGEST_LOGIT / 2)
+    converged = converged and not runaway.any()
     return Scoring(chosen, curve, weights, adjusted - design @ slopes, slopes, converged)
 
 
@@ -67,5 +70,7 @@ def slope_errors(smoother: Smoother, bandwidth: float, design: np.ndarray) -> tu
     spread = linear_map.T / weights
     covariance = linear_map @ spread
     overlap = (smoother.at(places, bandwidth, spread) * weights * rough).sum()
-    added = 2 * design.shape[1] - 2 * overlap - ((rough.T @ (weights * rough)) * covariance).sum()
+    added = (
+        2 * np.trace(linear_map @ rough) - 2 * overlap - ((rough.T @ (weights * rough)) * covariance).sum()
+    )
     return np.sqrt(np.diag(covariance)), float(added)

@@ -7,7 +7,8 @@ import numpy as np
 
 from bayesmap.frequentist.kernel_sums import Sources
 
-# On the local slopes, in squared extents of the data. Where the near points lie on a line it keeps the plane defined.
+# On the local slopes, in squared extents of the data. Where the near points lie on a line it keeps the plane
+# defined.
 _RIDGE = 1e-13
 _VALUES_AT_ONCE = 8_000_000
 

@@ -12,7 +12,8 @@ _FEW_PAIRS = 4_000_000
 _BLOCK = 100_000
 # Binning loses the far tail of the kernel, which is all that a target with so little weight has.
 _LEAST_BINNED = 1e-3
-# A log weight this far below the nearest point's is lost in rounding. The floor avoids slow subnormal numbers.
+# A log weight this far below the nearest point's is lost in rounding. The floor avoids slow subnormal
+# numbers.
 _DEPTH, _FLOOR = 40.0, -200.0
 
 
@@ -39,7 +40,7 @@ class Sources:
         """
         places = self.xy if targets is None else targets
         own = np.arange(len(self)) if targets is None else None
-        if self.exact or len(self) * len(places) <= _FEW_PAIRS:
+        if self.exact or len(self) * len(places) * len(bandwidths) <= _FEW_PAIRS:
             return self._direct(columns, bandwidths, places, own)
         from bayesmap.frequentist.kernel_lattice import lattice_sums
 

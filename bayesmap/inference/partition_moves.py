@@ -53,7 +53,8 @@ def _accepted(sites: Sites, state: State, rng: np.random.Generator, log_ratio: f
 
 @internal
 def _birth(sites: Sites, state: State, rng: np.random.Generator) -> None:
-    if (cells := state.counts[CELLS]) == len(state.slots):
+    cells = state.counts[CELLS]
+    if cells == len(state.slots):
         return
     if sites.on_graph:
         first, second = float(_below(rng, len(state.key))), _rank(rng)
@@ -69,7 +70,8 @@ def _birth(sites: Sites, state: State, rng: np.random.Generator) -> None:
 
 @internal
 def _death(sites: Sites, state: State, rng: np.random.Generator) -> None:
-    if (cells := state.counts[CELLS]) == 1:
+    cells = state.counts[CELLS]
+    if cells == 1:
         return
     place = _below(rng, cells)
     slot = state.slots[place]

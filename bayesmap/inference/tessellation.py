@@ -1,8 +1,8 @@
 """Which cell each site belongs to, kept up to date as centres come and go, and undone on rejection.
 
-A site is a place in the plane or an area of a graph, and joins the centre with the least key. In the plane the
-key is the squared distance. On a graph it is the number of borders crossed plus the centre's rank in [0, 1),
-which settles ties. The sites that no centre reaches form one cell for each connected component.
+A site is a place in the plane or an area of a graph, and joins the centre with the least key. In the plane
+the key is the squared distance. On a graph it is the number of borders crossed plus the centre's rank in [0,
+1), which settles ties. The sites that no centre reaches form one cell for each connected component.
 """
 
 import math
@@ -122,7 +122,8 @@ def add(sites: Sites, state: State, slot: int) -> None:
         return
     xy, key, size = address(sites.xy), address(state.key), len(state.key)
     for site in range(size):
-        if (square := (xy[site] - first) ** 2 + (xy[size + site] - second) ** 2) < key[site]:
+        square = (xy[site] - first) ** 2 + (xy[size + site] - second) ** 2
+        if square < key[site]:
             _assign(state, site, slot, square)
 
 
@@ -179,7 +180,7 @@ def _log_marginal(sites: Sites, events: float, exposure: float) -> float:
 @inlined
 def _shift(state: State, cell: int, events: float, exposure: float) -> None:
     trial = address(state.trial)
-    if not address(state.is_touched)[cell]:
+    if not state.is_touched[cell]:
         state.touched[state.counts[TOUCHED]], state.is_touched[cell] = cell, True
         state.counts[TOUCHED] += 1
         trial[3 * cell], trial[3 * cell + 1] = state.totals[cell, 0], state.totals[cell, 1]

@@ -56,7 +56,10 @@ class GraphPartition(Model):
             raise InputError(
                 f"max_cells= is {asked:,}, but there are only {counted(size, 'area')}. Lower it."
             )
-        self.max_cells, self.formula = asked, f"{formula_name(cases)} ~ partition({formula_name(str(self.area))})"
+        self.max_cells, self.formula = (
+            asked,
+            f"{formula_name(cases)} ~ partition({formula_name(str(self.area))})",
+        )
         # The cells carry the whole risk, so there is no intercept.
         self.coefficients = replace(self.coefficients, intercept=False)
         counts, used = self.outcome.counts, self.outcome.informative

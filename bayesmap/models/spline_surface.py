@@ -85,7 +85,8 @@ class SplineSurface(PointModel):
         distances = self._distance(points.xy)
         if distances.min() > points.window.extent:
             raise InputError(
-                "The source is further from everyone than the map is wide. Give it in the points' coordinates."
+                "The source is further from everyone than the map is wide. "
+                "Give it in the points' coordinates."
             )
         if reach is None:
             return float(f"{np.quantile(distances[distances > 0], _SHARE_IN_REACH):.2g}")
@@ -107,7 +108,8 @@ class SplineSurface(PointModel):
                 (SOURCE, "=", f"exp(−(distance to the source / {self.reach:g}{self.points.axes.unit})²)")
             )
             remarks.append(
-                "β[source] is the log odds ratio at the source against far from it. It is evidence only if the source "
+                "β[source] is the log odds ratio at the source against far from it. "
+                "It is evidence only if the source "
                 "and its reach were named before the map was seen."
             )
         heading = f"{self.title}  ({self.points.summary})"

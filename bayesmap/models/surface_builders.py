@@ -41,7 +41,8 @@ def case_control(
     source
         A suspected source in the data's coordinates: a pair or a table. Of several, the nearest counts.
     reach
-        The distance at which its effect has fallen to 37%. By default, that within which 2% of the people live.
+        The distance at which its effect has fallen to 37%. By default, that within which 2% of the people
+        live.
     spline, k
         The thin-plate spline ``"tps"`` or the tensor product ``"te"``, and its size.
     priors
@@ -80,23 +81,23 @@ def partition(
 ) -> Any:
     """A partition model: risk is constant within cells whose number and places are unknown.
 
-    It finds sharp edges that smoothers blur. With `expected` or `population` it is the model for counts by area
-    of Knorr-Held and Raßer (2000), whose fit is a `Fit` that also has ``borders()``. Otherwise it is the Voronoi
-    model for points in Clark and Lawson (2002), whose fit is a `Surface`.
+    It finds sharp edges that smoothers blur. With `expected` or `population` it is the model for counts by
+    area of Knorr-Held and Raßer (2000), whose fit is a `Fit` that also has ``borders()``. Otherwise it is the
+    Voronoi model for points in Clark and Lawson (2002), whose fit is a `Surface`.
 
     Parameters
     ----------
     max_cells
-        The number of cells is uniform from 1 to this: by default 50 for points, and for areas their number, up
-        to 200.
+        The number of cells is uniform from 1 to this: by default 50 for points, and for areas their number,
+        up to 200.
     priors
         A Beta for ``"cell_probability"`` with points, or a Gamma for ``"cell_risk"`` with areas.
     case, coords, window, case_value, project
         For points, as in `bayesmap.frequentist.kernel_risk`.
     soft, covariates, cells, temperature
-        The soft approximation for points, which NUTS samples and which takes covariates. It has a fixed number of
-        `cells` (8), weighted by ``softmax(-distance² / temperature)``; the temperature is by default a quarter of
-        a cell's mean area.
+        The soft approximation for points, which NUTS samples and which takes covariates. It has a fixed
+        number of `cells` (8), weighted by ``softmax(-distance² / temperature)``; the temperature is by
+        default a quarter of a cell's mean area.
     cases, area, graph, expected, population, suppressed
         For areas, as in `bym`. The columns are by default "observed" and "id".
     """

@@ -55,7 +55,7 @@ class Voronoi(PointModel):
             n_cells = pm.DiscreteUniform("n_cells", 1, most)
             start = window.scatter(np.random.default_rng(0), most)
             centres = pm.Uniform("centres", low, high, dims=("cell", "axis"), initval=start)
-            x, y = centres[:, :1], centres[:, 1:]
+            x, y = centres[:, 0, None], centres[:, 1, None]
             x0, y0, x1, y1 = window.edges[window.edges[:, 1] != window.edges[:, 3]].T
             crossings = pt.neq(pt.lt(y, y0), pt.lt(y, y1)) & pt.lt(x, x0 + (y - y0) * (x1 - x0) / (y1 - y0))
             # With this, the centres are uniform on the window and not on its box.
@@ -153,7 +153,8 @@ class SoftVoronoi(PointModel):
             ],
             [("centres", "~", "Uniform on the window's box"), ("cell_effect", "~", "Normal(0, 1)")],
             [
-                "The number of cells is fixed and their edges are blurred, unlike those of the exact partition model."
+                "The number of cells is fixed and their edges are blurred, "
+                "unlike those of the exact partition model."
             ],
             {"cell_sigma": "standard deviation of the cells' log odds"},
         )

@@ -44,6 +44,7 @@ def plot_surface(
     size: int = SIZE,
     contours: bool = True,
     show_points: bool = False,
+    withhold: bool = False,
     ax: "Axes | None" = None,
     title: str | None = None,
 ) -> "Axes":
@@ -59,7 +60,9 @@ def plot_surface(
         Whether to outline where risk is clearly high (solid) or low (dashed): the 95% tolerance contours of a
         kernel estimate, or a posterior probability of 95%.
     show_points
-        Whether to mark every address. Otherwise a kernel estimate is greyed out where it would point to one.
+        Whether to mark every address.
+    withhold
+        Whether to grey out the places where a kernel estimate points to an address, as the report does.
     ax, title
         The axes to draw on, and a title in place of the column's description.
     """
@@ -76,7 +79,7 @@ def plot_surface(
 
         ax = pyplot.subplots(figsize=figure_size(north - south, east - west), layout="constrained")[1]
     scale = _scale(surface, column, figures[inside])
-    blank = np.zeros(grid.near.shape, bool) if show_points else surface.revealing(grid)
+    blank = surface.revealing(grid) if withhold else np.zeros(grid.near.shape, bool)
 
     def image(values: Any) -> np.ndarray:
         return np.ma.masked_invalid(np.where(blank, np.nan, grid.image(values)))

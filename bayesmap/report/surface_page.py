@@ -85,6 +85,8 @@ def surface_findings(content: SurfaceContent) -> list[Finding]:
             claim = f"No place has a risk that is clearly {level}."
             detail = f"None reaches a probability of {flag:.0%}. With few cases, a real excess can go unseen."
         found = [Finding(claim, detail)]
+        if surface.one_cell:
+            found.append(Finding(surface.one_cell, "One cell means the same risk everywhere."))
     else:
         test = surface.global_test()
         claim, detail = repr(test).split(": ")
@@ -99,8 +101,10 @@ def surface_findings(content: SurfaceContent) -> list[Finding]:
         if high or low:
             found.append(
                 Finding(
-                    f"The estimate is above its 95% tolerance limits in {_share(high)} of the window, and below in {_share(low)}.",
-                    "Under a constant risk about 2.5% lies beyond each limit by chance, and more at a chosen bandwidth.",
+                    f"The estimate is above its 95% tolerance limits in {_share(high)} of the window, "
+                    f"and below in {_share(low)}.",
+                    "Under a constant risk about 2.5% lies beyond each limit by chance, "
+                    "and more at a chosen bandwidth.",
                 )
             )
     least, most = (
@@ -147,13 +151,16 @@ def _maps_section(content: SurfaceContent) -> Section:
         else "Among estimates from labels that owe nothing to place. This is not the probability of an excess.",
     }
     options = {"threshold": content.threshold, "size": content.size, "show_points": content.show_points}
+    options["withhold"] = not content.show_points
+
+    def draw(column: str, ax: Any) -> None:
+        surface.plot(column, ax=ax, **options)
+
+    size = contours.figure_size(north - south, east - west)
     pictures = [
         (
             contours.column_title(surface, column, content.threshold),
-            contours.picture(
-                lambda ax, draw=partial(surface.plot, column, **options): draw(ax=ax),  # type: ignore[misc]
-                contours.figure_size(north - south, east - west),
-            ),
+            contours.picture(partial(draw, column), size),
             caption,
         )
         for column, caption in captions.items()
@@ -166,7 +173,8 @@ def _maps_section(content: SurfaceContent) -> Section:
     )
     if not content.show_points and (surface.revealing(grid) & grid.inside).any():
         remark += (
-            " Grey squares are withheld, because at this bandwidth the estimate there could point to one."
+            " Grey squares are withheld, because at this bandwidth the estimate there could point to one. "
+            "A larger bandwidth shows more."
         )
     return Section("surface", "Maps", {"pictures": pictures, "remark": remark})
 
@@ -185,7 +193,7 @@ def _notes(content: SurfaceContent) -> list[str]:
 
 
 def render_surface_report(content: SurfaceContent, title: str | None) -> bytes:
-    surface, shared = content.fit, content
+    surface = content.fit
     cases = int(surface.points.case.sum())
     figures = [[wording.whole(cases), "cases"], [wording.whole(len(surface.points.case) - cases), "controls"]]
     parts = [
@@ -200,7 +208,7 @@ def render_surface_report(content: SurfaceContent, title: str | None) -> bytes:
     if len(slopes := content.slopes):
         parts.append(Section("odds", "Covariates", {"rows": list(slopes.itertuples())}))
     parts.append(Section("notes", "Notes on the data", {"notes": _notes(content)}, cautioned=False))
-    like_content: Any = shared
+    like_content: Any = content
     if content.bayesian:
         parts += [
             build(like_content)

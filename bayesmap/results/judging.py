@@ -27,7 +27,8 @@ class Judged:
         chains, samples = self.shape[0], self.shape[0] * self.shape[1]
         # The data can settle the number of cells, and R-hat is undefined for a constant.
         named = {name: draws for name, draws in self.parameters.items() if name != "n_cells" or np.ptp(draws)}
-        parameters = mixing(np.array(list(named.values()), float).reshape(len(named), samples), chains)
+        stacked = np.array(list(named.values()), float).reshape(len(named), samples)
+        parameters = mixing(stacked, chains) if named else np.empty((0, 3))
         risks = by_chunk(lambda places: mixing(self.log_risk(places), chains), self.n_places, samples)
         return Mixing(list(named), parameters, risks, self.divergent)
 

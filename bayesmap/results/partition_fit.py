@@ -62,8 +62,8 @@ class PartitionFit(Fit):
         """A row for each pair of neighbours, the likeliest boundary first.
 
         ``p_boundary`` is the probability that the two lie in different cells. ``higher`` is the id of the one
-        whose risk is probably higher, ``lower`` that of the other, and ``ratio`` is the median of the ratio of
-        their risks, with its interval.
+        whose risk is probably higher, ``lower`` that of the other, and ``ratio`` is the median of the ratio
+        of their risks, with its interval.
         """
         first, second, figures = self._border_figures(level)
         assert self.model.graph is not None

@@ -80,6 +80,17 @@ class SampledSurface(Surface):
         method = "soft" if self.model.kind == "soft_voronoi" else self.run.method
         return self._judged.diagnosis(self._mixing or self._judged.mixing(), method, self.run.automatic)
 
+    @property
+    def one_cell(self) -> str:
+        """For the exact partition model, a sentence on the probability of a constant risk."""
+        if "n_cells" not in self.samples:
+            return ""
+        share, prior = np.mean(self.samples["n_cells"] == 1), 1 / self.model.options["max_cells"]
+        return (
+            f"The probability of a single cell is {'under 1%' if share < 0.01 else f'{share:.0%}'}; it was "
+            f"{100 * prior:.3g}% before the data."
+        )
+
     def describe(self) -> Description:
         return self.model.describe()
 
@@ -144,7 +155,7 @@ class SampledSurface(Surface):
     def _sentences(self) -> list[str]:
         run = self.run
         made = f"{run.method}; {counted(run.chains, 'chain')} of {run.draws:,} draws; seed {run.seed}"
-        return [f"{self.diagnose().verdict}  ({made})"]
+        return [f"{self.diagnose().verdict}  ({made})", *filter(None, [self.one_cell])]
 
 
 def restore(record: dict[str, Any], arrays: Arrays, file: Any) -> SampledSurface:

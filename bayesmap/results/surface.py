@@ -25,9 +25,9 @@ SIZE = 100
 class Surface(ABC):
     """The probability that a person at a place is a case, and the relative risk that follows from it.
 
-    The relative risk is the odds of a case there over the odds in the whole study. With covariates, both are those
-    of a person whose covariates are at their means. A table from a fit that has not converged has a ``status``
-    column that says so.
+    The relative risk is the odds of a case there over the odds in the whole study. With covariates, both are
+    those of a person whose covariates are at their means. A table from a fit that has not converged has a
+    ``status`` column that says so.
     """
 
     def __init__(self, adjustment: Adjustment, notes: tuple[str, ...]) -> None:
@@ -54,10 +54,10 @@ class Surface(ABC):
     ) -> pd.DataFrame:
         """The surface on a grid clipped to the window, with `size` cells along its longer side, or `at` points.
 
-        The columns are the coordinates, ``probability``, ``relative_risk`` and ``p_exceed``. From a Bayesian model
-        these are the posterior mean, median and probability of passing `threshold`, and there are also the limits
-        ``lower`` and ``upper``. From a kernel estimate, ``p_exceed`` is the share of simulations under a constant
-        risk that give a lower estimate, and there is also the one-sided ``p_value``.
+        The columns are the coordinates, ``probability``, ``relative_risk`` and ``p_exceed``. From a Bayesian
+        model these are the posterior mean, median and probability of passing `threshold`, and there are also
+        the limits ``lower`` and ``upper``. From a kernel estimate, ``p_exceed`` is the share of simulations
+        under a constant risk that give a lower estimate, and there is also the one-sided ``p_value``.
         """
         axes = self.points.axes
         if at is None:
