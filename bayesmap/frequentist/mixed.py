@@ -1,7 +1,8 @@
 """The linear mixed model that each round of PQL fits to the working response (Breslow and Clayton 1993).
 
-``z = D β + A u + e``. The dense ``D`` holds the covariates and splines, whose penalty ``F`` is diagonal, and the
-sparse ``A`` the area effects. The errors have variance ``1 / mean``, plus ``1 / theta`` for a negative binomial.
+``z = D β + A u + e``. The dense ``D`` holds the covariates and splines, whose penalty ``F`` is diagonal, and
+the sparse ``A`` the area effects. The errors have variance ``1 / mean``, plus ``1 / theta`` for a negative
+binomial.
 """
 
 from copy import copy
@@ -164,7 +165,7 @@ class Solution:
     def with_effects(
         self, columns: np.ndarray, design: sparse.csr_array | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """``columns @ β + design @ u`` and its variance. The design is by default that of the model's rows."""
+        """``columns @ β + design @ u`` and its variance. By default the design is the model's own."""
         if design is None:
             design, own = self.absorbed.design, self._own_variances
         else:

@@ -1,4 +1,4 @@
-"""Penalised quasi-likelihood: REML for the sigmas at a fixed working response, in turn with a new response."""
+"""Penalised quasi-likelihood: REML for the sigmas at a fixed working response, then a new response."""
 
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -24,7 +24,7 @@ _SAME = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """Coordinates for the free parameters: logarithmic, but linear near the boundary, which is thus in reach."""
+    """Coordinates for the free parameters: logarithmic, but linear near the boundary, to reach it."""
 
     mixed: Mixed
     names: tuple[str, ...]
@@ -150,7 +150,7 @@ def iterate(search: Search, start: Values, log_risks: np.ndarray | None = None) 
 
 
 def best_run(search: Search, start: Values) -> Run:
-    """Try the straightest trend and the weakest area effects as well, since the two can stand in for each other."""
+    """Try the straightest trend and the weakest area effects as well, since each can mimic the other."""
     run, mixed = iterate(search, start), search.mixed
     splines = [name for name in search.names if name in mixed.spline_sigmas]
     others = [name for name in search.names if name not in splines and not mixed.is_share(name)]

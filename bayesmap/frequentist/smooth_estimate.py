@@ -29,7 +29,7 @@ class SmoothEstimate(Estimate, SmoothMethods):
     scaled: bool = True
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """The coefficients, then the other parameters, with intervals on the log scale or a mixing's logit."""
+        """The coefficients, then the other parameters, with intervals on the log or logit scale."""
         table, ends = super().summary(level), ndtri(tail_points(level)[[0, 2]])
         for each in (each for term in self.model.terms for each in term.hyperparameters):
             share = self.parameters[each.name]
@@ -39,7 +39,7 @@ class SmoothEstimate(Estimate, SmoothMethods):
         return table
 
     def predict(self, data: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
-        """The risk's ``mean``, ``sd``, ``lower`` and ``upper`` for new rows, which need the formula's columns."""
+        """The risk's ``mean``, ``sd``, ``lower`` and ``upper`` for rows with the formula's columns."""
         solution, ends = self._solution, ndtri(tail_points(level)[[0, 2]])
         mixed, coefficients = solution.mixed, self.model.coefficients
         new, centred = self.model.new_rows(data)

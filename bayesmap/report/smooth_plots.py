@@ -83,7 +83,7 @@ def plot_smooth(
     return ax
 
 
-def plot_trend(
+def plot_surface(
     result: Any,
     term: str | None = None,
     *,
@@ -92,7 +92,7 @@ def plot_trend(
     ax: "Axes | None" = None,
     title: str | None = None,
 ) -> "Axes":
-    """Draw a column of `trend` within the map, or within the data's convex hull if it is not on a map."""
+    """Draw a column of `surface` within the map, or within the data's convex hull if it is not on a map."""
     from matplotlib.collections import PathCollection
     from matplotlib.path import Path
 
@@ -160,7 +160,9 @@ def plot_components(
     find_smooth(model, term, 2)
     outlines = Outlines(model)
     if content.sums_people:
-        raise InputError("This fit's rows are people, whose parts cannot be mapped by area. Use plot_trend.")
+        raise InputError(
+            "This fit's rows are people, whose parts cannot be mapped by area. Use plot_surface."
+        )
     rows, table = _chosen_rows(content, where or {}), result.components(term)
     parts, scale = [part for part in _PARTS if part in table], scales.risk_scale(table["total"])
     down, across, width = (1, len(parts), 3.0) if outlines.shape > 0.6 else (len(parts), 1, 6.0)
@@ -197,7 +199,7 @@ def smooth_values(content: Content) -> dict[str, object]:
         sheet = Sheet.of(model, term)
         across, up, _ = sheet.grid(2)
         size = _figure_size(np.ptp(up) * sheet.aspect / np.ptp(across))
-        surfaces.append((term.inputs.columns, picture(partial(_on, plot_trend, result, term.name), size)))
+        surfaces.append((term.inputs.columns, picture(partial(_on, plot_surface, result, term.name), size)))
         is_plain = content.unit == "area" and not content.sums_people
         if split is None and sheet.is_map and is_plain and len(model.terms) > len(smooths_of(model)):
             split = picture(partial(_components_on, result, term.name), size)

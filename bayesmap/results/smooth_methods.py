@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 class SmoothMethods:
-    """A `term` is named as in the summary, such as ``"s_aff"``. It can be left out if only one could be meant."""
+    """A `term` is named as in the summary, such as ``"s_aff"``. Leave it out if there is only one."""
 
     def _effects(self) -> "Effects":
         raise NotImplementedError
@@ -25,8 +25,9 @@ class SmoothMethods:
         Parameters
         ----------
         at
-            Rows with the term's columns. A surface over the centroids takes the area column, or ``longitude``
-            and ``latitude``, or on a planar map ``x`` and ``y``. By default a grid over the range or the map.
+            Rows with the term's columns. A surface over the centroids takes the area column, or
+            ``longitude`` and ``latitude``, or on a planar map ``x`` and ``y``. By default a grid over the
+            range or the map.
         size
             The grid's points along its longer side.
 
@@ -41,10 +42,10 @@ class SmoothMethods:
 
         return smooth_table(self, term, at, size, level, as_risk=False)
 
-    def trend(
+    def surface(
         self, term: str | None = None, at: pd.DataFrame | None = None, *, size: int = 100, level: float = 0.95
     ) -> pd.DataFrame:
-        """As `smooth` for a surface, with the intercept: the risk at average covariates, without local effects."""
+        """As `smooth`, with the intercept: the trend in risk at average covariates, without local effects."""
         from bayesmap.results.smooths import smooth_table
 
         return smooth_table(self, term, at, size, level, as_risk=True)
@@ -64,11 +65,11 @@ class SmoothMethods:
 
         return plot_smooth(self, term, **options)
 
-    def plot_trend(self, term: str | None = None, **options: Any) -> "Axes":
-        """Draw `trend`, clipped to the map. The options are ``column``, ``size``, ``ax`` and ``title``."""
-        from bayesmap.report.smooth_plots import plot_trend
+    def plot_surface(self, term: str | None = None, **options: Any) -> "Axes":
+        """Draw `surface`, clipped to the map. The options are ``column``, ``size``, ``ax`` and ``title``."""
+        from bayesmap.report.smooth_plots import plot_surface
 
-        return plot_trend(self, term, **options)
+        return plot_surface(self, term, **options)
 
     def plot_components(self, term: str | None = None, **options: Any) -> "Figure":
         """Map `components` side by side on one scale. The option ``where`` picks a period or stratum."""

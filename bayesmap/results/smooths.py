@@ -74,7 +74,7 @@ def find_smooth(model: Model, name: str | None, dimensions: int | None = None) -
     named = {term.name: term for term in smooths_of(model, dimensions)}
     what, cure = {
         None: ("smooth term", "Add s(x), te(x, y) or tps(x, y) to the formula."),
-        1: ("curve", "A curve comes from s(x); for a surface use plot_trend."),
+        1: ("curve", "A curve comes from s(x); for a surface use plot_surface."),
         2: ("surface", "A surface comes from te(x, y) or tps(x, y); for a curve use smooth or plot_smooth."),
     }[dimensions]
     if not named:

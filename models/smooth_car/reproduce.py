@@ -1,4 +1,4 @@
-"""Print Table 5.1 of Lee and Durbán's working paper (2008), on Scottish lip cancer, beside bayesmap's fits."""
+"""Print Table 5.1 of Lee and Durbán's working paper (2008), on Scottish lip cancer, beside our fits."""
 
 import numpy as np
 import pandas as pd
