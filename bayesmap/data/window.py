@@ -44,7 +44,7 @@ class Window:
 
     @classmethod
     def around(cls, xy: np.ndarray) -> "Window":
-        """The convex hull of the round-numbered squares that hold the points, so that no corner is an address."""
+        """The convex hull of the squares that hold the points, so that no corner is an address."""
         rough = np.ptp(xy, axis=0).max() / _SQUARES
         sides = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(rough))
         side = sides[np.argmin(abs(np.log(sides / rough)))]

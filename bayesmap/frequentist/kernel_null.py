@@ -50,7 +50,7 @@ class Null:
     def pointwise(
         self, statistic: Callable[[np.ndarray], np.ndarray], n_targets: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """At each target, the share of simulations below the study's statistic (ties count half), and the p-value."""
+        """By target, the share of simulations below the study (ties count half), and the p-value."""
         observed = statistic(self.case[:, None])
         below, above = np.zeros((2, n_targets))
         for labels in self.labels(n_targets):

@@ -1,4 +1,4 @@
-"""Where a kernel estimate gives an address away: with a narrow kernel, a lone case is a peak on its own house."""
+"""Where an estimate gives an address away: with a narrow kernel, a lone case is a peak on its own house."""
 
 import numpy as np
 from scipy.ndimage import binary_dilation

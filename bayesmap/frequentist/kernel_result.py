@@ -137,7 +137,7 @@ class KernelRisk(Surface):
 
     @property
     def cross_validation(self) -> pd.DataFrame:
-        """The ``criterion`` at each ``bandwidth`` that was tried, and the ``group`` that it was computed on."""
+        """The ``criterion`` at each ``bandwidth`` tried, and the ``group`` that it was computed on."""
         rows = [(*pair, group) for group, curve in self.estimate.curves.items() for pair in curve.items()]
         return pd.DataFrame(rows, columns=["bandwidth", "criterion", "group"])
 
@@ -148,7 +148,7 @@ class KernelRisk(Surface):
 
     @cached_property
     def effective_parameters(self) -> float:
-        """From 1 for a constant, or 3 for a plane, upwards (Hall and Marron 1990). NaN for the plug-in estimator."""
+        """1 for a constant, 3 for a plane, and more for a rougher surface. NaN for the plug-in estimator."""
         if self.method == "plugin":
             return np.nan
         return self._smoother.effective_parameters(self.bandwidth) + self._slope_errors[1]

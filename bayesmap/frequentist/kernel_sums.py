@@ -34,7 +34,7 @@ class Sources:
     def sums(
         self, columns: np.ndarray, bandwidths: np.ndarray, targets: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Sums as (bandwidth, target, column), and as (bandwidth, target) the log of a factor taken out of them.
+        """Sums as (bandwidth, target, column), and the log of a factor taken out of each target's.
 
         The first column is positive. Without `targets` the sums are at the sources, each leaving itself out.
         """

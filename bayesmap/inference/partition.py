@@ -78,7 +78,7 @@ class Target:
         return new_state(self.sites, self.events, self.most, centres)
 
     def log_density(self, state: State) -> float:
-        """Of the number of cells and their ordered centres, less the Poisson factors that no partition changes."""
+        """Of the ordered centres and their number, less the Poisson factors that no partition changes."""
         cells, box = state.counts[CELLS], self.sites.box
         choices = (
             len(self.events) - np.arange(cells) if self.sites.on_graph else np.full(cells, box[2:].prod())

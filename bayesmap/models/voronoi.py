@@ -29,7 +29,7 @@ def cell_count(value: Any, name: str, least: int = 1) -> int:
 
 
 class Voronoi(PointModel):
-    """A probability of its own in each cell of a random Voronoi tessellation. See `bayesmap.models.partition`."""
+    """One probability for each cell of a random Voronoi tessellation. See `bayesmap.models.partition`."""
 
     kind = "voronoi"
     title = "Voronoi partition model"

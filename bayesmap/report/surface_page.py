@@ -148,7 +148,7 @@ def _maps_section(content: SurfaceContent) -> Section:
         "relative_risk": f"Red is high and blue is low. Contours mark {lines} high (solid) or low (dashed).",
         "p_exceed": "How sure the excess is."
         if content.bayesian
-        else "Among estimates from labels that owe nothing to place. This is not the probability of an excess.",
+        else "Among estimates from labels that owe nothing to place. It is no probability of an excess.",
     }
     options = {"threshold": content.threshold, "size": content.size, "show_points": content.show_points}
     options["withhold"] = not content.show_points

@@ -45,8 +45,8 @@ class Judged:
 
 _CURES = {
     "partition": "Fit again with a larger thin= (--thin), the number of steps between draws.",
-    "soft": "The cells can be arranged in ways between which NUTS hardly moves. Raise temperature=, which blurs "
-    "their edges, or use the exact partition model or case_control.",
+    "soft": "The cells can be arranged in ways between which NUTS hardly moves. Raise temperature=, "
+    "which blurs their edges, or use the exact partition model or case_control.",
 }
 
 

@@ -25,7 +25,7 @@ def run_partition(
     seed: int,
     bar: Progress,
 ) -> tuple[Samples, Mixing, int]:
-    """The draws, their mixing, and the steps between them. A run that falls short is warm-up for a longer one.
+    """The draws, their mixing, and the steps between them. A run that falls short warms up a longer one.
 
     With `thin` there is one run. With `draws` alone there is one of the usual thinning.
     """

@@ -52,7 +52,7 @@ class Surface(ABC):
     def risk(
         self, threshold: float = 1.0, level: float = 0.95, *, size: int = SIZE, at: Any = None
     ) -> pd.DataFrame:
-        """The surface on a grid clipped to the window, with `size` cells along its longer side, or `at` points.
+        """The surface on a grid clipped to the window, `size` cells along its longer side, or `at` points.
 
         The columns are the coordinates, ``probability``, ``relative_risk`` and ``p_exceed``. From a Bayesian
         model these are the posterior mean, median and probability of passing `threshold`, and there are also
@@ -123,7 +123,7 @@ class Surface(ABC):
 
     @abstractmethod
     def save(self, path: PathLike) -> Path:
-        """Write it to one file, which `bayesmap.load` opens. The file holds every address: do not publish it."""
+        """Write one file for `bayesmap.load`. It holds every address: do not publish it."""
 
     @abstractmethod
     def summary(self, level: float = 0.95) -> pd.DataFrame:

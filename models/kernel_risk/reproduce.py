@@ -1,4 +1,4 @@
-"""Rerun the simulation of Clark and Lawson (2002): six surfaces, eight estimators, beside their Tables 1 to 5.
+"""Rerun the simulation of Clark and Lawson (2002): six surfaces and eight estimators, beside their tables.
 
     python models/kernel_risk/reproduce.py [--replicates 100] [--seed 2002]
 

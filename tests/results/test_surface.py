@@ -35,7 +35,15 @@ FITS = {
 }
 
 
-@pytest.fixture(scope="module", params=[*list(FITS)[:-1], pytest.param("soft", marks=SLOW)])
+@pytest.fixture(
+    scope="module",
+    params=[
+        "kernel",
+        "plugin",
+        "spline",
+        *(pytest.param(name, marks=SLOW) for name in ("partition", "soft")),
+    ],
+)
 def surface(request):
     return FITS[request.param]()
 
@@ -173,10 +181,13 @@ def test_the_soft_surface_is_that_of_its_pymc_model():
     np.testing.assert_allclose(chance, expit(logits + 0.5 * (DATA["age"][:40] - DATA["age"][:40].mean())))
 
 
-def test_the_partition_converges_on_chorley_and_favours_one_cell():
+def test_the_partition_converges_on_chorley_and_favours_one_cell(tmp_path):
     fit = bm.models.partition(bm.datasets.chorley(), window=bm.datasets.chorley_window()).fit(seed=1)
     assert fit.diagnose().converged and (fit.parameter_draws("n_cells") == 1).mean() > 0.5
     assert fit.idata.posterior["log_risk"].shape[:2] == (4, 1000)
+    loaded = bm.load(fit.save(tmp_path / "fit.nc"))
+    pd.testing.assert_frame_equal(loaded.risk(size=8), fit.risk(size=8))
+    assert "The probability of a single cell is" in repr(loaded)
 
 
 def test_a_settled_number_of_cells_is_no_failure():
