@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from bayesmap.models.model import Model
     from bayesmap.results.fit import Fit
     from bayesmap.results.storage import load
+    from bayesmap.surveillance import surveil
 
 __version__ = "0.1.0"
 
@@ -32,6 +33,7 @@ __all__ = [
     "models",
     "priors",
     "read",
+    "surveil",
 ]
 
 # Names load on first use, so that `bayesmap --help` starts at once and PyMC is imported only when needed.
@@ -43,6 +45,7 @@ _HOMES = {
     "expected_counts": "data.expected",
     "load": "results.storage",
     "read": "data.reading",
+    "surveil": "surveillance",
 }
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from bayesmap import __version__
-from bayesmap.cli import fitting, surface
+from bayesmap.cli import fitting, surface, surveillance
 from bayesmap.cli.messages import complain
 from bayesmap.errors import InputError
 
@@ -23,6 +23,7 @@ app = typer.Typer(
 )
 app.command()(fitting.demo)
 app.command()(fitting.fit)
+app.command()(surveillance.surveil)
 app.command()(surface.surface)
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from bayesmap.cli import estimators, options
+from bayesmap.cli import estimators, options, surveillance
 from bayesmap.cli.messages import complain, own_warnings_held
 from bayesmap.errors import InputError
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def demo(out: options.Out = Path("bayesmap-demo"), quiet: options.Quiet = False) -> None:
-    """Map lip cancer in Scotland from the example data."""
+    """Map lip cancer in Scotland, and watch influenza in Germany, from the example data."""
     from bayesmap import datasets
 
     fit(
@@ -27,6 +27,7 @@ def demo(out: options.Out = Path("bayesmap-demo"), quiet: options.Quiet = False)
         title="Lip cancer in men, Scotland, 1975–80",
         quiet=quiet,
     )
+    surveillance.demo(out / "surveillance", quiet)
 
 
 def fit(

@@ -83,7 +83,7 @@ def write_outputs(
     from bayesmap.report.rows import has_outlines
 
     target = check_folder(folder, inputs)
-    risk = _named_risk(fit, threshold)
+    risk = named_risk(fit, threshold)
     written = []
     with ExitStack() as pending:
 
@@ -96,9 +96,9 @@ def write_outputs(
         write_csv(fit.summary().rename_axis("parameter").reset_index(), scratch("parameters.csv"))
         fit.save(scratch("fit.nc"))
         if has_outlines(fit.model):
-            _write_geopackage(fit, risk, scratch("risk.gpkg"))
+            write_geopackage(fit, risk, scratch("risk.gpkg"))
         else:
-            _remove(target / "risk.gpkg")
+            remove(target / "risk.gpkg")
     return written
 
 
@@ -116,7 +116,7 @@ def write_csv(table: "pd.DataFrame", path: Path) -> None:
     path.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
 
 
-def _named_risk(fit: "Fit", threshold: float) -> "pd.DataFrame":
+def named_risk(fit: "Fit", threshold: float) -> "pd.DataFrame":
     """`Fit.risk` with whole counts, and with the areas' names where they add to the ids."""
     from bayesmap.report.rows import key_text
 
@@ -128,7 +128,7 @@ def _named_risk(fit: "Fit", threshold: float) -> "pd.DataFrame":
     return risk
 
 
-def _write_geopackage(fit: "Fit", risk: "pd.DataFrame", path: Path) -> None:
+def write_geopackage(fit: "Fit", risk: "pd.DataFrame", path: Path) -> None:
     import geopandas
     from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -155,7 +155,7 @@ def _unused(name: str, taken: Iterable[object]) -> str:
     return name
 
 
-def _remove(stale: Path) -> None:
+def remove(stale: Path) -> None:
     try:
         stale.unlink(missing_ok=True)
     except OSError as error:

@@ -163,7 +163,7 @@ class Fit(SmoothMethods):
     def trend(
         self, area: object = None, forecast: trends.Ahead | None = None, level: float = 0.95
     ) -> pd.DataFrame:
-        """The relative risk by period: of an area, given by id or name, or else of all the rows with a count.
+        """The relative risk by period: of an area, by its id or name, or else of all rows with a count.
 
         Rows are averaged by their expected counts. `forecast` adds periods to come, as in `forecast`.
         """
@@ -220,13 +220,13 @@ class Fit(SmoothMethods):
         return plot_map(self, column, **options)
 
     def plot_maps(self, column: str = "mean", **options: Any) -> "Figure":
-        """Map a column of `risk` for each period. The options are ``periods``, ``threshold`` and ``where``."""
+        """Map a column of `risk` by period. The options are ``periods``, ``threshold`` and ``where``."""
         from bayesmap.report.panel_plots import plot_maps
 
         return plot_maps(self, column, **options)
 
     def plot_trend(self, area: object = None, **options: Any) -> "Axes":
-        """Draw `trend` with its band and the raw ratios. The options are ``forecast``, ``level`` and ``ax``."""
+        """Draw `trend` with the raw ratios. The options are ``forecast``, ``level`` and ``ax``."""
         from bayesmap.report.panel_plots import plot_trend
 
         return plot_trend(self, area, **options)

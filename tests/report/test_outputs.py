@@ -38,7 +38,7 @@ def test_a_run_that_fails_leaves_the_earlier_results_whole(awkward, tmp_path, mo
 
     for name in outputs.NAMES:
         (tmp_path / name).write_text("earlier")
-    monkeypatch.setattr(outputs, "_write_geopackage", fail)
+    monkeypatch.setattr(outputs, "write_geopackage", fail)
     with pytest.raises((KeyboardInterrupt, bm.InputError)):
         outputs.write_outputs(awkward, tmp_path)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == dict.fromkeys(

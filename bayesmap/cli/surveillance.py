@@ -1,0 +1,177 @@
+"""``bayesmap surveil``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bayesmap.cli import options
+from bayesmap.cli.messages import complain, own_warnings_held
+from bayesmap.cli.options import _flag
+from bayesmap.errors import InputError
+
+if TYPE_CHECKING:
+    from bayesmap.surveillance import Surveillance
+
+NOT_CONVERGED, ALARM = 3, 4
+
+Area = Annotated[str, _flag("--area", "COL", "The area ids.")]
+Time = Annotated[str, _flag("--time", "COL", "The periods, or the dates of a list of cases.")]
+Cases = Annotated[str | None, _flag("--cases", "COL", "The counts. Without it, each row is one case.")]
+Period = Annotated[
+    str | None, _flag("--period", "UNIT", "Group a list of cases by week (the default), month or day.")
+]
+Absent = Annotated[str | None, _flag("--absent", "WHAT", "The count where there is no row: zero or missing.")]
+Baseline = Annotated[
+    str | None, _flag("--baseline", "FROM:TO", "The baseline; by default all but the last 4 periods.")
+]
+Years = Annotated[
+    int | None, _flag("--years", "N", "Take the baseline from the same season of N earlier years.")
+]
+Threshold = Annotated[
+    float | None, _flag("--threshold", "RATIO", "The ratio that is worth an alarm; by default 1.5.")
+]
+Fdr = Annotated[float, _flag("--fdr", "SHARE", "The most that the expected share of false alarms may be.")]
+Quantile = Annotated[float, _flag("--quantile", "Q", "The quantile of risk that the model describes.")]
+AsOf = Annotated[str | None, _flag("--as-of", "PERIOD", "Use no data after this period.")]
+Window = Annotated[int | None, _flag("--window", "N", "Fit only the latest N periods; by default all.")]
+Ahead = Annotated[int, _flag("--ahead", "N", "The periods to forecast.")]
+HideBelow = Annotated[int | None, _flag("--hide-below", "N", "For publication: hide counts from 1 to N - 1.")]
+Json = Annotated[bool, _flag("--json", None, "Print summary.json in place of the summary in words.")]
+AlarmStatus = Annotated[bool, _flag("--alarm-status", None, "Exit with 4 if the latest period has an alarm.")]
+
+
+def surveil(
+    data: options.Data,
+    out: options.Out,
+    map_file: options.Map = None,
+    map_id: options.MapId = None,
+    graph_file: options.Graph = None,
+    connect_islands: options.ConnectIslands = False,
+    area: Area = "id",
+    time: Time = "week",
+    cases: Cases = None,
+    period: Period = None,
+    absent: Absent = None,
+    suppressed: options.Suppressed = None,
+    population: options.Population = None,
+    expected: options.Expected = None,
+    baseline: Baseline = None,
+    years: Years = None,
+    threshold: Threshold = None,
+    fdr: Fdr = 0.05,
+    quantile: Quantile = 0.5,
+    as_of: AsOf = None,
+    window: Window = None,
+    ahead: Ahead = 3,
+    hide_below: HideBelow = None,
+    draws: options.Draws = None,
+    chains: options.Chains = 4,
+    seed: options.Seed = None,
+    title: options.Title = None,
+    quiet: options.Quiet = False,
+    as_json: Json = False,
+    alarm_status: AlarmStatus = False,
+    encoding: options.Encoding = None,
+    map_encoding: options.MapEncoding = None,
+    separator: options.Separator = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+    layer: options.Layer = None,
+) -> None:
+    """Find the areas to look at in the latest period, and write a report and tables.
+
+    \b
+    bayesmap surveil flu.csv --map areas.gpkg --area id --time week --cases cases --population pop --out results
+
+    Exit status: 0 written; 2 bad input; 3 written but not converged; 4 an alarm, with --alarm-status.
+    """
+    from bayesmap.report.outputs import check_folder
+    from bayesmap.report.surveillance_files import NAMES, summary_text, write_folder
+
+    hidden = options.count_range(suppressed)
+    files = [path for path in (data, map_file, graph_file) if path is not None]
+    check_folder(out, files, NAMES)
+
+    from bayesmap import surveillance
+    from bayesmap.cli import inputs
+    from bayesmap.data.reading import read
+    from bayesmap.surveillance.model import THRESHOLD
+
+    with own_warnings_held():
+        data_layer = layer if map_file is None else None
+        table = read(
+            data, encoding=encoding, separator=separator, decimal=decimal, sheet=sheet, layer=data_layer
+        )
+        table = inputs.respelled(table, [area, time])
+        areas = None if map_file is None else inputs.read_map(map_file, layer, map_encoding)
+        outlines = table if areas is None and inputs.has_shapes(table) else areas
+        if outlines is None and graph_file is None:
+            raise InputError("Surveillance needs to know the neighbours. Give --map or --graph.")
+        graph = inputs.build_graph(outlines, map_id, area, graph_file, connect_islands)
+        result = surveillance.surveil(
+            table,
+            areas,
+            # In a line list, a column "name" would be the patient's.
+            graph=graph if cases is None else inputs.with_names(graph, table, area),
+            map_id=map_id,
+            area=area,
+            time=time,
+            cases=cases,
+            period=period,
+            absent=absent,
+            suppressed=hidden,
+            population=population,
+            expected=expected,
+            baseline=baseline,
+            years=years,
+            threshold=THRESHOLD if threshold is None else threshold,
+            fdr=fdr,
+            quantile=quantile,
+            as_of=as_of,
+            window=window,
+            ahead=ahead,
+            hide_below=hide_below,
+            draws=draws,
+            chains=chains,
+            seed=seed,
+            progress=not quiet,
+        )
+        written = write_folder(result, out, title, files)
+    _tell(result, written, quiet, as_json)
+    if as_json:
+        typer.echo(summary_text(result))
+    if not result.fit.diagnose().converged:
+        raise typer.Exit(NOT_CONVERGED)
+    if alarm_status and len(result.latest("map")) + len(result.latest("baseline")):
+        raise typer.Exit(ALARM)
+
+
+def demo(out: Path, quiet: bool) -> None:
+    """The influenza season of 2006-07, as it looked when it took off."""
+    from bayesmap import datasets
+
+    surveil(
+        datasets.path("flu.csv"),
+        out,
+        map_file=datasets.path("flu.geojson"),
+        cases="cases",
+        population="population",
+        baseline="2006-W44:2007-W03",
+        as_of="2007-W05",
+        seed=1,
+        title="Influenza in southern Germany, 2007-W05",
+        quiet=quiet,
+    )
+
+
+def _tell(result: "Surveillance", written: list[Path], quiet: bool, as_json: bool) -> None:
+    diagnosis = result.fit.diagnose()
+    for note in () if quiet else dict.fromkeys([*result.reading_notes, *result.fit.notes, *result.cautions]):
+        if note != diagnosis.verdict:
+            complain(f"Note: {note}")
+    if not diagnosis.converged:
+        complain(f"Warning: {diagnosis.verdict}")
+    if not quiet and not as_json:
+        lines = [result.headline("map"), result.headline("baseline"), result.scope, f"Report: {written[0]}"]
+        typer.echo("\n".join([*lines, f"Beside it: {', '.join(path.name for path in written[1:])}"]))

@@ -1,0 +1,129 @@
+"""The rate that counts are expected to have: that of a window of periods, or of the season in earlier years."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesmap.data.counts import Counts
+from bayesmap.data.rates import internal_rates
+from bayesmap.errors import InputError, counted, quoted
+from bayesmap.surveillance.panel import Panel
+
+#: A rate from fewer cases is uncertain by more than a third.
+FEW_CASES = 30
+#: The default window ends this many periods before the latest, so that a young outbreak is not in it.
+RECENT = 4
+# A season reaches this many steps to either side.
+_SEASON = {"day": 10, "week": 3, "month": 1}
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """Where the expected counts come from."""
+
+    description: str
+    #: Cases per person in each period, the forecast's included; NaN where there is none. None for a column.
+    rates: np.ndarray | None = None
+    #: What a reader of the alarms must know about it; empty if nothing.
+    caution: str = ""
+
+
+def from_window(panel: Panel, people: np.ndarray, window: object, ahead: int) -> Baseline:
+    """One rate for all areas and periods (Rotejanaprasert and Lawson 2018, equation 4)."""
+    n_periods = panel.shape[0]
+    first, last = (0, max(n_periods - RECENT, n_periods // 2) - 1) if window is None else _ends(panel, window)
+    codes, span = np.arange(first, last + 1), f"{panel.label(first)} to {panel.label(last)}"
+    cases = int(np.nansum(panel.counts.low[codes]))
+    if not cases:
+        raise InputError(
+            f"The baseline, {span}, has no known case, so there is no rate to compare with. "
+            "Choose a longer one with baseline= (--baseline), or give expected= (--expected)."
+        )
+    rate, hidden = _rate(panel, people, codes), panel.counts.censored[codes].any()
+    amount = "at least " * bool(hidden) + counted(cases, "case")
+    cautions = []
+    if cases < FEW_CASES:
+        cautions.append(
+            f"The baseline has only {amount}, so its rate is uncertain, by about {cases**-0.5:.0%}. Alarms against "
+            "the baseline take it as exact; those against the rest of the map do not depend on it. "
+            "A longer baseline is safer."
+        )
+    if last == n_periods - 1:
+        cautions.append("The baseline includes the latest period, so a rise now raises the baseline too.")
+    description = (
+        f"The expected counts are each area's population times the whole map's rate in {span}: "
+        f"{1e5 * rate:.3g} per 100,000 in a period, {'estimated ' * bool(hidden)}from {amount}."
+    )
+    return Baseline(description, np.full(n_periods + ahead, rate), " ".join(cautions))
+
+
+def from_seasons(panel: Panel, people: np.ndarray, years: int, ahead: int) -> Baseline:
+    """For each period, the rate around the same date in up to `years` earlier years.
+
+    A season with few cases is widened until it has enough, by up to half a year to either side.
+    """
+    calendar, n_periods = panel.calendar, panel.shape[0]
+    cases, reach = np.nansum(panel.counts.low, axis=1), _SEASON.get(calendar.unit, 0) // calendar.stride
+    rates, widened, few = np.full(n_periods + ahead, np.nan), 0, 0
+    for code in range(n_periods + ahead):
+        centres: list[int] = []
+        while len(centres) < years and (earlier := calendar.years_before(code, len(centres) + 1)) >= 0:
+            centres.append(earlier)
+        if not centres:
+            continue
+        distances = np.abs(np.arange(min(code, n_periods))[:, None] - centres).min(axis=1)
+        found = np.cumsum(np.bincount(distances, cases[: len(distances)]))
+        width = max(reach, min(int(np.searchsorted(found, FEW_CASES)), (code - centres[0]) // 2))
+        codes = np.flatnonzero(distances <= width)
+        if code < n_periods:
+            widened, few = widened + (width > reach), few + (cases[codes].sum() < FEW_CASES)
+        if cases[codes].any():
+            rates[code] = _rate(panel, people, codes)
+        elif code < n_periods:
+            raise InputError(
+                f"The years before {panel.label(code)} have no known case, so there is no rate to compare with. "
+                "Start the data later, or give baseline= (--baseline) or expected= (--expected)."
+            )
+    if np.isnan(rates[n_periods - 1]):
+        raise InputError(
+            f"The data start in {panel.label(0)}, less than a year before {panel.label(n_periods - 1)}, so there "
+            "is no earlier season. Add earlier years, or give baseline= (--baseline)."
+        )
+    description = (
+        "The expected counts are each area's population times the whole map's rate at the same time of year, "
+        f"give or take {counted(reach, 'period')}, in up to {counted(years, 'earlier year')}."
+    )
+    if widened:
+        description += (
+            f" For {counted(widened, 'period')} that held under {FEW_CASES} cases, so the season was widened."
+        )
+    caution = (
+        f"For {counted(int(few), 'period')} even whole earlier years hold under {FEW_CASES} cases, so the baseline "
+        "is uncertain. Alarms against it take it as exact."
+    )
+    return Baseline(description, rates, caution * bool(few))
+
+
+def _ends(panel: Panel, window: object) -> tuple[int, int]:
+    ends = window.split(":") if isinstance(window, str) else window
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise InputError(
+            f"baseline= (--baseline) takes a first and a last period, as in {panel.label(0)}:{panel.label(1)}, "
+            f"not {quoted(window)}."
+        )
+    (first, last), latest = map(panel.calendar.code, ends), panel.shape[0] - 1
+    if not 0 <= first <= last <= latest:
+        raise InputError(
+            f"The baseline, {quoted(ends[0])} to {quoted(ends[1])}, must run forwards within the periods in use, "
+            f"{panel.label(0)} to {panel.label(latest)}. Correct baseline= (--baseline)."
+        )
+    return first, last
+
+
+def _rate(panel: Panel, people: np.ndarray, codes: np.ndarray) -> float:
+    """By maximum likelihood, to which a hidden count adds its range and a missing one nothing."""
+    counts = Counts(panel.counts.low[codes].ravel(), panel.counts.high[codes].ravel())
+    sizes = np.nan_to_num(people[codes].ravel())
+    one_stratum = np.zeros(len(sizes), dtype=int)
+    return float(internal_rates(pd.DataFrame(index=one_stratum), one_stratum, counts, sizes, [])[0])
