@@ -71,8 +71,10 @@ def plot_smooth(
     ax.vlines(rug, 0, 0.03, transform=ax.get_xaxis_transform(), color=_INK, linewidth=0.6)
     ax.set_yscale("log")
     span = table["upper"].max() / table["lower"].min()
-    if span < 1000:
-        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if span > 8 else ticker.MaxNLocator(6))
+    if span < 3:
+        ax.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+    elif span < 1000:
+        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if span > 12 else (1, 1.5, 2, 3, 5, 7)))
     ax.yaxis.set_major_formatter("{x:g}")
     ax.yaxis.set_minor_locator(ticker.NullLocator())
     ax.set_xlabel(column, **_AS_WRITTEN)
@@ -106,10 +108,7 @@ def plot_surface(
     outline = Path.make_compound_path(*paths)
     near = _near(sheet.covers(points).reshape(len(up), -1), outline.vertices, across, up)
     values = figures_at(result, surface, sheet.to_term(points[near.ravel()]), True, 0.95)[column].to_numpy()
-    fitted = figures_at(
-        result, surface, surface.inputs.points[:: len(surface.inputs.points) // 500 + 1], True, 0.95
-    )
-    scale = scales.exceedance_scale() if column == "p_exceed" else scales.risk_scale(fitted["estimate"])
+    scale = scales.exceedance_scale() if column == "p_exceed" else scales.risk_scale(result.risk()["mean"])
 
     image, (low, high) = np.full(near.shape, np.nan), (0.9 * scale.breaks[0], 1.1 * scale.breaks[-1])
     image[near] = np.clip(values, low, high)
@@ -148,7 +147,7 @@ def _figure_size(shape: float) -> tuple[float, float]:
     return max(width, 5.0), width * shape + 1.2
 
 
-def plot_components(
+def plot_decomposition(
     result: Any,
     term: str | None = None,
     *,
@@ -163,7 +162,7 @@ def plot_components(
         raise InputError(
             "This fit's rows are people, whose parts cannot be mapped by area. Use plot_surface."
         )
-    rows, table = _chosen_rows(content, where or {}), result.components(term)
+    rows, table = _chosen_rows(content, where or {}), result.decomposition(term)
     parts, scale = [part for part in _PARTS if part in table], scales.risk_scale(table["total"])
     down, across, width = (1, len(parts), 3.0) if outlines.shape > 0.6 else (len(parts), 1, 6.0)
     if figure is None:
@@ -202,7 +201,7 @@ def smooth_values(content: Content) -> dict[str, object]:
         surfaces.append((term.inputs.columns, picture(partial(_on, plot_surface, result, term.name), size)))
         is_plain = content.unit == "area" and not content.sums_people
         if split is None and sheet.is_map and is_plain and len(model.terms) > len(smooths_of(model)):
-            split = picture(partial(_components_on, result, term.name), size)
+            split = picture(partial(_decomposition_on, result, term.name), size)
     return {"curves": curves, "surfaces": surfaces, "split": split}
 
 
@@ -210,7 +209,7 @@ def _on(plot: Any, result: Any, term: str, ax: "Axes") -> None:
     plot(result, term, ax=ax)
 
 
-def _components_on(result: Any, term: str, ax: Any) -> None:
+def _decomposition_on(result: Any, term: str, ax: Any) -> None:
     figure = ax.figure
     ax.remove()
-    plot_components(result, term, figure=figure)
+    plot_decomposition(result, term, figure=figure)

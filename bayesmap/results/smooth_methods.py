@@ -34,7 +34,7 @@ class SmoothMethods:
         Returns
         -------
         DataFrame
-            The place; the ``estimate``, a geometric mean, with its pointwise ``lower`` and ``upper`` limits and
+            The place; the ``estimate``, a geometric mean, with pointwise ``lower`` and ``upper`` limits and
             ``log_sd``; a posterior's ``p_exceed``, the probability of being above 1; and whether the place is
             ``extrapolated``, beyond the range or convex hull of the data.
         """
@@ -50,14 +50,14 @@ class SmoothMethods:
 
         return smooth_table(self, term, at, size, level, as_risk=True)
 
-    def components(self, term: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
+    def decomposition(self, term: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
         """The rows of `risk` as ``trend × covariates × local = total``, in geometric means with their limits.
 
         ``local`` is all the terms that are not smooth. The data fix the total far better than the split.
         """
-        from bayesmap.results.smooths import component_table
+        from bayesmap.results.smooths import decomposition_table
 
-        return component_table(self, term, level)
+        return decomposition_table(self, term, level)
 
     def plot_smooth(self, term: str | None = None, **options: Any) -> "Axes":
         """Draw the curve of ``s(x)`` with its band. The options are ``level``, ``ax`` and ``title``."""
@@ -71,8 +71,8 @@ class SmoothMethods:
 
         return plot_surface(self, term, **options)
 
-    def plot_components(self, term: str | None = None, **options: Any) -> "Figure":
-        """Map `components` side by side on one scale. The option ``where`` picks a period or stratum."""
-        from bayesmap.report.smooth_plots import plot_components
+    def plot_decomposition(self, term: str | None = None, **options: Any) -> "Figure":
+        """Map `decomposition` side by side on one scale. The option ``where`` picks a period or stratum."""
+        from bayesmap.report.smooth_plots import plot_decomposition
 
-        return plot_components(self, term, **options)
+        return plot_decomposition(self, term, **options)

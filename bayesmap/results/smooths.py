@@ -119,7 +119,7 @@ def smooth_table(
     return _joined(result, places, figures)
 
 
-def component_table(result: Any, name: str | None, level: float) -> pd.DataFrame:
+def decomposition_table(result: Any, name: str | None, level: float) -> pd.DataFrame:
     model = result.model
     tables.tail_points(level)
     parts, figures = result._effects().of_rows(find_smooth(model, name, 2), level), pd.DataFrame()
