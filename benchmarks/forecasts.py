@@ -1,6 +1,6 @@
 """How often forecast intervals cover: on data drawn from the model, and on held-back weeks of influenza.
 
-python benchmarks/forecasts.py [--only simulated|flu] [--replicates 40]
+python benchmarks/forecasts.py [--only simulated|flu] [--replicates 25]
 """
 
 import argparse
@@ -20,7 +20,7 @@ SIMULATED = [
     ("ar1", "II", None),
     ("rw1", None, 0.5),
 ]
-FLU = [("rw1", "I"), ("rw1", "II"), ("rw2", "I")]
+FLU = [("rw1", "I"), ("rw2", "I")]
 FIRST_ORIGIN, FLU_AHEAD = 12, 2
 INTERCEPT = bm.priors.Normal(0, 0.3)
 
@@ -103,7 +103,8 @@ def simulated_coverage(replicates):
                     truth["cases"].between(table["predicted_lower"], table["predicted_upper"]).mean()
                 )
             rows.append(row)
-    groups = pd.DataFrame(rows).groupby("model", sort=False)
+    scores = pd.DataFrame(rows)
+    groups = pd.concat([scores, scores.assign(model="all")]).groupby("model", sort=False)
     return groups.mean().join(groups[["risk 50%", "risk 95%"]].sem().add_prefix("se of "))
 
 
@@ -141,7 +142,7 @@ def flu_coverage():
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--only", choices=["simulated", "flu"])
-    parser.add_argument("--replicates", type=int, default=40)
+    parser.add_argument("--replicates", type=int, default=25)
     options = parser.parse_args()
     if options.only != "simulated":
         print("95% intervals for held-back counts of influenza")

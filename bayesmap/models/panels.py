@@ -38,8 +38,8 @@ def spacetime(
     cases, area, time, covariates
         Names of columns.
     interaction
-        ``"I"``, independent in every area and period; ``"II"``, a trend of its own for each area; ``"III"``, a
-        spatial pattern of its own for each period; ``"IV"``, trends that neighbours share; or None.
+        ``"I"``, independent in every area and period; ``"II"``, a trend for each area; ``"III"``, a spatial
+        pattern for each period; ``"IV"``, trends that neighbours share; or None.
     effect
         The area effect, as in `bym`.
     trend

@@ -111,8 +111,8 @@ def _spread(content: Content) -> Finding:
         detail += " An area's risk is the mean over its people, against the share of cases in all the data."
     if content.n_without_mean:
         detail += (
-            f" In {counted(content.n_without_mean, content.unit)} the model allows risks so high that their mean "
-            "is infinite, and this page shows the median."
+            f" In {counted(content.n_without_mean, content.unit)} the model allows risks so high that their "
+            "mean is infinite, and this page shows the median."
         )
     low, high = wording.ratio(smoothed.min()), wording.ratio(smoothed.max())
     span = f"is {low} throughout" if low == high else f"runs from {low} to {high}"

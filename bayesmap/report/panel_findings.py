@@ -53,8 +53,9 @@ def _repeated(content: Content) -> tuple[str, str] | None:
     if not len(times := times[times > 1].sort_values(ascending=False, kind="stable")):
         return None
     most = listing(f"{_name(content, row)} ({number:,})" for row, number in times.iloc[:_NAMED].items())
+    verb = "is" if len(times) == 1 else "are"
     return (
-        f"{counted(len(times), 'area')} {'is' if len(times) == 1 else 'are'} flagged in more than one period.",
+        f"{counted(len(times), 'area')} {verb} flagged in more than one period.",
         f"Most often, out of {cells['period'].nunique():,} periods: {most}.",
     )
 
@@ -78,6 +79,6 @@ def _quantile(content: Content) -> tuple[str, str] | None:
     return (
         f"The {tau:g} quantile of risk is very probably above {content.threshold:g} in {above:,} of "
         f"{counted(len(content.risk), content.unit)}.",
-        f"It is the level that the risk stays under with probability {100 * tau:g}%, and any covariate's ratio "
-        "refers to it. Its intervals assume Laplace errors, and can be too narrow.",
+        f"It is the level that the risk stays under with probability {100 * tau:g}%, and any covariate's "
+        "ratio refers to it. Its intervals assume Laplace errors, and can be too narrow.",
     )

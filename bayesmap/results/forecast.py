@@ -16,6 +16,7 @@ from bayesmap.notes import announce
 from bayesmap.results import quantiles, tables
 from bayesmap.results.posterior import Posterior
 from bayesmap.results.prediction import COUNTS, Prediction
+from bayesmap.terms.formula import parse
 
 
 def prediction_table(
@@ -94,18 +95,19 @@ def rows_to_come(model: Model, periods: int | Sequence[object] | pd.DataFrame) -
     when = pd.Series(setting.periods.codes[: model.n_data_rows])
     last = groups[when == when.groupby(groups).transform("max")].sort_values(kind="stable")
     latest = model.data.loc[last.index].drop(columns=model.columns[model.response])
-    exposures = {model.arguments.expected, model.arguments.population, model.arguments.trials}
+    inputs = _inputs(model)
     changing = [
         name
-        for name in latest
-        if name not in {*model.key_columns, *exposures}
+        for name in inputs
+        if name not in model.key_columns
         and (model.data[name].groupby(groups).nunique() > latest[name].groupby(last).nunique()).any()
     ]
-    notes = [
-        f"The forecast holds {listing(map(quoted, changing))} at the latest value. To set it, pass the rows to come."
-    ] * bool(changing)
+    notes = []
+    if changing:
+        held = listing(map(quoted, changing))
+        notes.append(f"The forecast holds {held} at the latest value. To set it, pass the rows to come.")
     if model.n_rows > model.n_data_rows:
-        if set(latest) <= {model.area, model.time, *exposures}:
+        if set(inputs) <= {model.area, model.time}:
             latest = _with_areas_without_data(model, latest)
         else:
             notes.append(
@@ -118,6 +120,14 @@ def rows_to_come(model: Model, periods: int | Sequence[object] | pd.DataFrame) -
     rows = latest.loc[latest.index.repeat(len(codes))].reset_index(drop=True)
     rows[model.time] = np.tile(labels, len(latest))
     return rows
+
+
+def _inputs(model: Model) -> list[str]:
+    """The columns on which the risk depends."""
+    formula = parse(model.formula)
+    named = [name for product in formula.covariates for each in product for name in each.calculation.columns]
+    named += [name for calls in formula.terms for call in calls for name in call.columns]
+    return list(dict.fromkeys(model.columns[name] for name in named if name in model.columns))
 
 
 def _with_areas_without_data(model: Model, latest: pd.DataFrame) -> pd.DataFrame:
@@ -134,7 +144,8 @@ def _codes(model: Model, periods: int | Sequence[object]) -> np.ndarray:
     if isinstance(periods, Integral) and not isinstance(periods, bool):
         if not 1 <= int(periods) <= 1000:
             raise InputError(
-                f"Forecast from 1 to 1,000 periods ahead, not {periods}. To name periods, give a list such as [2012]."
+                f"Forecast from 1 to 1,000 periods ahead, not {periods}. "
+                "To name periods, give a list such as [2012]."
             )
         return first + np.arange(int(periods))
     named = [periods] if np.ndim(periods) == 0 else list(periods)  # type: ignore[arg-type]
@@ -148,7 +159,8 @@ def _check_ahead(model: Model, codes: np.ndarray) -> None:
     axis = model.setting.periods.axis
     if not len(codes) or codes.min() < len(axis):
         raise InputError(
-            f"A forecast is for periods after {quoted(axis.labels[-1])}. For earlier ones use risk() or predict()."
+            f"A forecast is for periods after {quoted(axis.labels[-1])}. "
+            "For earlier ones use risk() or predict()."
         )
     limits.check(
         "PERIODS", int(codes.max()) + 1, "The number of periods up to the last one", "Look less far ahead"

@@ -1,5 +1,6 @@
 """Tables, graphs and models as plain arrays and JSON, and back. Nothing is pickled."""
 
+import datetime
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
@@ -65,6 +66,7 @@ def pack_table(table: pd.DataFrame, arrays: Arrays, prefix: str) -> list[dict[st
                 np.asarray(codes, np.int32),
                 [_plain(each) for each in values],
             )
+            entry["dates"] = all(type(each) is datetime.date for each in values)
         columns.append(entry)
     return columns
 
@@ -75,6 +77,8 @@ def unpack_table(
     table = {}
     for number, entry in enumerate(columns):
         values = arrays[f"{prefix}_{number}"]
+        if entry.get("dates"):
+            entry = entry | {"values": list(map(datetime.date.fromisoformat, entry["values"]))}
         if entry["dtype"] == "category":
             table[entry["name"]] = pd.Series(pd.Categorical.from_codes(values, entry["values"]))
         elif "values" in entry:

@@ -19,7 +19,7 @@ _AHEAD, _ERRORS, COUNTS = 1, 2, 3
 
 
 class Prediction:
-    """Samples for new rows, as (row, sample). Effects past the last period are simulated from their priors."""
+    """Samples for new rows, as (row, sample). Effects past the last period are drawn from their priors."""
 
     def __init__(
         self, posterior: Posterior, data: pd.DataFrame, seed: int, terms: list[Term] | None = None

@@ -40,8 +40,8 @@ class QuantileFits(Mapping[float, Fit]):
         crossing = "The estimated quantiles do not cross."
         if self.crossed.any():
             crossing = (
-                f"The estimated quantiles cross in {self.crossed.sum():,} of {len(self.crossed):,} rows, marked "
-                "in the column 'crossed'. The data there do not tell those quantiles apart."
+                f"The estimated quantiles cross in {self.crossed.sum():,} of {len(self.crossed):,} rows, "
+                "marked in the column 'crossed'. The data there do not tell those quantiles apart."
             )
         doubts = [
             f"At {tau:g}: {fit.diagnose().verdict}"
@@ -69,7 +69,7 @@ class QuantileFits(Mapping[float, Fit]):
         return table.fillna({"status": "converged"})
 
     def plot_maps(self, **options: Any) -> "Figure":
-        """Map the quantiles side by side on one scale. ``period=`` chooses the period; the default is the last."""
+        """Map the quantiles side by side on one scale, for the last period or for ``period=``."""
         from bayesmap.report.quantile_plots import plot_quantile_maps
 
         return plot_quantile_maps(self, **options)

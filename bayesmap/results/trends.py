@@ -111,7 +111,7 @@ class Component:
 
 
 def components(posterior: Posterior, level: float = 0.95) -> dict[str, Component]:
-    """Those of the "spatial", "temporal" and "interaction" parts that the model has. Covariates are in none."""
+    """The "spatial", "temporal" and "interaction" parts, if the model has them. Covariates are in none."""
     model, periods = posterior.model, periods_of(posterior.model)
     kinds = {"temporal": periods.codes}
     if (areas := model.setting.areas) is not None:

@@ -170,6 +170,7 @@ def test_an_areas_trend_follows_the_pointer_the_list_and_the_table(opened, ragge
     assert_shows(page, "#trend-area", risk.query("id == 'b'"))
 
 
+@pytest.mark.slow
 def test_periods_are_listed_and_sorted_by_the_calendar(opened):  # noqa: F811
     for kind in "steps", "day first", "unpadded months":
         written, names, _ = CALENDARS[kind]

@@ -1,4 +1,4 @@
-"""Forecasts and predictions, against dense conditional Gaussians and simulation from the posterior's draws."""
+"""Forecasts and predictions, against dense conditional Gaussians and simulation from the draws."""
 
 import numpy as np
 import pandas as pd
