@@ -1,7 +1,10 @@
 """The draws of a fit, in segments. Only what cannot be derived is kept: scalars, and fields at unit scale."""
 
+import copy
+import shutil
 import tempfile
 import uuid
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +37,7 @@ class Draws:
         self.segments: list[Segment] = []
         #: The sampler's own record of each draw, such as whether it diverged.
         self.statistics: dict[str, np.ndarray] = {}
-        self._temporary: tempfile.TemporaryDirectory[str] | None = None
+        self._temporary: Path | None = None
 
     def __len__(self) -> int:
         """Draws per chain."""
@@ -89,17 +92,27 @@ class Draws:
             start += values.shape[1]
         return result
 
+    def pick(self, samples: np.ndarray) -> "Draws":
+        """These samples, numbered through one chain after another, as a single chain in memory."""
+        chains, draws = np.divmod(samples, len(self))
+        fields, start = np.empty((len(samples), self.width), self.dtype), 0
+        for values in map(_opened, self.segments):
+            here = (start <= draws) & (draws < start + values.shape[1])
+            fields[here] = values[chains[here], draws[here] - start]
+            start += values.shape[1]
+        picked = copy.copy(self)
+        picked.chains, picked.statistics = 1, {}
+        picked.scalars, picked.segments = self.scalars[chains, draws][None], [fields[None]]
+        return picked
+
     def _kept(self, values: np.ndarray) -> Segment:
         in_memory = sum(each.nbytes for each in self.segments if isinstance(each, np.ndarray))
         if not values.size or (self.folder is None and in_memory + values.nbytes <= limits.DRAW_MEMORY):
             return values
         if self.folder is None and self._temporary is None:
-            self._temporary = tempfile.TemporaryDirectory(
-                prefix="bayesmap-draws-", ignore_cleanup_errors=True
-            )
-        path = Path(
-            self._temporary.name if self._temporary else str(self.folder), f"draws-{uuid.uuid4().hex}.npy"
-        )
+            self._temporary = Path(tempfile.mkdtemp(prefix="bayesmap-draws-"))
+            weakref.finalize(self, shutil.rmtree, self._temporary, ignore_errors=True)
+        path = Path(str(self.folder or self._temporary), f"draws-{uuid.uuid4().hex}.npy")
         with replacing(path) as scratch:
             np.save(scratch, values)
         return path
