@@ -31,7 +31,7 @@ def case_labels(column: pd.Series, rows: Rows, case_value: object, notes: list[s
             raise InputError(
                 f"No row has {quoted(case_value)} in {column_title(column)}. {suggestion(wanted, found)}"
             )
-        cases = {wanted}
+        cases = frozenset([wanted])
     else:
         cases, unknown = _CASE.intersection(found), ~np.isin(texts, [*_CASE, *_CONTROL])[codes]
         if cases and _CONTROL.intersection(found):

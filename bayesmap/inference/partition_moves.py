@@ -42,7 +42,9 @@ def _log_birth_ratio(sites: Sites, cells: int) -> float:
 
 
 @internal
-def _accepted(sites: Sites, state: State, rng: np.random.Generator, log_ratio: float, placed: int) -> bool:
+def _accepted(
+    sites: Sites, state: State, rng: np.random.Generator, log_ratio: float, placed: int | np.int64
+) -> bool:
     """Decide on the proposal. `placed` is the slot of a centre that it has put down, or -1."""
     accepted = math.log(rng.random()) < log_ratio + gain(sites, state)
     if accepted and placed >= 0 and not sites.on_graph:  # Last, as a window can have many edges.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -100,6 +100,12 @@ class GraphPartition(Model):
         if others:
             raise InputError(f"The partition model's fit takes no {next(iter(others))}=. Leave it out.")
         return fit_partition(self, method, draws, chains, seed, progress, thin)
+
+    def check_priors(self, *arguments: Any, **options: Any) -> NoReturn:
+        """Refused, since it simulates from a model's terms."""
+        raise InputError(
+            f"In a partition the prior of every risk is {self.prior}. There is nothing to simulate."
+        )
 
     def to_pymc(self) -> "pymc.Model":
         """All `max_cells` centres are always there, and the first ``n_cells`` are active.

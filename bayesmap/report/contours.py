@@ -81,7 +81,7 @@ def plot_surface(
     scale = _scale(surface, column, figures[inside])
     blank = surface.revealing(grid) if withhold else np.zeros(grid.near.shape, bool)
 
-    def image(values: Any) -> np.ndarray:
+    def image(values: Any) -> np.ma.MaskedArray:
         return np.ma.masked_invalid(np.where(blank, np.nan, grid.image(values)))
 
     (outline,) = polygon_paths([window.shape])
@@ -134,8 +134,17 @@ def _scale(surface: Surface, column: str, figures: Any) -> scales.Scale:
 def _mark_points(surface: Surface, ax: "Axes") -> None:
     xy, case = surface.points.xy, surface.points.case == 1
     area = float(np.clip(4000 / len(xy), 0.1, 4))
-    ax.scatter(*xy[~case].T, s=area, color="#6b7580", linewidths=0, label="Control", zorder=4)
-    ax.scatter(*xy[case].T, s=4 * area, color="black", marker="+", linewidths=0.8, label="Case", zorder=4)
+    ax.scatter(xy[~case, 0], xy[~case, 1], s=area, color="#6b7580", linewidths=0, label="Control", zorder=4)
+    ax.scatter(
+        xy[case, 0],
+        xy[case, 1],
+        s=4 * area,
+        color="black",
+        marker="+",
+        linewidths=0.8,
+        label="Case",
+        zorder=4,
+    )
     ax.legend(loc="lower left", bbox_to_anchor=(1, 0), frameon=False, fontsize="small")
 
 

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayesmap.errors import ConvergenceWarning, DataWarning, warn
+from bayesmap.errors import ConvergenceWarning, DataWarning, InputError, warn
 from bayesmap.files import PathLike
 from bayesmap.inference.store import Draws
 from bayesmap.models.graph_partition import GraphPartition
@@ -93,6 +93,16 @@ class PartitionFit(Fit):
         from bayesmap.report.borders import plot_borders
 
         return plot_borders(self, **options)
+
+    def predict(self, *arguments: Any, **options: Any) -> NoReturn:
+        """Refused, since this model has no terms to evaluate on new rows."""
+        raise InputError("A partition has one risk for each area, and nothing more to predict. Use risk().")
+
+    forecast = predict
+
+    def sensitivity(self, *arguments: Any, **options: Any) -> NoReturn:
+        """Refused, since it refits a model from its formula."""
+        raise InputError("To try other priors, call partition() again with other priors= or max_cells=.")
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:

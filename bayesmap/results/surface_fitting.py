@@ -35,12 +35,14 @@ def fit_surface(
     if thin is not None and method != "partition":
         raise InputError("Only the exact partition model takes thin= (--thin). Leave it out.")
     started = time.perf_counter()
-    runner: Callable[..., tuple[Samples, Mixing | None, int]]
-    runner = {"voronoi": partial(_run_exact, thin=thin), "soft_voronoi": _run_soft}.get(
-        model.kind, partial(_run_spline, method=method, shown=progress)
-    )
+    runners: dict[str, Callable[..., tuple[Samples, Mixing | None, int]]] = {
+        "voronoi": partial(_run_exact, thin=thin),
+        "soft_voronoi": _run_soft,
+        "case_control": partial(_run_spline, method=method, shown=progress),
+    }
+    # The spline's regression shows its own progress.
     with Progress(progress and model.kind != "case_control") as bar, threadpool_limits(1, user_api="blas"):
-        samples, measured, thinned = runner(model, draws and int(draws), int(chains), seed, bar)
+        samples, measured, thinned = runners[model.kind](model, draws and int(draws), int(chains), seed, bar)
     shape = next(iter(samples.values())).shape[:2]
     run = finished_run(method, seed, shape, thinned, draws is None and thin is None, started)
     result = SampledSurface(model, samples, run, measured)

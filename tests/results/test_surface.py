@@ -219,6 +219,12 @@ def test_the_partition_converges_on_scotland_and_acts_as_a_fit(scotland, tmp_pat
     pd.testing.assert_frame_equal(loaded.summary(), scotland.summary())
 
 
+@pytest.mark.parametrize("name", ["predict", "forecast", "sensitivity"])
+def test_what_rests_on_terms_is_refused(scotland, name):
+    with pytest.raises(bm.InputError, match="partition"):
+        getattr(scotland, name)(bm.datasets.scotland())
+
+
 def test_shuffling_the_areas_changes_nothing(scotland):
     shuffled = bm.datasets.scotland().sample(frac=1, random_state=0)
     fit = bm.models.partition(shuffled, expected="expected").fit(seed=1)
