@@ -1,7 +1,7 @@
 """NUTS on the model's PyMC form, by nutpie."""
 
-import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -53,15 +53,14 @@ class NutsSampler:
         )
         try:
             reported = 0
-            while not running.is_finished:
-                time.sleep(0.02)
+            while True:
+                with suppress(TimeoutError), without_notices():
+                    return running.wait(timeout=0.1)
                 self._report((now := done[0]) - reported)
                 reported = now
-        except BaseException:
+        except KeyboardInterrupt:
             running.cancel()
             raise
-        with without_notices():
-            return running.wait()
 
     def run(self, draws: int, thin: int, target_accept: float) -> Draws:
         trace = self.trace(draws * thin, target_accept)

@@ -1,5 +1,7 @@
 """What users bring to a model, each with its small input."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def line(ids):
-    return bm.Graph.from_edges(list(zip(ids, ids[1:], strict=False)))
+    return bm.Graph.from_edges(list(pairwise(ids)))
 
 
 def small(
