@@ -84,7 +84,7 @@ class Design:
             owners = self.names + [name for name, span in self.spans.items() for _ in self.free[span]]
             raise InputError(
                 f"The rows with a count cannot tell {quoted(np.array(owners)[self.free][weak][0])} from the "
-                "rest of the formula. Take it out; a spline already holds its columns' straight lines."
+                "rest of the formula. Take it out, or add rows that have a count."
             )
 
     def equations(self, c: float, k: float | None, leverage: str | None = None) -> Equations:

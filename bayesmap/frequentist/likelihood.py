@@ -10,6 +10,9 @@ from bayesmap.frequentist.design import Design
 from bayesmap.frequentist.solver import MOST_DISPERSION, Equations, Solution
 
 _LOG_SMOOTHING = (np.log(1e-4), np.log(1e8))
+# There can be two optima, with the variation put down to the spline or to overdispersion. So start on both
+# sides.
+_FIRST = (np.log(0.01), np.log(30.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +95,18 @@ def _restricted(
     if not bounds:
         return fit_at(np.empty(0))
     lowest = np.array(bounds)[:, 0]
-    first = [np.log(10.0)] * n_chosen + [np.log1p(0.1 * typical)] * (equations.k is None)
-    found = minimize(with_slope, first, jac=True, method="L-BFGS-B", bounds=bounds, options={"gtol": 1e-4})
+    dispersion = [np.log1p(0.1 * typical)] * (equations.k is None)
+    searches = [
+        minimize(
+            with_slope,
+            np.r_[first + np.zeros(n_chosen), dispersion],
+            jac=True,
+            bounds=bounds,
+            options={"gtol": 1e-4},
+        )
+        for first in (_FIRST if n_chosen else _FIRST[:1])
+    ]
+    found = min(searches, key=lambda search: search.fun)
     penalised, fit, smoothing = fit_at(found.x)
     # A line search that fails on a flat criterion has found the optimum all the same.
     remaining = abs(np.clip(found.x - found.jac, *np.transpose(bounds)) - found.x).max()

@@ -1,0 +1,176 @@
+import pickle
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import bayesmap as bm
+from tests.frequentist.scotland import fit, graph, simulated, table
+
+# From a separate implementation: area, then q, NBMQ and NBMQsp.
+AREAS = {
+    1: (0.9825, 5.700, 5.049),
+    2: (0.9106, 4.483, 4.092),
+    45: (0.1673, 0.3748, 0.4798),
+    49: (0.0644, 0.3157, 0.3396),
+    55: (0.0175, 0.1183, 1.358),
+    56: (0.0245, 0.2111, 0.7115),
+}
+
+
+def test_the_scottish_areas():
+    risk = fit("mquantile_map", graph=graph(), spatial="neighbours").risk().iloc[np.array(list(AREAS)) - 1]
+    known = np.array(list(AREAS.values()))
+    assert_allclose(risk["q"], known[:, 0], atol=0.005)
+    assert_allclose(risk[["nbmq", "mean"]], known[:, 1:], rtol=0.01)
+
+
+def test_the_grid_is_that_of_separate_fits():
+    result = fit("mquantile_map")
+    assert result.converged and len(result.quantiles) == 56
+    assert list(np.flatnonzero(np.isinf(result.quantiles["theta"])) + 1) == [*range(1, 11), 54, 55, 56]
+    for q, row in result.quantiles.iloc[::5].iterrows():
+        alone = fit("mquantile", q=q)
+        assert_allclose([*alone.params, 1 / alone.theta], [*row.iloc[:2], 1 / row["theta"]], atol=1e-5)
+
+
+def test_the_risk_is_the_raw_ratio_unless_zero_or_clamped():
+    result = fit("mquantile_map")
+    risk = result.risk()
+    free = (risk["observed"] > 0) & risk["q"].between(1.001 / 57, 55.999 / 57)
+    assert free.sum() == 46 and "46 of 56" in result.account.estimate
+    assert_allclose(risk["mean"][free], risk["smr"][free])
+    assert (risk["mean"] > 0).all() and risk["lower"].isna().all()
+    assert_allclose(risk["mean"], np.exp(risk["effect"]) * fit("mquantile").risk()["mean"])
+
+
+def test_crossing_curves_still_give_the_raw_ratio():
+    crossed = 0
+    for seed in range(6):
+        result = fit("mquantile_map", data=simulated(np.random.default_rng(seed), sd=0.4)[0])
+        crossed += (np.diff(result.curves(), axis=1) < 0).any()
+        risk = result.risk().query("observed > 0 and 1.001 / 57 < q < 55.999 / 57")
+        assert_allclose(risk["mean"], risk["smr"])
+    assert crossed
+
+
+def test_islands_keep_their_own_coefficient_and_absent_areas_borrow_one():
+    queen, data = graph("queen"), table().query("id != '30'").sample(frac=1, random_state=0)
+    with pytest.warns(bm.DataWarning, match="without data"):
+        risk = fit("mquantile_map", data=data, graph=queen, spatial=True).risk().set_index("id")
+    for area, row in risk.iterrows():
+        around = risk["q"][[each for each in queen.neighbours(area) if each != "30"]]
+        parts = [row["q"]] * (area != "30") + [around.mean()] * (len(around) > 0)
+        assert row["q_averaged"] == pytest.approx(np.mean(parts))
+    assert np.isfinite(risk["mean"]).all()
+
+
+def test_averaging_by_distance_is_the_gaussian_mean():
+    points = table()[["easting_km", "northing_km"]].to_numpy()
+    weights = np.exp(-((points[:, None] - points) ** 2).sum(axis=2) / (2 * 30**2))
+    options = {"spatial": "distance", "bandwidth": 30}
+    risk = fit("mquantile_map", coords=("easting_km", "northing_km"), **options).risk()
+    assert_allclose(risk["q_averaged"], weights @ risk["q"] / weights.sum(axis=1), atol=1e-7)
+    drawn = fit("mquantile_map", "observed ~ aff", bm.datasets.scotland().iloc[::-1], **options).risk()
+    assert_allclose(drawn["q_averaged"][::-1], risk["q_averaged"], atol=0.005)
+    with pytest.warns(bm.DataWarning, match="projected them to kilometres"):
+        degrees = fit("mquantile_map", coords=("longitude", "latitude"), **options).risk()
+    assert np.corrcoef(degrees["q_averaged"], risk["q_averaged"])[0, 1] > 0.95
+
+
+class Client:
+    """Does its work late, from pickles, as a cluster would."""
+
+    def submit(self, function, *arguments):
+        return pickle.dumps((function, arguments))
+
+    def gather(self, future):
+        function, arguments = pickle.loads(future)
+        return function(*arguments)
+
+
+def test_one_seed_gives_one_bootstrap_on_any_workers(monkeypatch):
+    def errors(threads, seed=1, **options):
+        monkeypatch.setenv("BAYESMAP_THREADS", str(threads))
+        return fit("mquantile_map", grid=9, bootstrap=23, seed=seed, **options).risk()["mse"]
+
+    first = errors(1)
+    assert_array_equal(errors(3), first)
+    assert_array_equal(errors(1, client=Client()), first)
+    assert (errors(1, seed=2) != first).all()
+    chosen = fit("mquantile_map", grid=9, bootstrap=23)
+    assert_array_equal(errors(1, seed=chosen.seed), chosen.risk()["mse"])
+
+
+def test_the_bootstrap_finds_the_poisson_error_of_large_areas():
+    # NBMQ is the raw ratio, whose variance is risk / expected. The paper's scheme adds the areas' variation
+    # again.
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"observed": rng.poisson(30 * rng.gamma(8, 1 / 8, 300)), "expected": 30.0})
+    options = {"data": data, "bootstrap": 20, "seed": 0, "grid": [0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999]}
+    ours, paper = (
+        fit("mquantile_map", "observed ~ 1", scheme=scheme, **options).risk()["mse"].mean() * 30
+        for scheme in ("poisson", "paper")
+    )
+    assert 0.9 < ours < 1.2 and paper > 2
+
+
+def test_a_few_replicates_are_labelled():
+    assert set(fit("mquantile_map", grid=5, bootstrap=3).risk()["status"]) == {"rough errors"}
+
+
+def test_a_shape_overwhelmed_by_outliers_is_reported():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"observed": rng.poisson(8 * rng.gamma(2, 0.5, 200)), "expected": 8.0})
+    data.loc[:9, "expected"] = 0.001
+    with pytest.warns(bm.DataWarning, match="Extreme counts overwhelm"):
+        result = fit("mquantile_map", "observed ~ 1", data, grid=9)
+    assert not fit("mquantile_map", "observed ~ 1", data, grid=9, theta=result.theta).findings
+
+
+def awkward_data(number):
+    """Rare to common, Poisson to wild, often with a region of zeros or gross outliers."""
+    rng = np.random.default_rng(number)
+    data = simulated(rng, rng.choice([0, 0, 0.4, 1.5]), rng.choice([0.03, 0.3, 1, 1, 30]))[0]
+    data["region"] = np.where(
+        data["northing_km"] > data["northing_km"].quantile(rng.uniform(0.3, 0.9)), "n", "s"
+    )
+    if number % 2:
+        data.loc[data["region"] == "n", "observed"] = 0
+    if number % 5 == 0:
+        data.loc[rng.choice(56, 3), "observed"] *= 20
+    data.loc[48, "observed"] += not data["observed"].any()
+    right = {0: "z + region", 1: "z + region", 2: "s(z, k=8)", 3: "tps(easting_km, northing_km, k=12)"}
+    return f"observed ~ {right.get(number % 16, 'z')}", data
+
+
+@pytest.mark.parametrize("sets", [32, pytest.param(1000, marks=pytest.mark.slow)])
+def test_no_fit_fails_on_awkward_data(sets):
+    failed = []
+    for number in range(sets):
+        with warnings.catch_warnings(action="error"):
+            warnings.simplefilter("ignore", bm.DataWarning)
+            warnings.simplefilter("ignore", bm.ConvergenceWarning)
+            model = bm.Model(*awkward_data(number), graph(), expected="expected")
+            results = bm.frequentist.empirical_bayes(model), bm.frequentist.mquantile_map(model, spatial=True)
+            for result in results:
+                means = result.risk()["mean"]
+                if not (result.converged and np.isfinite(means).all() and (means > 0).all()):
+                    failed.append((number, result.method))
+    assert not failed
+
+
+@pytest.mark.slow
+def test_the_errors_in_the_papers_simulation():
+    rng, errors = np.random.default_rng(0), []
+    for _ in range(200):
+        data, truth = simulated(rng, sd=0.15**0.5)
+        data.loc[rng.choice(np.flatnonzero(data["z"] > 0.08), 4, replace=False), "z"] -= 0.08
+        with warnings.catch_warnings(action="ignore", category=bm.DataWarning):
+            found = [fit(name, data=data).risks.mean for name in ("empirical_bayes", "mquantile_map")]
+        errors.append(np.array([*found, data["observed"] / data["expected"]]) - truth)
+    rmse = np.sqrt(np.mean(np.square(errors), axis=0)).mean(axis=1)
+    assert rmse[0] < rmse[1] < rmse[2]
+    assert_allclose(rmse, [0.411, 0.509, 0.550], atol=0.03)
