@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bayesmap.data.reading import read
     from bayesmap.graph import Graph
     from bayesmap.models.model import Model
+    from bayesmap.results.checks.comparison import compare
     from bayesmap.results.fit import Fit
     from bayesmap.results.storage import load
     from bayesmap.surveillance import surveil
@@ -24,6 +25,7 @@ __all__ = [
     "Graph",
     "InputError",
     "Model",
+    "compare",
     "datasets",
     "distributions",
     "expected_counts",
@@ -42,6 +44,7 @@ _HOMES = {
     "Fit": "results.fit",
     "Graph": "graph",
     "Model": "models.model",
+    "compare": "results.checks.comparison",
     "expected_counts": "data.expected",
     "load": "results.storage",
     "read": "data.reading",

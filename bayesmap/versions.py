@@ -40,6 +40,14 @@ def inference_data(groups: Mapping[str, Any]) -> Any:
     return arviz.InferenceData(**groups)
 
 
+def add_groups(idata: Any, groups: Mapping[str, Any]) -> None:
+    """Add datasets to either container, in place."""
+    if hasattr(idata, "add_groups"):
+        idata.add_groups(dict(groups))
+    else:
+        idata.update(groups)
+
+
 def nutpie_reports_progress() -> bool:
     """The nutpie for Python 3.11 cannot say how far it has come."""
     import inspect

@@ -174,7 +174,7 @@ def assemble(
         coefficients,
         terms,
         hyperparameters,
-        _resolve_priors(coefficients, hyperparameters, {} if priors is None else priors),
+        resolve_priors(coefficients, hyperparameters, {} if priors is None else priors),
     )
 
 
@@ -327,7 +327,7 @@ def _is_spatial(setting: Setting, term: Term) -> bool:
     return setting.areas is not None and term.axes == (setting.areas.axis,)
 
 
-def _resolve_priors(
+def resolve_priors(
     coefficients: Coefficients, hyperparameters: tuple[Hyperparameter, ...], given: Mapping[str, Prior]
 ) -> dict[str, Prior]:
     domains = {each.name: each.domain for each in hyperparameters}

@@ -20,6 +20,7 @@ from bayesmap.terms.priors import Fixed, Normal, Prior
 if TYPE_CHECKING:
     import pymc
 
+    from bayesmap.results.checks.prior_check import PriorCheck
     from bayesmap.results.fit import Fit
 
 
@@ -119,6 +120,12 @@ class Model:
         from bayesmap.results.fitting import fit
 
         return fit(self, method, draws, chains, seed, progress)
+
+    def check_priors(self, draws: int = 1000, seed: int = 0) -> "PriorCheck":
+        """Simulate from the priors: the relative risks that they allow, and whether data like these could arise."""
+        from bayesmap.results.checks.prior_check import check_priors
+
+        return check_priors(self, draws, seed)
 
     def to_pymc(self) -> "pymc.Model":
         """A new, ordinary PyMC model, to inspect, extend or sample."""

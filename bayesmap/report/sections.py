@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesmap.errors import counted
-from bayesmap.report import atlas, borders, charts, trends, wording
+from bayesmap.report import atlas, borders, charts, check_charts, trends, wording
 from bayesmap.report.columns import table_columns
 from bayesmap.report.content import Content
 from bayesmap.report.findings import findings
@@ -16,6 +17,9 @@ from bayesmap.report.scales import FLAG
 from bayesmap.report.smooth_plots import smooth_values
 from bayesmap.results.smooth_methods import SmoothMethods
 from bayesmap.results.smooths import smooths_of
+
+if TYPE_CHECKING:
+    from bayesmap.results.checks.result import Check
 
 #: A longer table is shown a page at a time.
 PAGE_ROWS = 100
@@ -50,7 +54,7 @@ def key_figures(content: Content) -> list[list[str]]:
 
 def findings_section(content: Content) -> Section:
     values = {"findings": findings(content), "figures": key_figures(content)}
-    return Section("findings", "Findings", values, cautioned=False)
+    return Section("findings", "Findings", values | failed_checks(content), cautioned=False)
 
 
 def maps_section(content: Content) -> Section:
@@ -105,6 +109,23 @@ def notes_section(content: Content) -> Section:
     return Section("notes", "Notes on the data", {"notes": content.fit.notes}, cautioned=False)
 
 
+def _check(content: Content) -> "Check | None":
+    outcome = getattr(content.fit.model, "outcome", None)
+    return content.fit.checked if outcome is None or outcome.informative.any() else None
+
+
+def failed_checks(content: Content) -> dict[str, str]:
+    """For the top of the findings, so that nobody reads a map without knowing that its model fits badly."""
+    check = _check(content)
+    return {} if check is None or check.passed else {"failed_checks": check.verdict.split("\n")[0]}
+
+
+def checks_section(content: Content) -> Section | None:
+    if (check := _check(content)) is None:
+        return None
+    return Section("checks", "Model checks", check_charts.section_values(check), cautioned=False)
+
+
 def diagnostics_section(content: Content) -> Section:
     meanings = content.model.describe().meanings
     # The hyperparameters mix worst, so they are the last to be left out.
@@ -136,6 +157,7 @@ SECTIONS: tuple[Callable[[Content], Section | None], ...] = (
     table_section,
     covariates_section,
     notes_section,
+    checks_section,
     diagnostics_section,
     model_section,
     run_section,

@@ -196,11 +196,13 @@ def render_surface_report(content: SurfaceContent, title: str | None) -> bytes:
     surface = content.fit
     cases = int(surface.points.case.sum())
     figures = [[wording.whole(cases), "cases"], [wording.whole(len(surface.points.case) - cases), "controls"]]
+    like_content: Any = content
+    failed = sections.failed_checks(like_content) if content.bayesian else {}
     parts = [
         Section(
             "findings",
             "Findings",
-            {"findings": surface_findings(content), "figures": figures},
+            {"findings": surface_findings(content), "figures": figures, **failed},
             cautioned=False,
         ),
         _maps_section(content),
@@ -208,8 +210,8 @@ def render_surface_report(content: SurfaceContent, title: str | None) -> bytes:
     if len(slopes := content.slopes):
         parts.append(Section("odds", "Covariates", {"rows": list(slopes.itertuples())}))
     parts.append(Section("notes", "Notes on the data", {"notes": _notes(content)}, cautioned=False))
-    like_content: Any = content
     if content.bayesian:
+        parts += filter(None, [sections.checks_section(like_content)])
         parts += [
             build(like_content)
             for build in (sections.diagnostics_section, sections.model_section, sections.run_section)

@@ -1,6 +1,6 @@
 """A fitted model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -14,6 +14,7 @@ from bayesmap.errors import InputError, counted, quoted, suggestion
 from bayesmap.files import PathLike
 from bayesmap.results import forecast, quantiles, tables, trends
 from bayesmap.results.alarms import Comparison
+from bayesmap.results.checks.methods import Checkable
 from bayesmap.results.diagnostics import Diagnosis, Mixing, approximate_diagnosis, diagnose
 from bayesmap.results.posterior import Posterior
 from bayesmap.results.smooth_methods import SmoothMethods
@@ -22,6 +23,9 @@ from bayesmap.results.smooths import Sampled
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from bayesmap.results.checks.sensitivity import Sensitivity
+    from bayesmap.terms.priors import Prior
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Run:
     versions: dict[str, str]
 
 
-class Fit(SmoothMethods):
+class Fit(Checkable, SmoothMethods):
     """The posterior of a `Model`, from `Model.fit` or `bayesmap.load`.
 
     A table from a fit that is approximate or has not converged has a ``status`` column that says so.
@@ -190,6 +194,21 @@ class Fit(SmoothMethods):
         """Whether the fit has ``converged``, with a ``verdict`` in plain words that says what to do."""
         return self._diagnosis
 
+    def sensitivity(
+        self,
+        threshold: float = 1.0,
+        probability: float = 0.95,
+        priors: "Mapping[str, Mapping[str, Prior]] | None" = None,
+    ) -> "Sensitivity":
+        """Refit under other priors, and say whether the rows with ``p_exceed >= probability`` change.
+
+        `priors` holds named sets of priors, each by posterior name. By default every prior's scale is divided
+        and multiplied by 3, and every share, such as BYM2's mixing, is pulled down and up.
+        """
+        from bayesmap.results.checks.sensitivity import sensitivity
+
+        return sensitivity(self, threshold, probability, priors)
+
     @cached_property
     def mixing(self) -> Mixing:
         """R-hat and effective sample sizes of every parameter and log risk."""
@@ -211,7 +230,7 @@ class Fit(SmoothMethods):
         """The draws for ArviZ and PyMC: an InferenceData under ArviZ 0, a DataTree under ArviZ 1."""
         from bayesmap.results.variables import build_idata
 
-        return build_idata(self)
+        return self._with_replicates(build_idata(self))
 
     def plot_map(self, column: str = "mean", **options: Any) -> "Axes":
         """Map a column of `risk`. The options are ``threshold``, ``where``, ``ax`` and ``title``."""

@@ -15,6 +15,7 @@ from bayesmap.files import PathLike, replacing
 from bayesmap.models.display import Description
 from bayesmap.models.point_model import PointModel, Samples
 from bayesmap.results import tables
+from bayesmap.results.checks.methods import Checkable
 from bayesmap.results.container import write_record
 from bayesmap.results.diagnostics import Diagnosis, Mixing, approximate_diagnosis
 from bayesmap.results.fit import Run
@@ -52,7 +53,7 @@ def judged_surface(model: PointModel, samples: Samples) -> Judged:
     )
 
 
-class SampledSurface(Surface):
+class SampledSurface(Checkable, Surface):
     """A `Surface` from the ``fit`` of a Bayesian model, or from `bayesmap.load`."""
 
     def __init__(self, model: PointModel, samples: Samples, run: Run, mixing: Mixing | None = None) -> None:
@@ -109,7 +110,8 @@ class SampledSurface(Surface):
         labels: dict[str, Any] = dict(zip(sample, map(np.arange, judged.shape), strict=True))
         labels |= {"place": np.arange(len(x)), "place_x": ("place", x), "place_y": ("place", y)}
         attributes = {"status": diagnosis.status, "verdict": diagnosis.verdict}
-        return inference_data({"posterior": xarray.Dataset(variables, labels, attributes)})
+        posterior = xarray.Dataset(variables, labels, attributes)
+        return self._with_replicates(inference_data({"posterior": posterior}))
 
     def save(self, path: PathLike) -> Path:
         arrays = {f"sample_{number}": values for number, values in enumerate(self.samples.values())}

@@ -1,0 +1,93 @@
+"""What a failed check means, and what to try."""
+
+from bayesmap.models.model import Model
+from bayesmap.results.checks.criteria import Criterion
+
+_COVARIATE = "Look for a missing covariate."
+
+
+def finding(name: str, criterion: Criterion, furthest: str) -> str:
+    found, expected, high = criterion.observed, criterion.expected, criterion.too_high
+    if name == "dispersion":
+        return f"The counts vary {'more' if high else 'less'} than the model allows ({found:.2f} times the variance)."
+    if name == "zeros":
+        what = criterion.statistic.removeprefix("number of ")
+        return f"There are too {'many' if high else 'few'} {what}: {found:,.0f}, where it predicts {expected:,.1f}."
+    return {
+        "extremes": f"{furthest}.",
+        "pit": "The counts do not have the distribution that the model predicts for them.",
+        "spatial": f"Neighbours have similar residuals (Moran's I {found:.2f}).",
+        "area effects": f"Area effects that the model takes as independent form a pattern (Moran's I {found:.2f}).",
+        "areas": "The rows of an area are too high or too low together.",
+        "time": f"A residual carries over to the next period (correlation {found:.2f}).",
+        "periods": "Whole periods are too high or too low.",
+    }[name]
+
+
+def cure(name: str, criterion: Criterion, model: Model | None) -> str:
+    """Without a model of areas, for one of points."""
+    if name == "extremes":
+        return "Check that row's data; if they are right, " + (
+            "the model smooths it too much, and quantile=0.5 gives heavier tails."
+            if model is not None and model.quantile is None and model.family.name != "bernoulli"
+            else "look for what sets it apart."
+        )
+    if model is None:
+        return "Allow a rougher surface, or add a covariate." if name == "spatial" else _COVARIATE
+    if name in ("dispersion", "zeros", "pit"):
+        return _for_distribution(name, criterion.too_high, model)
+    area, time = model.area or "id", model.time
+    by_area, by_time, by_both = (
+        _has_term(model, *wanted) for wanted in ((True, False), (False, True), (True, True))
+    )
+    smoothed = any(
+        not block.precision.independent for term, block in model.blocks if _axes(model, term.axes)[0]
+    )
+    if not model.terms and not model.coefficients.sampled_names:
+        return f"The cells do not capture this. Raise max_cells=, or fit a Model with terms such as bym2({area})."
+    if name == "periods" or (name == "time" and not by_time):
+        return f"Use rw1({time}) for the trend, which can turn sharply." if by_time else f"Add rw1({time})."
+    if name == "time" and model.area is not None:
+        if not by_area:
+            return f"Add bym2({area})."
+        return f"{'Make the interaction' if by_both else 'Add'} iid({area}):ar1({time})."
+    if name == "area effects" or (name != "time" and not smoothed):
+        if by_area:
+            return f"Use bym2({area}) in place of iid({area})."
+        return f"Add {'iid' if model.graph is None else 'bym2'}({area})."
+    if name == "spatial" and time is not None:
+        return f"{'Make the interaction' if by_both else 'Add'} icar({area}):rw1({time})."
+    return _COVARIATE
+
+
+def _for_distribution(name: str, high: bool, model: Model) -> str:
+    family = model.family.name
+    if name == "zeros" and high and family in ("poisson", "negative_binomial"):
+        return "If some zeros mean 'not reported', leave those cells empty; or try family='zero_inflated_poisson'."
+    if name == "zeros" and not high:
+        return "Check whether rows with no case were left out of the data."
+    if name == "dispersion" and not high:
+        return "Check whether the counts were smoothed or rounded, or the expected counts fitted to them."
+    if family == "bernoulli":
+        return _COVARIATE
+    if name == "pit" and model.quantile is not None:
+        return "Laplace errors at this quantile do not suit the data, so its intervals may be too narrow."
+    if any(term.own_effects(model.outcome.informative.nonzero()[0]) for term in model.terms):
+        return "Look for a missing covariate, or for errors in the expected counts."
+    if model.area is not None and model.data[model.area].is_unique:
+        effect = f"{'iid' if model.graph is None else 'bym2'}({model.area})"
+    elif model.area is not None and model.time is not None:
+        effect = f"iid({model.area}):iid({model.time})"
+    else:
+        effect = "iid() of a column that numbers the rows"
+    other = ", or try family='negative_binomial'" if family == "poisson" else ""
+    return f"Give each row an effect with {effect}{other}."
+
+
+def _axes(model: Model, axes: tuple) -> tuple[bool, bool]:
+    areas, periods = model.setting.areas, model.setting.periods
+    return areas is not None and areas.axis in axes, periods is not None and periods.axis in axes
+
+
+def _has_term(model: Model, area: bool, time: bool) -> bool:
+    return any(_axes(model, term.axes) == (area, time) for term in model.terms)

@@ -1,0 +1,145 @@
+"""The predictive checks of a model for areas, and of one for points."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+from bayesmap.data.labels import label
+from bayesmap.errors import InputError
+from bayesmap.inference.likelihood import _BINOMIAL, Likelihood
+from bayesmap.models.families import FAMILIES
+from bayesmap.models.model import Model
+from bayesmap.results.checks import criteria
+from bayesmap.results.checks.criteria import Criterion
+from bayesmap.results.checks.predictions import Predictions, Predictor, evenly
+from bayesmap.results.checks.residuals import Residuals, residuals_of
+from bayesmap.results.checks.result import Check, judge
+from bayesmap.results.fit import Fit
+from bayesmap.results.posterior import Posterior
+
+if TYPE_CHECKING:
+    from bayesmap.results.sampled_surface import SampledSurface
+
+_NEAREST = 8
+
+
+def samples_for(total: int, n_rows: int) -> np.ndarray:
+    """The checks pool the rows, so the more rows there are, the fewer samples each needs."""
+    return evenly(total, int(np.clip(500_000 // n_rows, 150, 1000)))
+
+
+def check(fit: Any) -> Check:
+    return check_fit(fit) if isinstance(fit, Fit) else check_surface(fit)
+
+
+def check_fit(fit: Fit) -> Check:
+    posterior, model = fit.posterior, fit.model
+    if not (n_rows := int(model.outcome.informative.sum())):
+        raise InputError("The model has no count to check its predictions against. Use check_priors().")
+    with threadpool_limits(1, user_api="blas"):
+        predictor = Predictor(posterior, samples_for(posterior.n_samples, n_rows))
+        rows, ranks = predictor.rows, residuals_of(predictor.collected(), fit.run.seed)
+    found = criteria.of_counts(ranks, model.family.name == "bernoulli") | _patterns(model, rows, ranks)
+    if predictor.has_fields:
+        found["area effects"] = _area_effects(posterior, rows)
+    keys = model.row_keys.iloc[rows]
+
+    def name_of(place: int) -> str:
+        name = model.row_names[rows[place]]
+        others = [label(keys[column].iloc[place]) for column in keys if column != model.area]
+        return (f"area {name}" if name.isdigit() else name) + f" ({', '.join(others)})" * bool(others)
+
+    return judge(fit, model, ranks, found, keys, name_of)
+
+
+def _patterns(model: Model, rows: np.ndarray, ranks: Residuals) -> dict[str, Criterion | None]:
+    """The rows of an area in one period are first added up into a cell."""
+    (scores, squares), setting = ranks.normal_moments(), model.setting
+    variances = (
+        1 + scores**2 - squares
+    )  # What the count tells of its score: little, where it is nearly always 0.
+    areas, periods = (
+        np.zeros(len(rows), np.int64) if grouping is None else grouping.codes[rows].astype(np.int64)
+        for grouping in (setting.areas, setting.periods)
+    )
+    n_periods = int(periods.max()) + 1
+    cells, cell_of = np.unique(areas * n_periods + periods, return_inverse=True)
+    values = np.bincount(cell_of, scores) / np.sqrt(np.bincount(cell_of))
+    cell_area, cell_period = np.divmod(cells, n_periods)
+    found: dict[str, Criterion | None] = {}
+    if (adjacency := _adjacency(model)) is not None:
+        links = sparse.coo_array(adjacency[cell_area])
+        level = np.bincount(cell_period, values) / np.maximum(np.bincount(cell_period), 1)
+        found["spatial"] = criteria.correlation(
+            "Moran's I of the residuals" + " within periods" * (n_periods > 1),
+            values - level[cell_period],
+            _linked(cells, links.row, links.col.astype(np.int64) * n_periods + cell_period[links.row]),
+        )
+    found["areas"] = criteria.between_groups("areas", areas, scores, variances)
+    earlier = np.flatnonzero(cell_period < n_periods - 1)
+    steps = _linked(cells, earlier, cells[earlier] + 1)
+    statistic = "correlation of the residuals from one period to the next"
+    found["time"] = criteria.correlation(statistic, values, steps + steps.T, standardise=False)
+    return found | {"periods": criteria.between_groups("periods", periods, scores, variances)}
+
+
+def _adjacency(model: Model) -> sparse.csr_array | None:
+    order = model.setting.graph_order
+    return None if model.graph is None or order is None else model.graph.adjacency[order][:, order]
+
+
+def _linked(cells: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> sparse.csr_array:
+    """Links from positions among the sorted `cells` to those of the `targets` that are there."""
+    places = np.searchsorted(cells, targets).clip(max=len(cells) - 1)
+    there = cells[places] == targets
+    return sparse.csr_array((np.ones(there.sum()), (sources[there], places[there])), shape=(len(cells),) * 2)
+
+
+def _area_effects(posterior: Posterior, rows: np.ndarray) -> Criterion | None:
+    """An area's other rows predict the one left out, so a pattern in effects that they share leaves no residual."""
+    model, areas = posterior.model, posterior.model.setting.areas
+    if areas is None or (adjacency := _adjacency(model)) is None:
+        return None
+    seen = np.unique(areas.codes[rows])
+    for term, block in model.blocks:
+        if term.axes == (areas.axis,) and term.blocks == (block,) and block.precision.independent:
+            if len(seen) == len(rows):
+                return None
+            few = Posterior(model, posterior.draws.pick(evenly(posterior.n_samples, 100)))
+            effects = few.field(block, seen).astype(float)
+            return criteria.correlation("Moran's I of the area effects", effects, adjacency[seen][:, seen])
+    return None
+
+
+def check_surface(surface: "SampledSurface") -> Check:
+    """People at one address are added up, and an address's neighbours are the eight nearest."""
+    from scipy.spatial import KDTree
+
+    predictions = surface_predictions(surface)
+    ranks = residuals_of(predictions, surface.run.seed)
+    places, place_of = np.unique(surface.points.xy, axis=0, return_inverse=True)
+    values = np.bincount(place_of.ravel(), ranks.normal_moments()[0]) / np.sqrt(np.bincount(place_of.ravel()))
+    found = criteria.of_counts(ranks, binary=True)
+    if len(places) > _NEAREST:
+        nearest = KDTree(places).query(places, _NEAREST + 1)[1][:, 1:]
+        numbers = np.arange(len(places))
+        links = _linked(numbers, np.repeat(numbers, _NEAREST), nearest.ravel())
+        found["spatial"] = criteria.correlation("Moran's I of the residuals", values, links)
+    keys = pd.DataFrame(index=pd.RangeIndex(len(ranks.pit)))
+    return judge(surface, None, ranks, found, keys, lambda row: f"row {row + 1}")
+
+
+def surface_predictions(surface: "SampledSurface", wanted: int | None = None) -> Predictions:
+    points, adjustment, total = surface.points, surface.adjustment, surface.run.chains * surface.run.draws
+    picked = samples_for(total, len(points.case)) if wanted is None else evenly(total, wanted)
+    chains, draws = np.divmod(picked, surface.run.draws)
+    samples = {name: values[chains, draws][None] for name, values in surface.samples.items()}
+    slopes = np.array([samples[name].ravel() for name in adjustment.names]).reshape(-1, len(picked))
+    pieces = np.array_split(points.xy, -(-len(points.xy) * len(picked) // 500_000))
+    logits = np.vstack([surface.model.logits(samples, xy) for xy in pieces]) + adjustment.design @ slopes
+    case = points.case.astype(float)
+    counts = Likelihood(_BINOMIAL, case, case, np.ones(len(case)), np.empty(0, int), np.empty((2, 0)))
+    return Predictions.plain(FAMILIES["bernoulli"], counts, np.zeros(len(picked)), logits.T.clip(-30, 30))

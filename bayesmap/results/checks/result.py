@@ -1,0 +1,160 @@
+"""The outcome of the predictive checks."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmap.errors import listing
+from bayesmap.models.model import Model
+from bayesmap.results.checks import advice
+from bayesmap.results.checks.criteria import Criterion
+from bayesmap.results.checks.residuals import Residuals
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+#: The most that the chance can be, over all checks together, of failing a true model.
+LEVEL = 0.05
+#: A row's prediction is doubtful if its weights leave less than this share of the samples.
+_LEAST_EFFECTIVE, _MOST_DOUBTFUL = 0.1, 0.1
+_FEWEST_ROWS = 20
+
+
+class Verdict:
+    """Prints as its verdict and its table."""
+
+    verdict: str
+    table: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"{self.verdict}\n\n{self.table.to_string(float_format=_figure, na_rep='')}"
+
+    def _repr_html_(self) -> str:
+        first, *rest = map(escape, self.verdict.split("\n"))
+        lines = "".join(f"<p>{line}</p>" for line in rest)
+        table = self.table.to_html(float_format=_figure, na_rep="")
+        return f'<div class="tex2jax_ignore"><p><b>{first}</b></p>{lines}{table}</div>'
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def status_remark(status: str) -> list[str]:
+    if status == "converged":
+        return []
+    return [f"The fit is {status}, so this verdict is uncertain too."]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Verdict):
+    """Whether the model predicts each count from the other rows. It is true when every check ``passed``.
+
+    Attributes
+    ----------
+    verdict
+        What failed and what to try, in plain words.
+    table
+        A row for each check: its ``observed`` statistic, the value ``expected`` under the model, the
+        ``p_value`` and whether it ``passed``.
+    residuals
+        A row for each count: its leave-one-out ``predicted`` mean, ``pit``, and ``residual``, which is the
+        PIT's normal score. It is indexed as `Fit.risk` is.
+    """
+
+    passed: bool
+    verdict: str
+    table: pd.DataFrame
+    residuals: pd.DataFrame
+    ranks: Residuals
+    status: str
+    model: Model | None
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def plot(self) -> "Figure":
+        """The rootogram, the PIT and, if there are polygons, the map of residuals, side by side."""
+        from bayesmap.report.check_plots import plot_checks
+
+        return plot_checks(self)
+
+    def plot_rootogram(self, ax: "Axes | None" = None) -> "Axes":
+        """How often each count occurs, hanging from how often it is predicted. Bars should end at zero."""
+        from bayesmap.report.check_plots import plot_rootogram
+
+        return plot_rootogram(self, ax)
+
+    def plot_pit(self, ax: "Axes | None" = None) -> "Axes":
+        """The histogram of the randomised PIT, which should be flat."""
+        from bayesmap.report.check_plots import plot_pit
+
+        return plot_pit(self, ax)
+
+    def plot_residuals(self, ax: "Axes | None" = None) -> "Axes":
+        """Map each area's residual, which should show no pattern."""
+        from bayesmap.report.check_plots import plot_residuals
+
+        return plot_residuals(self, ax)
+
+
+def judge(
+    fit: Any,
+    model: Model | None,
+    ranks: Residuals,
+    criteria: Mapping[str, Criterion | None],
+    keys: pd.DataFrame,
+    name_of: Callable[[int], str],
+) -> Check:
+    """`keys` has a row for each residual, and `name_of` names one by its position."""
+    made = {name: each for name, each in criteria.items() if each is not None}
+    failed = {name: each for name, each in made.items() if each.p_value < LEVEL / len(made) and each.matters}
+    table = pd.DataFrame(
+        [
+            (each.statistic, each.observed, each.expected, each.p_value, name not in failed)
+            for name, each in made.items()
+        ],
+        index=pd.Index(list(made), name="check"),
+        columns=["statistic", "observed", "expected", "p_value", "passed"],
+    )
+    if failed:
+        lines = [f"The model fails {len(failed)} of its {len(made)} checks: {listing(failed, most=9)}."]
+    else:
+        lines = [
+            f"The model passes all {len(made)} checks: it predicts each count from the others as well as it claims to."
+        ]
+    given: set[str] = set()
+    # A missing pattern also shows as spread, so its cure comes first.
+    for name in sorted(failed, key=lambda name: name in ("dispersion", "zeros", "extremes", "pit")):
+        cure = advice.cure(name, failed[name], model)
+        said = advice.finding(name, failed[name], _furthest(ranks, name_of))
+        lines.append(said if cure in given or (name == "pit" and given) else f"{said} {cure}")
+        given.add(cure)
+    lines += ["Mend the first fault and check again: it may cause the others."] * (len(failed) > 1)
+    if (doubtful := (ranks.effective_share < _LEAST_EFFECTIVE).mean()) > _MOST_DOUBTFUL and not failed:
+        lines.append(
+            f"For {doubtful:.0%} of the rows the count could not be wholly left out, so a fault may be missed."
+        )
+    if len(ranks.pit) < _FEWEST_ROWS and not failed:
+        lines.append("With so few rows, only a gross fault would show.")
+    counts, status = ranks.counts, fit.diagnose().status
+    residuals = keys.assign(
+        observed=np.where(counts.low == counts.high, counts.low, np.nan),
+        predicted=ranks.predicted,
+        pit=ranks.pit,
+        residual=ranks.normal_moments()[0],
+    )
+    verdict = "\n".join(lines + status_remark(status))
+    return Check(not failed, verdict, fit.labelled(table), fit.labelled(residuals), ranks, status, model)
+
+
+def _furthest(ranks: Residuals, name_of: Callable[[int], str]) -> str:
+    row = int(ranks.suspects[0])
+    low, high = ranks.counts.low[row], ranks.counts.high[row]
+    count = f"{low:,.0f}" if low == high else f"{low:,.0f} to {high:,.0f}"
+    return f"The count of {count} in {name_of(row)} is too far from the {ranks.predicted[row]:,.1f} predicted"
