@@ -80,14 +80,14 @@ def planted(arguments):
 
 
 def with_mgcv_penalty(model):
-    """The model with mgcv's tensor penalty, which acts on each margin's values at five equally spaced places."""
+    """The model with mgcv's tensor penalty, which is on each margin's values at five even steps."""
     (term,), margins = model.terms, []
     for values in term.inputs.points.T:
         low, high = values.min() - 0.001 * np.ptp(values), values.max() + 0.001 * np.ptp(values)
         basis = BSpline(low + (high - low) / 2 * np.arange(-3, 6), np.eye(5), 3)
         from_values = np.linalg.inv(basis(np.linspace(values.min(), values.max(), 5)))
         _, roots, vectors = np.linalg.svd(np.diff(from_values, 2, axis=0))
-        margins.append((basis(values) @ from_values @ vectors.T, np.r_[roots**2, 0, 0]))
+        margins.append((basis(values) @ from_values @ vectors.T, np.r_[(roots / roots[0]) ** 2, 0, 0]))
     (one, along_x), (other, along_y) = margins
     columns, entries = (
         np.einsum("ri,rj->rij", one, other).reshape(-1, 25),
@@ -161,7 +161,8 @@ def _on_spain(folder, fitter):
     result = model.fit(seed=1, progress=False) if fitter == "Bayes" else bm.frequentist.smooth_car(model)
     result.risk()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    return f"{result}\n{fitter}: {result.diagnose().status}, {time.process_time() - started:.0f} CPU s, {peak:.2f} GB"
+    seconds = time.process_time() - started
+    return f"{result}\n{fitter}: {result.diagnose().status}, {seconds:.0f} CPU s, {peak:.2f} GB"
 
 
 def _alone(*arguments):

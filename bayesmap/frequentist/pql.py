@@ -1,6 +1,7 @@
 """Penalised quasi-likelihood: REML for the sigmas at a fixed working response, then a new response."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -18,6 +19,7 @@ TOLERANCE = 1e-6
 MOST_SIGMA = 30.0
 _LONGEST_STEP = 3.0
 _SHARE_MARGIN = 0.01
+_STRIDE, _MOST_STRIDES = 2.0, 30
 # Optima whose restricted log-likelihoods are closer than this are taken to be the same.
 _SAME = 0.01
 
@@ -72,17 +74,18 @@ class Search:
         """The nearest minimum, its criterion, and the steepest slope that is left."""
         if not self.names:
             return point, working.criterion(self.held), 0.0
-        options = {"gtol": flat, "ftol": 1e-13, "maxiter": 100, "maxls": 10}
-        found = minimize(
-            lambda at: self.slope(working, at),
-            point,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=self.bounds,
-            options=options,
-        )
-        left = abs(np.clip(found.x - found.jac, *self.bounds.T) - found.x).max()
-        return found.x, found.fun, left if found.fun < 1e30 else np.inf
+        options, bounds = {"gtol": flat, "ftol": 1e-13, "maxiter": 100, "maxls": 10}, self.bounds
+        # Left free, the first step can leap over a minimum onto the plateau at a boundary.
+        for _ in range(_MOST_STRIDES):
+            box = np.clip(point[:, None] + (-_STRIDE, _STRIDE), bounds[:, :1], bounds[:, 1:])
+            found = minimize(
+                partial(self.slope, working), point, jac=True, method="L-BFGS-B", bounds=box, options=options
+            )
+            point = found.x
+            if not ((point[:, None] == box) & (box != bounds)).any():
+                break
+        left = abs(np.clip(point - found.jac, *bounds.T) - point).max()
+        return point, found.fun, left if found.fun < 1e30 else np.inf
 
     def errors(self, working: Working, point: np.ndarray) -> dict[str, float]:
         """Standard errors from the criterion's curvature, with any parameter on a boundary held there."""
@@ -150,14 +153,16 @@ def iterate(search: Search, start: Values, log_risks: np.ndarray | None = None) 
 
 
 def best_run(search: Search, start: Values) -> Run:
-    """Try the straightest trend and the weakest area effects as well, since each can mimic the other."""
+    """Look for other optima too: a direction can be straight or bent, and a trend mimics area effects."""
     run, mixed = iterate(search, start), search.mixed
     splines = [name for name in search.names if name in mixed.spline_sigmas]
     others = [name for name in search.names if name not in splines and not mixed.is_share(name)]
-    if not (run.settled and splines and others):
+    if not (run.settled and splines):
         return run
     values, reached = search.values(run.point), run.working.criterion(search.values(run.point))
-    starts = [values | dict.fromkeys(splines, 0.0), {**start, **dict.fromkeys(others, 0.0)}]
+    starts = [values | {name: 0.0 if values[name] else 2 * start[name]} for name in splines]
+    starts += [values | dict.fromkeys(splines, 0.0)] * (len(splines) > 1)
+    starts += [{**start, **dict.fromkeys(others, 0.0)}] * bool(others)
     found = [search.descend(run.working, search.point(each), 1e-3) for each in starts]
     rivals = [
         (value, point) for point, value, slope in found if slope < 0.01 and abs(value - reached) > _SAME

@@ -55,7 +55,7 @@ def smooth_car(
     fixed
         Sigmas, mixings, lambdas or ``theta`` to hold, by their names in the summary. Boundaries are allowed.
     start
-        The λ from which to climb to the nearest optimum. By default the best of three starts is taken.
+        The λ from which to climb to the nearest optimum. By default the best of several starts is taken.
     scaled
         Whether an ICAR effect is scaled to variance 1, as in `Model`. The paper's is not, and gives an
         island no structured effect.
@@ -231,8 +231,8 @@ def _account(search: pql.Search, run: pql.Run, scaled: bool) -> Account:
         remarks += ["An island's ICAR effect is 0."] * bool(model.setting.neighbours.islands.any())
     if run.rival is not None:
         remarks.append(
-            f"REML has another optimum, {run.rival:.2f} lower in log-likelihood, which divides the variation "
-            "differently between trend and area effects."
+            f"REML has another optimum, {run.rival:.2f} lower in log-likelihood, which gives the smooth "
+            "terms another share of the variation."
         )
     if not is_poisson:
         remarks.append(

@@ -1,5 +1,7 @@
 """PQL against Lee and Durbán's table, mgcv, and the dense formulas of the linear mixed model."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -80,7 +82,8 @@ def test_models_meet_at_their_boundaries(fits):
 def test_the_published_fit_is_a_local_optimum_which_the_default_leaves(fits):
     best = paper.fit(paper.FORMULAS["Smooth-CAR Besag"], start=None)
     assert_same(best, fits["CAR Besag"])
-    assert any("another optimum, 0.3" in remark for remark in best.account.remarks)
+    gap = re.search(r"another optimum, ([\d.]+) lower", " ".join(best.account.remarks))[1]
+    assert float(gap) == pytest.approx(0.3, abs=0.05)
 
 
 @pytest.mark.parametrize("effect, variance, edf", [("icar", 0.5326, 28.75), ("iid", 0.3552, 39.79)])
@@ -182,6 +185,14 @@ def test_against_dense_algebra(kind, options, dense_rows, monkeypatch):
         np.testing.assert_allclose(errors, np.sqrt(np.diag(np.linalg.inv(hessian))), rtol=0.01)
 
 
+def test_the_search_does_not_leap_over_an_optimum(scotland):
+    """mgcv's fit lies just inside a plateau, on which one direction is straight."""
+    model = bm.Model("observed ~ I(aff/10) + te(easting_km, northing_km, k=5)", scotland, None, "expected")
+    fits = [smooth_car(studies.with_mgcv_penalty(model), start=start) for start in (0.01, 1, 10)]
+    for fit in fits[1:]:
+        assert_same(fit, fits[0])
+
+
 def test_a_plain_formula_is_the_poisson_regression(scotland):
     for right in ("aff", "0 + aff", "1"):
         arguments = f"observed ~ {right}", scotland, "expected"
@@ -190,10 +201,12 @@ def test_a_plain_formula_is_the_poisson_regression(scotland):
 
 def test_mgcv_differs_by_its_penalty():
     table = studies.mgcv_table()
-    assert table.loc["ours", "rms"].max() < 0.1
-    assert table.loc["ours", "largest_in_se"].max() < 1
-    assert table.loc["mgcv's", "largest"].max() < 0.05
-    assert table.loc["mgcv's", "edf_gap"].abs().max() < 0.3
+    poisson = table[table["theta_ratio"].isna()]
+    assert poisson.loc["ours", "rms"].max() < 0.1
+    assert poisson.loc["mgcv's", "largest"].max() < 0.05
+    assert poisson.loc["mgcv's", "edf_gap"].abs().max() < 0.3
+    # With theta to estimate too, REML is flat or has two optima, and the programs can end apart.
+    assert table["largest_in_se"].max() < 2
 
 
 @pytest.mark.parametrize(

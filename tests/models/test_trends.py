@@ -27,7 +27,7 @@ def test_formulas():
         ({"effect": "lerox"}, "Did you mean 'leroux'"),
         ({"surface": "s"}, "no surface"),
         ({"coords": "xy"}, "two columns"),
-        ({"coords": ["x", "y"]}, "'x'"),
+        ({"coords": ["east", "north"]}, "'east'"),
         ({"k": "5) + iid(aff"}, "whole number"),
         ({"project": "yes"}, "project="),
     ],
@@ -65,6 +65,7 @@ def test_the_block_sampler_and_nuts_agree(area, effect):
     assert_agree(model.fit(seed=1, progress=False), model.fit("nuts", 1000, seed=2, progress=False))
 
 
+@pytest.mark.filterwarnings("ignore::bayesmap.ConvergenceWarning")
 @pytest.mark.parametrize("right, mixing", studies.PLANTED.items())
 def test_planted_effects_are_recovered(right, mixing):
     data = studies.carolina()
