@@ -76,7 +76,7 @@ def small_multiples(
     side = min(11 / n_columns, 4 / shape, 6.0)
     width, height = max(side * n_columns, 6.0), n_rows * (side * shape + 0.25)
     figure = pyplot.figure(figsize=(width, height + 1.2), layout="constrained")
-    cells, keys = figure.add_gridspec(n_rows, n_columns), {}
+    cells, keys = figure.add_gridspec(n_rows, n_columns), dict[object, Any]()
     for place, (name, values, kinds) in enumerate(maps):
         ax = figure.add_subplot(cells[place])
         keys |= {key.get_label(): key for key in outlines.paint(ax, values, kinds, scale, min(side / 4, 1))}

@@ -33,7 +33,7 @@ def pack_model(model: Model, arrays: Arrays) -> dict[str, Any]:
 def unpack_model(saved: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Model:
     graph = None if saved["graph"] is None else unpack_graph(saved["graph"], arrays)
     priors = {name: Prior.from_dict(prior) for name, prior in saved["priors"].items()}
-    arguments = {
+    arguments: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value for name, value in saved["arguments"].items()
     }
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # They were given when it was built.

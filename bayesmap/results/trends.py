@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from bayesmap.terms.description import Grouping, Term
 #: The mean is left out, since under a quantile model it can be infinite.
 BAND = ["lower", "median", "upper"]
 
-Ahead = int | Sequence[object] | pd.DataFrame
+Ahead: TypeAlias = int | Sequence[object] | pd.DataFrame
 
 
 def periods_of(model: Model) -> Grouping:
