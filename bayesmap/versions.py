@@ -45,7 +45,8 @@ def add_groups(idata: Any, groups: Mapping[str, Any]) -> None:
     if hasattr(idata, "add_groups"):
         idata.add_groups(dict(groups))
     else:
-        idata.update(groups)
+        for name, group in groups.items():
+            idata[name] = type(idata)(group)
 
 
 def nutpie_reports_progress() -> bool:

@@ -18,12 +18,13 @@ from unittest import mock
 import numpy as np
 from calibration_cases import BYM2, CASES, HIDDEN, NUTS_CASES, SUPPRESSED, Case
 from scipy import special, stats
+from scipy.sparse.csgraph import shortest_path
 
 import bayesmap as bm
 from bayesmap.inference import system
 from bayesmap.inference.likelihood import likelihood_of, log_likelihoods
 from bayesmap.inference.store import Draws
-from bayesmap.results.checks.prior_draws import draw_partition, prior_batches
+from bayesmap.results.checks.prior_draws import draw_values, prior_batches
 from bayesmap.results.posterior import Posterior
 from bayesmap.terms.expression import log
 from bayesmap.threads import n_threads
@@ -178,6 +179,15 @@ def by_nuts(case: Case):
             yield quantities(seen, truth, Posterior(model, store))
 
     return replicates
+
+
+def draw_partition(model, rng):
+    """The number of centres of a random partition, and each row's log risk."""
+    n_cells = int(rng.integers(1, model.max_cells + 1))
+    centres = rng.choice(len(model.area_order), n_cells, replace=False)
+    borders = shortest_path(model.adjacency, "D", unweighted=True, indices=centres)
+    cell = np.where(np.isfinite(borders.min(axis=0)), borders.argmin(axis=0), n_cells + model.components)
+    return n_cells, np.log(draw_values(model.prior, rng, cell.max() + 1))[cell[model.row_sites]]
 
 
 def by_partition(case: Case):

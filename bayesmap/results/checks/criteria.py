@@ -61,10 +61,16 @@ def extremes(residuals: Residuals) -> Criterion:
     return Criterion("size of the largest residual", observed, expected, -np.expm1(n * np.log1p(-tail)))
 
 
-def uniformity(pit: np.ndarray) -> Criterion:
-    """By Neyman's smooth test, which sees a shift, a wrong width, skew and wrong tails."""
-    n = len(pit)
-    terms = [(2 * order + 1) * special.eval_legendre(order, 2 * pit - 1).mean() ** 2 for order in range(1, 5)]
+def uniformity(residuals: Residuals) -> Criterion:
+    """By Neyman's smooth test, which sees a shift, a wrong width, skew and wrong tails.
+
+    Its terms are averaged over the PIT's randomisation, so that no model fails by the luck of that.
+    """
+    pit, n, ends = residuals.pit, len(residuals.pit), 2 * np.array([residuals.below, residuals.through]) - 1
+    terms = []
+    for order in range(1, 5):
+        integrals = np.polynomial.Legendre.basis(order).integ()(ends)
+        terms.append((2 * order + 1) * ((integrals[1] - integrals[0]) / (ends[1] - ends[0])).mean() ** 2)
     gap = float(abs(np.sort(pit) - (np.arange(n) + 0.5) / n).max() + 0.5 / n)
     typical = 0.8276 / (np.sqrt(n) + 0.12 + 0.11 / np.sqrt(n))
     statistic = "largest gap between the PIT's distribution and the uniform"
@@ -107,4 +113,4 @@ def of_counts(residuals: Residuals, binary: bool) -> dict[str, Criterion | None]
     found: dict[str, Criterion | None] = {}
     if not binary:
         found |= {"dispersion": dispersion(residuals.normal_moments()[1]), "zeros": zeros(residuals)}
-    return found | {"extremes": extremes(residuals), "pit": uniformity(residuals.pit)}
+    return found | {"extremes": extremes(residuals), "pit": uniformity(residuals)}

@@ -10,9 +10,8 @@ import pandas as pd
 
 from bayesmap import limits
 from bayesmap.errors import InputError, listing, quoted
-from bayesmap.models.graph_partition import GraphPartition
 from bayesmap.models.model import Model
-from bayesmap.results.checks.prior_draws import draw_partition, prior_batches
+from bayesmap.results.checks.prior_draws import prior_batches
 from bayesmap.results.checks.result import Verdict
 
 if TYPE_CHECKING:
@@ -108,10 +107,6 @@ def check_priors(model: Model, draws: int, seed: int) -> PriorCheck:
 
 def _simulated(model: Model, rng: np.random.Generator, sizes: list[int], rows: np.ndarray) -> Batches:
     """Each part of the predictor and the whole of it, as (row, draw), and the hyperparameters."""
-    if isinstance(model, GraphPartition):
-        for size in sizes:
-            yield {}, np.column_stack([draw_partition(model, rng)[1][rows] for _ in range(size)]), {}
-        return
     for prior in prior_batches(model, rng, sizes):
         parts = {term.name: prior.applied(term.design[rows], term.blocks) for term in model.terms}
         fixed = prior.fixed_part(model.coefficients.centred_design(rows))

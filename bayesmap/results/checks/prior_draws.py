@@ -1,10 +1,9 @@
 """Draws from a model's prior, made from the terms' descriptions alone."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
 
 from bayesmap.inference.store import Draws
 from bayesmap.linalg.cholesky import Cholesky
@@ -13,9 +12,6 @@ from bayesmap.results.posterior import Posterior
 from bayesmap.terms import priors
 from bayesmap.terms.description import Block
 from bayesmap.terms.expression import evaluate
-
-if TYPE_CHECKING:
-    from bayesmap.models.graph_partition import GraphPartition
 
 _SAMPLERS: dict[type, Callable[[Any, np.random.Generator, int], np.ndarray]] = {
     priors.Normal: lambda prior, rng, n: rng.normal(prior.mu, prior.sigma, n),
@@ -81,12 +77,3 @@ def _field_sampler(
         return field if precision.basis is None else (precision.basis @ field.T).T
 
     return draw
-
-
-def draw_partition(model: "GraphPartition", rng: np.random.Generator) -> tuple[int, np.ndarray]:
-    """The number of centres of a random partition, and each row's log risk."""
-    n_cells = int(rng.integers(1, model.max_cells + 1))
-    centres = rng.choice(len(model.area_order), n_cells, replace=False)
-    borders = shortest_path(model.adjacency, "D", unweighted=True, indices=centres)
-    cell = np.where(np.isfinite(borders.min(axis=0)), borders.argmin(axis=0), n_cells + model.components)
-    return n_cells, np.log(draw_values(model.prior, rng, cell.max() + 1))[cell[model.row_sites]]

@@ -12,9 +12,7 @@ import pandas as pd
 from bayesmap.errors import InputError, counted, listing, quoted
 from bayesmap.models.assembly import resolve_priors
 from bayesmap.models.families import SHAPE
-from bayesmap.models.graph_partition import GraphPartition
 from bayesmap.models.model import Model
-from bayesmap.models.point_model import priors_like
 from bayesmap.results.checks.result import Verdict, status_remark
 from bayesmap.results.fit import Fit
 from bayesmap.results.mixing import ESS_BULK
@@ -128,8 +126,6 @@ def alternatives(model: Model) -> dict[str, dict[str, p.Prior]]:
 
 
 def _scaled(name: str, prior: Any, factor: float) -> p.Prior | None:
-    if name == "cell_risk":  # It is a risk and not a spread, so its mean stays.
-        return p.Gamma(prior.alpha / factor**2, prior.beta / factor**2)
     if name == SHAPE.name:  # The extra spread is one over its root.
         factor = factor**-2
     if isinstance(prior, p.LogNormal):
@@ -144,11 +140,7 @@ def _scaled(name: str, prior: Any, factor: float) -> p.Prior | None:
 
 def _with_priors(model: Model, changes: Mapping[str, p.Prior]) -> Model:
     other = copy.copy(model)
-    if isinstance(other, GraphPartition):
-        other.priors = priors_like(model.priors, changes)
-        other.prior = other.priors["cell_risk"]
-    else:
-        other.priors = resolve_priors(model.coefficients, model._hyperparameters, {**model.priors, **changes})
+    other.priors = resolve_priors(model.coefficients, model._hyperparameters, {**model.priors, **changes})
     return other
 
 
