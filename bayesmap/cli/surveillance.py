@@ -82,7 +82,7 @@ def surveil(
     """Find the areas to look at in the latest period, and write a report and tables.
 
     \b
-    bayesmap surveil flu.csv --map areas.gpkg --area id --time week --cases cases --population pop --out results
+    bayesmap surveil flu.csv --map areas.gpkg --area id --time week --cases n --population pop --out results
 
     Exit status: 0 written; 2 bad input; 3 written but not converged; 4 an alarm, with --alarm-status.
     """

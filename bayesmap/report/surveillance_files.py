@@ -37,6 +37,7 @@ def write_folder(
     from bayesmap.report.rows import has_outlines
     from bayesmap.report.surveillance_page import render
     from bayesmap.results.alarms import MAP_COLUMNS, QUESTIONS
+    from bayesmap.results.storage import save
 
     target, fit = outputs.check_folder(folder, inputs, NAMES), result.fit
     risk = outputs.named_risk(fit, result.threshold).join(result.risk()[MAP_COLUMNS])
@@ -63,7 +64,7 @@ def write_folder(
         scratch("summary.json").write_text(summary_text(result) + "\n", encoding="utf-8")
         for name, table in tables.items():
             outputs.write_csv(table, scratch(name))
-        fit.save(scratch("fit.nc"))
+        save(fit, scratch("fit.nc"), derived=False)  # A weekly job would fill a disk with what load derives.
         if has_outlines(fit.model):
             outputs.write_geopackage(fit, risk, scratch("risk.gpkg"))
         else:

@@ -1,4 +1,4 @@
-"""The surveillance report: the latest alarms in words, then maps to explore, the forecast and the diagnostics."""
+"""The surveillance report: the latest alarms in words, then maps, the forecast and the diagnostics."""
 
 from typing import TYPE_CHECKING
 
@@ -90,14 +90,19 @@ def _in_words(cluster: dict, against: str) -> tuple[str, str, str]:
         else f"In {cluster['end']}",
     }[cluster["state"]]
     source = "at the baseline" if against == "baseline" else "at the level of the rest of the map"
-    excess, lower, upper = (f"{round(cluster[f'excess{end}']):,}" for end in ("", "_lower", "_upper"))
+    excess, lower, upper = (_cases(cluster[f"excess{end}"]) for end in ("", "_lower", "_upper"))
     figures = (
         f"{span}: {cluster['count']} {'case' if cluster['count'] == '1' else 'cases'}, where "
-        f"{wording.number(cluster['expected'])} would be expected {source}. "
+        f"{_cases(cluster['expected'])} would be expected {source}. "
         f"The excess is about {excess} ({lower} to {upper}). Cluster {cluster['cluster']}."
     )
     places = listing(cluster["areas"].split("; "), most=4)
     return cluster["state"], places, figures
+
+
+def _cases(number: float) -> str:
+    """A mean number of cases: whole from 10, and otherwise to two digits."""
+    return wording.whole(number) if abs(number) >= 10 else f"{float(f'{number:.2g}'):g}"
 
 
 def _short(values: np.ndarray) -> list[float | int | None]:

@@ -26,7 +26,8 @@ MAP_COLUMNS = ["map_ratio", "map_ratio_lower", "map_ratio_upper", "p_above_map"]
 def check_fdr(fdr: float) -> float:
     if isinstance(fdr, bool) or not isinstance(fdr, Real) or not 0 < fdr <= 0.5:
         raise InputError(
-            f"fdr= (--fdr) is a share of false alarms above 0 and at most 0.5, such as 0.05, not {quoted(fdr)}."
+            "fdr= (--fdr) is a share of false alarms above 0 and at most 0.5, such as 0.05, "
+            f"not {quoted(fdr)}."
         )
     return float(fdr)
 
@@ -124,7 +125,8 @@ class Comparison:
             return QUESTIONS[self.against]
         if (of, self.against) != ("quantile", "baseline") or self.fit.model.quantile is None:
             raise InputError(
-                f"of= is 'risk', or 'quantile' for a quantile model against the baseline, so not {quoted(of)} here."
+                "of= is 'risk', or 'quantile' for a quantile model against the baseline, "
+                f"so not {quoted(of)} here."
             )
         return "p_quantile_exceed"
 

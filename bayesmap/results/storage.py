@@ -32,12 +32,14 @@ _RESTORERS = {
 }
 
 
-def save(fit: Fit, path: PathLike, kind: str = "fit", extra: dict[str, Any] | None = None) -> Path:
+def save(
+    fit: Fit, path: PathLike, kind: str = "fit", extra: dict[str, Any] | None = None, derived: bool = True
+) -> Path:
     posterior, arrays = fit.posterior, Arrays()
     record = {"model": pack_model(fit.model, arrays), "run": asdict(fit.run), **(extra or {})}
     if fit.run.method != "laplace":
         arrays["risk_mixing"] = fit.mixing.risks
-    with_derived = posterior.draws.bytes_per_draw * fit.run.draws <= _BYTES_WITH_DERIVED
+    with_derived = derived and posterior.draws.bytes_per_draw * fit.run.draws <= _BYTES_WITH_DERIVED
     with replacing(path) as scratch:
         write_record(scratch, kind, record, arrays)
         for name, dataset in small_groups(fit).items():

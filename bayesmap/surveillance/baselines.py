@@ -1,4 +1,4 @@
-"""The rate that counts are expected to have: that of a window of periods, or of the season in earlier years."""
+"""The expected rate: that of a window of periods, or of the same season in earlier years."""
 
 from dataclasses import dataclass
 
@@ -45,7 +45,8 @@ def from_window(panel: Panel, people: np.ndarray, window: object, ahead: int) ->
     cautions = []
     if cases < FEW_CASES:
         cautions.append(
-            f"The baseline has only {amount}, so its rate is uncertain, by about {cases**-0.5:.0%}. Alarms against "
+            f"The baseline has only {amount}, so its rate is uncertain, by about {cases**-0.5:.0%}. "
+            "Alarms against "
             "the baseline take it as exact; those against the rest of the map do not depend on it. "
             "A longer baseline is safer."
         )
@@ -82,12 +83,14 @@ def from_seasons(panel: Panel, people: np.ndarray, years: int, ahead: int) -> Ba
             rates[code] = _rate(panel, people, codes)
         elif code < n_periods:
             raise InputError(
-                f"The years before {panel.label(code)} have no known case, so there is no rate to compare with. "
+                f"The years before {panel.label(code)} have no known case, "
+                "so there is no rate to compare with. "
                 "Start the data later, or give baseline= (--baseline) or expected= (--expected)."
             )
     if np.isnan(rates[n_periods - 1]):
         raise InputError(
-            f"The data start in {panel.label(0)}, less than a year before {panel.label(n_periods - 1)}, so there "
+            f"The data start in {panel.label(0)}, less than a year before {panel.label(n_periods - 1)}, "
+            "so there "
             "is no earlier season. Add earlier years, or give baseline= (--baseline)."
         )
     description = (
@@ -99,7 +102,8 @@ def from_seasons(panel: Panel, people: np.ndarray, years: int, ahead: int) -> Ba
             f" For {counted(widened, 'period')} that held under {FEW_CASES} cases, so the season was widened."
         )
     caution = (
-        f"For {counted(int(few), 'period')} even whole earlier years hold under {FEW_CASES} cases, so the baseline "
+        f"For {counted(int(few), 'period')} even whole earlier years hold under {FEW_CASES} cases, "
+        "so the baseline "
         "is uncertain. Alarms against it take it as exact."
     )
     return Baseline(description, rates, caution * bool(few))
@@ -109,13 +113,15 @@ def _ends(panel: Panel, window: object) -> tuple[int, int]:
     ends = window.split(":") if isinstance(window, str) else window
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise InputError(
-            f"baseline= (--baseline) takes a first and a last period, as in {panel.label(0)}:{panel.label(1)}, "
+            "baseline= (--baseline) takes a first and a last period, "
+            f"as in {panel.label(0)}:{panel.label(1)}, "
             f"not {quoted(window)}."
         )
     (first, last), latest = map(panel.calendar.code, ends), panel.shape[0] - 1
     if not 0 <= first <= last <= latest:
         raise InputError(
-            f"The baseline, {quoted(ends[0])} to {quoted(ends[1])}, must run forwards within the periods in use, "
+            f"The baseline, {quoted(ends[0])} to {quoted(ends[1])}, "
+            "must run forwards within the periods in use, "
             f"{panel.label(0)} to {panel.label(latest)}. Correct baseline= (--baseline)."
         )
     return first, last

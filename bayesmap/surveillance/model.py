@@ -12,7 +12,7 @@ from bayesmap.terms.quantile import SIGMA, check_quantile
 
 THRESHOLD = 1.5
 # Outbreaks are rare, so a scale that is learnt from quiet periods falls to 0 and smooths the next one away.
-LEAST_ERROR_SCALE, LEAST_GROUP_SIGMA = 0.1, 0.25
+LEAST_ERROR_SCALE, LEAST_GROUP_SIGMA = 0.1, 0.4
 #: The correlation of a neighbourhood's effect from one period to the next.
 PERSISTENCE = 0.7
 

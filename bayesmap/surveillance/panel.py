@@ -62,7 +62,7 @@ class Panel:
         values = _sizes(column.iloc[self.rows.kept], self.rows, notes)
         grid, given = np.full(self.shape, np.nan), np.zeros(self.shape, dtype=bool)
         grid.flat[self.cells], given.flat[self.cells] = values, True
-        return np.where(given & ~self.listed, grid, pd.DataFrame(grid).ffill().bfill())
+        return np.where(given & (not self.listed), grid, pd.DataFrame(grid).ffill().bfill())
 
     def by_area(self, areas: pd.DataFrame, ids: str, column: str, notes: list[str]) -> np.ndarray:
         """A column of the map on the grid."""
@@ -110,13 +110,15 @@ def from_counts(
     if last >= periods.n_periods:
         latest = periods.calendar.labels(0, periods.n_periods)[-1]
         raise InputError(
-            f"The data end in {latest}, before {quoted(as_of)}. Add the new rows, or correct as_of= (--as-of)."
+            f"The data end in {latest}, before {quoted(as_of)}. Add the new rows, "
+            "or correct as_of= (--as-of)."
         )
     rows = KeptRows(data, area, every[periods.codes <= last])
     cells = periods.codes[rows.kept] * graph.n_areas + match_ids(data[area].iloc[rows.kept], graph.ids, notes)
     if (repeated := pd.Series(cells).duplicated().to_numpy()).any():
         raise InputError(
-            f"The data have duplicates: {rows.describe(cells == cells[repeated][0])} share one area and period. "
+            "The data have duplicates: "
+            f"{rows.describe(cells == cells[repeated][0])} share one area and period. "
             "Remove or add up the repeats; for a list with a row for each case, leave out cases= (--cases)."
         )
     read, shape = parse_counts(data[cases].iloc[rows.kept], rows, notes, suppressed), _shape(last, graph)
@@ -160,7 +162,8 @@ def from_line_list(
     )
     if period is None and (named or grid_like):
         raise InputError(
-            f"The data look like counts{f', in {listing(map(quoted, named))}' * bool(named)}. Name their column with "
+            f"The data look like counts{f', in {listing(map(quoted, named))}' * bool(named)}. "
+            "Name their column with "
             "cases= (--cases), or if each row is one case say so with period='week' (--period week)."
         )
     grouped = read_periods(to_periods(data[time], unit, every, notes), every, [])
@@ -173,9 +176,9 @@ def from_line_list(
     rows, shape = KeptRows(data, area, np.flatnonzero(kept)), _shape(last, graph)
     cells = codes[kept] * graph.n_areas + match_ids(data[area].iloc[rows.kept], graph.ids, notes)
     counts = np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape).astype(float)
-    notes.append(
-        f"Counted {counted(len(cells), 'row')} as one case each, by {unit}. An area without a row in a {unit} has 0."
-    )
+    notes.append(f"Counted {counted(len(cells), 'row')} as one case each, by {unit}. No row means no case.")
+    if not counts[-1].any():
+        notes.append(f"No row lies in the latest {unit}. Check that the list is up to date.")
     return Panel(graph, calendar, Counts(counts, counts), rows, cells, True)
 
 

@@ -20,7 +20,7 @@ from bayesmap.surveillance.baselines import Baseline
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Surveillance:
-    """The result of `bayesmap.surveil`. Where a method takes `against`, that is ``"baseline"`` or ``"map"``."""
+    """The result of `bayesmap.surveil`. `against` is ``"baseline"`` or ``"map"``."""
 
     fit: Fit
     threshold: float
@@ -54,7 +54,7 @@ class Surveillance:
         return [str(each) for each in self.fit.model.setting.periods.axis.labels]
 
     def risk(self) -> pd.DataFrame:
-        """`Fit.risk`, with each risk's ``map_ratio`` to the rest of the map, its interval and ``p_above_map``."""
+        """`Fit.risk`, with the ``map_ratio`` to the rest of the map, its interval and ``p_above_map``."""
         return self._comparisons["map"].table.copy()
 
     def alarms(self, against: str = "baseline") -> pd.DataFrame:
@@ -100,7 +100,8 @@ class Surveillance:
         """What to know before acting on the alarms, the gravest first."""
         diagnosis = self.fit.diagnose()
         silent = (
-            f"There is no count for {counted(len(self.unreported), 'area')} in {self.periods[-1]}, so no alarm can "
+            f"There is no count for {counted(len(self.unreported), 'area')} in {self.periods[-1]}, "
+            "so no alarm can "
             f"be raised there, and a cluster there may only seem to be over: {listing(self.unreported)}."
         )
         found = [
@@ -119,7 +120,8 @@ class Surveillance:
         if not flagged:
             return f"No area shows a risk of {level} in {self.periods[-1]}."
         shows = "shows" if len(flagged) == 1 else "show"
-        return f"{counted(len(flagged), 'area')} {shows} a risk of {level} in {self.periods[-1]}: {listing(flagged)}."
+        subject = f"{counted(len(flagged), 'area')} {shows}"
+        return f"{subject} a risk of {level} in {self.periods[-1]}: {listing(flagged)}."
 
     def summary(self) -> dict[str, Any]:
         """The latest period's alarms and open clusters, with the run's settings, in plain values for JSON."""

@@ -61,15 +61,15 @@ def surveil(
     data
         A row for each area and period; or, without `cases`, a line list with a row for each case.
     map, map_id, graph
-        The areas' polygons, unless `data` holds them, and their column of ids if it is not named as `area`. A
+        The areas' polygons, unless `data` holds them, and their column of ids if it is not `area`. A
         `Graph` gives the neighbours, in place of the map or beside it.
     area, time, cases
         Names of columns.
     population
         A column of the data or of the map. A line list takes the map's first.
     expected, baseline, years
-        At most one source of expected counts: a column; the first and last period of a window; or the number of
-        earlier years whose same season is used. By default, a window of all but the latest four periods.
+        At most one source of expected counts: a column; the first and last period of a window; or the
+        number of earlier years whose same season is used. By default, all but the latest four periods.
     threshold
         The ratio, to the baseline or to the rest of the map, that is worth an alarm.
     fdr
@@ -83,7 +83,7 @@ def surveil(
     ahead
         The periods to forecast.
     hide_below
-        For publication: replace each count from 1 to ``hide_below - 1`` by that range before anything is computed.
+        For publication: each count from 1 to ``hide_below - 1`` becomes that range before any is used.
     period
         What a line list's dates are grouped by: ``"week"``, the default, ``"month"`` or ``"day"``.
     absent
@@ -127,7 +127,10 @@ def surveil(
     if source.rates is not None:
         sizes["expected"] = sizes["population"] * source.rates[: panel.shape[0], None]
 
-    model = _model(panel, first, {"area": area, "time": time, "cases": cases or "cases"}, sizes, quantile)
+    # The order of a table that was sorted by its counts would give hidden ones away.
+    leading = panel.cells[: 0 if panel.listed or hide_below else None]
+    names = {"area": area, "time": time, "cases": cases or "cases"}
+    model = _model(panel, leading, first, names, sizes, quantile)
     # What the model says of reading its counts has been said of the user's own rows.
     own = [note for note in model.notes if not note.startswith("Read ") and note not in graph.notes]
     own = [note for note in own if expected is not None or not note.startswith("The expected counts sum")]
@@ -143,7 +146,8 @@ def _withheld(below: int | None) -> list[str]:
     if below is None:
         return []
     return [
-        f"Counts from 1 to {below - 1} were replaced by that range before anything was computed. The notes on "
+        f"Counts from 1 to {below - 1} were replaced by that range before anything was computed. "
+        "The notes on "
         "reading the data are left out, since they may quote a count or a case."
     ]
 
@@ -175,15 +179,18 @@ def _check_sources(
         )
     if sum(each is not None for each in (expected, baseline, years)) > 1:
         raise InputError(
-            "Give only one source of expected counts: expected= (--expected), baseline= (--baseline) or years= (--years)."
+            "Give only one source of expected counts: expected= (--expected), "
+            "baseline= (--baseline) or years= (--years)."
         )
     if population is None and expected is None:
         raise InputError(
-            "Say what the counts are measured against, with population= (--population) or expected= (--expected)."
+            "Say what the counts are measured against, "
+            "with population= (--population) or expected= (--expected)."
         )
     if cases is not None and period is not None:
         raise InputError(
-            "period= (--period) groups a list of cases, but cases= (--cases) says that these are counts. Keep one."
+            "period= (--period) groups a list of cases, but cases= (--cases) says that these are counts. "
+            "Keep one."
         )
     if cases is None and absent is not None:
         raise InputError("absent= (--absent) is for counts. Name their column with cases= (--cases).")
@@ -199,7 +206,8 @@ def _graph_of(
     drawn = hasattr(type(source), "geometry") and isinstance(source, pd.DataFrame)
     if not isinstance(graph, Graph | None) or (not drawn and (graph is None or areas is not None)):
         raise InputError(
-            "Surveillance needs to know the neighbours. Give map= (--map) a GeoDataFrame, or graph= (--graph) a Graph."
+            "Surveillance needs to know the neighbours. Give map= (--map) a GeoDataFrame, "
+            "or graph= (--graph) a Graph."
         )
     if graph is None:
         graph = Graph.from_polygons(source, id=map_id or area)
@@ -210,8 +218,10 @@ def _check_periods(panel: Panel) -> None:
     n_periods = panel.shape[0]
     if n_periods < _LEAST_PERIODS:
         raise InputError(
-            f"Up to {panel.label(n_periods - 1)} the data have {counted(n_periods, 'period')}, but surveillance needs "
-            f"at least {_LEAST_PERIODS}. Add earlier periods; for one map of risk, use a Model (bayesmap fit)."
+            f"Up to {panel.label(n_periods - 1)} the data have {counted(n_periods, 'period')}, "
+            "but surveillance needs "
+            f"at least {_LEAST_PERIODS}. Add earlier periods; for one map of risk, "
+            "use a Model (bayesmap fit)."
         )
     if panel.counts.missing[-1].all():
         raise InputError(
@@ -250,7 +260,8 @@ def _first_period(panel: Panel, source: baselines.Baseline, window: int | None) 
     first, last = max(without, n_periods - (window or n_periods)), panel.label(n_periods - 1)
     if n_periods - first < _LEAST_PERIODS:
         raise InputError(
-            f"Only {counted(n_periods - first, 'period')} can be compared with an earlier year, but surveillance "
+            f"Only {counted(n_periods - first, 'period')} can be compared with an earlier year, "
+            "but surveillance "
             f"needs {_LEAST_PERIODS}. Add earlier periods, or give baseline= (--baseline)."
         )
     if not first:
@@ -263,11 +274,16 @@ def _first_period(panel: Panel, source: baselines.Baseline, window: int | None) 
 
 
 def _model(
-    panel: Panel, first: int, names: dict[str, str], sizes: dict[str, np.ndarray], quantile: float
+    panel: Panel,
+    leading: np.ndarray,
+    first: int,
+    names: dict[str, str],
+    sizes: dict[str, np.ndarray],
+    quantile: float,
 ) -> Model:
-    """On a row for each area and period from `first`: the data's own in their order, then the others."""
-    (n_periods, n_areas), given = panel.shape, np.zeros(0, dtype=int) if panel.listed else panel.cells
-    cells = np.r_[given, np.setdiff1d(np.arange(n_periods * n_areas), given)]
+    """On a row for each area and period from `first`: the `leading` cells, then the others."""
+    n_periods, n_areas = panel.shape
+    cells = np.r_[leading, np.setdiff1d(np.arange(n_periods * n_areas), leading)]
     cells = cells[cells >= first * n_areas]
     counts = Counts(panel.counts.low.flat[cells], panel.counts.high.flat[cells])
     values = {

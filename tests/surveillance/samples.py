@@ -1,0 +1,47 @@
+"""Twenty squares, a to t in rows of five, with 10 expected cases in each of eight weeks."""
+
+import numpy as np
+import pandas as pd
+
+from tests.report.samples import HOSTILE, grid
+
+AREAS = grid(5, 4).assign(name=[*(f"Town {n}" for n in range(16)), *HOSTILE], people=1000)
+COLUMNS = {"cases": "n", "population": "people"}
+WEEKS = [f"2021-W{week:02}" for week in range(1, 9)]
+#: Neighbours a and b go on to the end, t is new in the last week, and e and j are over.
+PLANTED = {("a", 6), ("b", 7), ("a", 7), ("b", 8), ("t", 8), ("e", 5), ("j", 6)}
+
+
+def flat(periods=WEEKS, count=10):
+    ids = AREAS["id"].tolist()
+    return pd.DataFrame(
+        {"id": ids * len(periods), "week": np.repeat(periods, len(ids)), "n": count, "people": 1000}
+    )
+
+
+def outbreak():
+    table = flat()
+    table.loc[
+        [(area, int(week[-2:])) in PLANTED for area, week in zip(table["id"], table["week"], strict=True)],
+        "n",
+    ] = 60
+    return table
+
+
+def cells(table):
+    return {(area, int(week[-2:])) for area, week in zip(table["id"], table["week"], strict=True)}
+
+
+def sparse(small):
+    """The outbreak, with the counts of areas c, h and m replaced by the `small` ones."""
+    table = outbreak()
+    chosen = table["id"].isin(list("chm"))
+    table.loc[chosen, "n"] = np.resize(small, chosen.sum())
+    return table
+
+
+def line_list(table):
+    """A row for each case, on the Sunday that ends its week."""
+    rows = table.loc[table.index.repeat(table["n"])]
+    days = pd.to_datetime(rows["week"] + "-7", format="%G-W%V-%u").dt.strftime("%Y-%m-%d")
+    return pd.DataFrame({"id": rows["id"], "week": days}).reset_index(drop=True)
