@@ -30,6 +30,7 @@ from bayesmap.terms.expression import log
 from bayesmap.threads import n_threads
 from bayesmap.versions import without_notices
 
+HEADING = "| Model | Risks covered, % | Quantities covered, % | Tests | Least p | Least uniform |"
 DRAWS, LEVEL = 199, 0.05
 #: Ranks below and above the central 95%.
 TAIL = (DRAWS + 1) // 40
@@ -255,9 +256,7 @@ def main():
     warnings.simplefilter("ignore", bm.ConvergenceWarning)
     warnings.simplefilter("ignore", bm.DataWarning)
     for title in options.studies:
-        print(
-            f"\n{title}\n\n| Model | Risks covered, % | Quantities covered, % | Tests | Least p | Least uniform |"
-        )
+        print(f"\n{title}\n", HEADING, sep="\n")
         print("|---|---|---|---|---|---|")
         results, started = [], time.process_time()
         for name, replicates in STUDIES[title]:
@@ -266,9 +265,8 @@ def main():
                 print(results[-1].line(), flush=True)
         tests = sum(2 * len(each.quantities) for each in results)
         failed = [each.name for each in results if each.least_p < LEVEL / tests]
-        print(
-            f"\n{tests} tests, so a model fails below p = {LEVEL / max(tests, 1):.2g}. Failed: {failed or 'none'}."
-        )
+        print(f"\n{tests} tests, so a model fails below p = {LEVEL / max(tests, 1):.2g}.")
+        print(f"Failed: {failed or 'none'}.")
         print(f"{time.process_time() - started:.0f} CPU seconds.", flush=True)
 
 

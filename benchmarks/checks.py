@@ -67,9 +67,8 @@ def share(outcomes):
 
 def power(replicates):
     graph = bm.Graph.from_polygons(bm.datasets.nc_sids(), id="fips")
-    print(
-        "| Fault | Fitted with | Caught | By the check that names it | The true model fails |\n|---|---|---|---|---|"
-    )
+    print("| Fault | Fitted with | Caught | By the check that names it | The true model fails |")
+    print("|---|---|---|---|---|")
     for number, (fault, (wrong, true, names)) in enumerate(FAULTS.items()):
         rng, outcomes = np.random.default_rng(number), []
         for _ in range(replicates):
@@ -105,14 +104,11 @@ def refits():
     weights, plain_k = array_stats.psislw(logs)
     z = (ours.elpd - exact) / np.hypot(ours.monte_carlo_error, errors)
     print(f"{len(data)} refits: {exact.sum():.2f} ± {np.linalg.norm(errors):.2f}")
+    plain = special.logsumexp(weights + logs, axis=1).sum()
+    print(f"compare: {ours.elpd.sum():.2f} ± {ours.total_error:.2f}, {(ours.pareto_k > 0.7).sum()} high k")
+    print(f"plain PSIS: {plain:.2f}, {(plain_k > 0.7).sum()} high k")
     print(
-        f"compare: {ours.elpd.sum():.2f} ± {ours.total_error:.2f}, k > 0.7 in {(ours.pareto_k > 0.7).sum()} rows"
-    )
-    print(
-        f"plain PSIS: {special.logsumexp(weights + logs, axis=1).sum():.2f}, k > 0.7 in {(plain_k > 0.7).sum()} rows"
-    )
-    print(
-        f"Rows' differences over their errors: root mean square {np.sqrt((z**2).mean()):.2f}, largest {abs(z).max():.1f}"
+        f"Rows' differences over their errors: rms {np.sqrt((z**2).mean()):.2f}, largest {abs(z).max():.1f}"
     )
 
 

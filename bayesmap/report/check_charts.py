@@ -33,7 +33,7 @@ class Rootogram:
             for start, end in zip(starts, ends, strict=True)
         ]
         top = np.sqrt(ranks.predicted_in_bins)
-        # Bins that are empty and should be, below the smallest count or past a binomial's trials, say nothing.
+        # Bins at either end that are empty, and should be, say nothing.
         used = np.flatnonzero((ranks.observed_in_bins > 0) | (top > 0.1))
         kept = slice(used[0], used[-1] + 1)
         return cls(labels[kept], top[kept], (top - np.sqrt(ranks.observed_in_bins))[kept])

@@ -9,15 +9,16 @@ _COVARIATE = "Look for a missing covariate."
 def finding(name: str, criterion: Criterion, furthest: str) -> str:
     found, expected, high = criterion.observed, criterion.expected, criterion.too_high
     if name == "dispersion":
-        return f"The counts vary {'more' if high else 'less'} than the model allows ({found:.2f} times the variance)."
+        how = "more" if high else "less"
+        return f"The counts vary {how} than the model allows (the residuals' mean square is {found:.2f})."
     if name == "zeros":
         what = criterion.statistic.removeprefix("number of ")
-        return f"There are too {'many' if high else 'few'} {what}: {found:,.0f}, where it predicts {expected:,.1f}."
+        return f"There are too {'many' if high else 'few'} {what}: {found:,.0f}, against {expected:,.1f}."
     return {
         "extremes": f"{furthest}.",
         "pit": "The counts do not have the distribution that the model predicts for them.",
         "spatial": f"Neighbours have similar residuals (Moran's I {found:.2f}).",
-        "area effects": f"Area effects that the model takes as independent form a pattern (Moran's I {found:.2f}).",
+        "area effects": f"The independent area effects form a pattern (Moran's I {found:.2f}).",
         "areas": "The rows of an area are too high or too low together.",
         "time": f"A residual carries over to the next period (correlation {found:.2f}).",
         "periods": "Whole periods are too high or too low.",
@@ -44,7 +45,7 @@ def cure(name: str, criterion: Criterion, model: Model | None) -> str:
         not block.precision.independent for term, block in model.blocks if _axes(model, term.axes)[0]
     )
     if not model.terms and not model.coefficients.sampled_names:
-        return f"The cells do not capture this. Raise max_cells=, or fit a Model with terms such as bym2({area})."
+        return f"The cells miss this. Raise max_cells=, or fit a Model with terms such as bym2({area})."
     if name == "periods" or (name == "time" and not by_time):
         return f"Use rw1({time}) for the trend, which can turn sharply." if by_time else f"Add rw1({time})."
     if name == "time" and model.area is not None:
@@ -63,7 +64,7 @@ def cure(name: str, criterion: Criterion, model: Model | None) -> str:
 def _for_distribution(name: str, high: bool, model: Model) -> str:
     family = model.family.name
     if name == "zeros" and high and family in ("poisson", "negative_binomial"):
-        return "If some zeros mean 'not reported', leave those cells empty; or try family='zero_inflated_poisson'."
+        return "If a zero means 'not reported', leave its cell empty; or try family='zero_inflated_poisson'."
     if name == "zeros" and not high:
         return "Check whether rows with no case were left out of the data."
     if name == "dispersion" and not high:

@@ -53,18 +53,19 @@ def compare(fits: Mapping[str, Fit | SampledSurface]) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        Indexed by name. ``elpd_loo`` is the summed log predictive probability, and higher is better, with its
-        standard error ``se`` and Monte Carlo error ``mcse``. ``elpd_diff`` is the distance behind the best, with
-        its standard error ``dse``. ``p_loo`` is the effective number of parameters, and ``high_k`` counts the rows
-        whose score is unreliable. ``waic`` and ``dic``, with ``p_waic`` and ``p_dic``, are on the deviance scale,
-        where lower is better, and are conditional on the random effects.
+        Indexed by name. ``elpd_loo`` is the summed log predictive probability, and higher is better, with
+        its standard error ``se`` and Monte Carlo error ``mcse``. ``elpd_diff`` is the distance behind the
+        best, with its standard error ``dse``. ``p_loo`` is the effective number of parameters, and
+        ``high_k`` counts the rows whose score is unreliable. ``waic`` and ``dic``, with ``p_waic`` and
+        ``p_dic``, are on the deviance scale, where lower is better, and are conditional on the random
+        effects.
     """
     if not isinstance(fits, Mapping) or not fits:
         raise InputError('Give the fits as a dict by name, as in compare({"plain": one, "spatial": other}).')
     for name, fit in fits.items():
         if not isinstance(fit, Fit | SampledSurface):
             raise InputError(
-                f"{quoted(name)} is a {type(fit).__name__}, but compare() takes the result of a Bayesian model's fit()."
+                f"{quoted(name)} is a {type(fit).__name__}, but compare() takes Bayesian fits. Call fit()."
             )
         if fit.run.chains * fit.run.draws < _NEEDED_SAMPLES:
             raise InputError(f"{quoted(name)} has under {_NEEDED_SAMPLES} draws. Fit it with more draws.")
@@ -85,7 +86,7 @@ def compare(fits: Mapping[str, Fit | SampledSurface]) -> pd.DataFrame:
         if high > 0.05 * len(best):
             warn(
                 f"The score of {quoted(name)} is unreliable in {counted(high, 'row')} of {len(best):,}, and "
-                "probably too good. Each of those counts sways the fit too much to be left out without a refit.",
+                "probably too good. Each of those counts sways the fit too much to be left out.",
                 ComparisonWarning,
             )
     return table

@@ -13,7 +13,7 @@ class Moran:
     statistic: np.ndarray
     expectation: float
     variance: np.ndarray
-    #: Its variance if the values kept their sizes and places and had random signs, for values of unequal spread.
+    #: Its variance if the values kept their places and had random signs, which allows unequal spreads.
     variance_by_signs: np.ndarray
 
     @property

@@ -48,8 +48,8 @@ class OwnEffects:
     """Each row's linear predictor given everything but its count and its own effects.
 
     A value of a field that sums to zero cannot move alone, so it moves along the nearest direction that the
-    constraints allow. The other rows then move a little too, and their likelihood enters to second order, with
-    the `curvature` of each.
+    constraints allow. The other rows then move a little too, and their likelihood enters to second order,
+    with the `curvature` of each.
     """
 
     def __init__(self, model: Model, rows: np.ndarray, curvature: np.ndarray) -> None:

@@ -1,6 +1,6 @@
 """Each posterior draw's prediction of each count, made without that row's own effect.
 
-An effect that one row alone has was fitted to that row's count, so a prediction that keeps it is always close.
+A row's own effect was fitted to its count, so a prediction that keeps that effect is always close.
 Drawing it afresh (Marshall and Spiegelhalter 2003) and weighting the draws gives leave-one-out predictions
 (Li and others 2016).
 """
@@ -65,7 +65,7 @@ def family_parameter(posterior: Posterior) -> np.ndarray:
 
 
 class Predictor:
-    """Makes `Predictions` for a few samples at a time, since a row's conditional prior needs the whole field."""
+    """Makes `Predictions` a few samples at a time, since a row's conditional prior needs the whole field."""
 
     def __init__(self, posterior: Posterior, samples: np.ndarray) -> None:
         self.posterior, self.samples, model = posterior, samples, posterior.model

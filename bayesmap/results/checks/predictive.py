@@ -99,7 +99,7 @@ def _linked(cells: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> spar
 
 
 def _area_effects(posterior: Posterior, rows: np.ndarray) -> Criterion | None:
-    """An area's other rows predict the one left out, so a pattern in effects that they share leaves no residual."""
+    """A pattern in effects that an area's rows share leaves no residual: each row predicts the others."""
     model, areas = posterior.model, posterior.model.setting.areas
     if areas is None or (adjacency := _adjacency(model)) is None:
         return None

@@ -134,8 +134,8 @@ def _summaries(model: Model, rows: np.ndarray, counts: np.ndarray) -> dict[str, 
 def _verdict(table: pd.DataFrame, kind: str, vague: list[str], conflicts: list[str], has_counts: bool) -> str:
     if conflicts:
         lines = [
-            f"The priors hardly allow data like these, as to the {listing(conflicts)}. Widen them, or add a term, "
-            "or check the expected counts."
+            f"The priors hardly allow data like these, as to the {listing(conflicts)}. Widen them, "
+            "add a term, or check the expected counts."
         ]
     else:
         lines = [
@@ -149,7 +149,7 @@ def _verdict(table: pd.DataFrame, kind: str, vague: list[str], conflicts: list[s
     )
     if vague:
         lines.append(
-            f"They are vague about {listing(vague)}, where they allow a factor of over {VAGUE:g}. That is harmless "
-            "if the data are informative: fit.sensitivity() tells."
+            f"They are vague about {listing(vague)}, allowing a factor of over {VAGUE:g}. That is "
+            "harmless if the data are informative: fit.sensitivity() tells."
         )
     return "\n".join(lines)

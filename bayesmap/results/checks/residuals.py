@@ -66,7 +66,7 @@ def residuals_of(predictions: Predictions, seed: int) -> Residuals:
     step = max(_CHUNK_VALUES // n_samples, 1)
     by_row, by_bin = zip(*in_threads(summarise, range(0, n_rows, step)), strict=True)
     under, upto, p_lowest, predicted, own_weight, typical_log = np.hstack(by_row)
-    # The count is ranked among its replicates as one more of them, which keeps the PIT uniform however few they are.
+    # Ranking the count as one more of its replicates keeps the PIT uniform however few they are.
     below, through = under / (1 + own_weight), (upto + own_weight) / (1 + own_weight)
     rng = np.random.default_rng([seed, 2])
     suspects = np.lexsort((typical_log, np.minimum(upto, 1 - under).round(9)))[:_SUSPECTS]

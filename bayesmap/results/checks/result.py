@@ -125,9 +125,7 @@ def judge(
     if failed:
         lines = [f"The model fails {len(failed)} of its {len(made)} checks: {listing(failed, most=9)}."]
     else:
-        lines = [
-            f"The model passes all {len(made)} checks: it predicts each count from the others as well as it claims to."
-        ]
+        lines = [f"The model passes all {len(made)} checks, which set each count against the other rows."]
     given: set[str] = set()
     # A missing pattern also shows as spread, so its cure comes first.
     for name in sorted(failed, key=lambda name: name in ("dispersion", "zeros", "extremes", "pit")):
@@ -138,7 +136,7 @@ def judge(
     lines += ["Mend the first fault and check again: it may cause the others."] * (len(failed) > 1)
     if (doubtful := (ranks.effective_share < _LEAST_EFFECTIVE).mean()) > _MOST_DOUBTFUL and not failed:
         lines.append(
-            f"For {doubtful:.0%} of the rows the count could not be wholly left out, so a fault may be missed."
+            f"For {doubtful:.0%} of the rows the count was not wholly left out, so a fault may be missed."
         )
     if len(ranks.pit) < _FEWEST_ROWS and not failed:
         lines.append("With so few rows, only a gross fault would show.")

@@ -44,8 +44,8 @@ class Sensitivity(Verdict):
     Attributes
     ----------
     table
-        For each set of priors: the number ``flagged``, how many are ``added`` and ``dropped``, how many of those
-        moved ``clearly``, and the ``largest_change`` in any row's probability.
+        For each set of priors: the number ``flagged``, how many are ``added`` and ``dropped``, how many of
+        those moved ``clearly``, and the ``largest_change`` in any row's probability.
     rows
         The rows that change sides under any of them, with their probability under each.
     priors
@@ -71,7 +71,7 @@ def sensitivity(
         isinstance(priors, Mapping) and priors and all(isinstance(each, Mapping) for each in priors.values())
     ):
         raise InputError(
-            "Give priors= as named sets of priors, such as {'flat': {'Intercept': bayesmap.priors.Normal(0, 100)}}."
+            "Give priors= as named sets, such as {'flat': {'Intercept': bayesmap.priors.Normal(0, 100)}}."
         )
     sets = (
         alternatives(fit.model)
@@ -159,10 +159,10 @@ def _verdict(
     subject = f"The list of {counted(int(table.at[_OWN, 'flagged']), 'row')} with {rule}"
     borderline = int((changed & ~clear).sum())
     if clear.any():
-        every = model.row_names
+        every, culprits = model.row_names, listing(map(quoted, table.index[table["clearly"] > 0]))
         names = listing(dict.fromkeys(every[row] for row in np.flatnonzero(clear)))
         lines = [
-            f"{subject} depends on the priors: under {listing(map(quoted, table.index[table['clearly'] > 0]))} it "
+            f"{subject} depends on the priors: under {culprits} it "
             f"gains or loses {counted(int(clear.sum()), 'row')} ({names}).",
             "Report those as uncertain, or choose the prior from what is known of this disease.",
         ]
