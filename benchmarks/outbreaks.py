@@ -82,7 +82,7 @@ def bayes_scores(probabilities: np.ndarray) -> np.ndarray:
 
 
 def poisson_scores(data: list[Replicate], null: float) -> np.ndarray:
-    """Benjamini-Hochberg's adjusted p-values, not capped at 1, so that any false-alarm rate can be matched."""
+    """Benjamini-Hochberg's adjusted p-values, not capped at 1, so that any rate can be matched."""
     p = np.array([stats.poisson.sf(each.counts[-1] - 1, null * each.expected) for each in data])
     order = np.argsort(p, axis=1)
     scaled = np.take_along_axis(p, order, axis=1) * p.shape[1] / np.arange(1, p.shape[1] + 1)

@@ -119,7 +119,7 @@ def test_the_demo_converges_and_prints_no_warning(tmp_path):
     assert "of 56 areas" in done.stdout and str(Path("bayesmap-demo", "report.html")) in done.stdout
     names = {path.name for path in (tmp_path / "bayesmap-demo").iterdir()}
     assert names == {"report.html", "risk.csv", "parameters.csv", "fit.nc", "risk.gpkg", "surveillance"}
-    assert "the rest of the map in 2007-W05" in done.stdout
+    assert "the rest of the map in 2007-W09" in done.stdout
     risk = pd.read_csv(tmp_path / "bayesmap-demo" / "risk.csv")
     assert "status" not in risk and risk["name"][0] == "Skye-Lochalsh" and risk["observed"].sum() == 536
 

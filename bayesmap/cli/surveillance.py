@@ -148,7 +148,7 @@ def surveil(
 
 
 def demo(out: Path, quiet: bool) -> None:
-    """The influenza season of 2006-07, as it looked when it took off."""
+    """The influenza season of 2006-07, as it looked at its peak."""
     from bayesmap import datasets
 
     surveil(
@@ -158,9 +158,9 @@ def demo(out: Path, quiet: bool) -> None:
         cases="cases",
         population="population",
         baseline="2006-W44:2007-W03",
-        as_of="2007-W05",
+        as_of="2007-W09",
         seed=1,
-        title="Influenza in southern Germany, 2007-W05",
+        title="Influenza in southern Germany, 2007-W09",
         quiet=quiet,
     )
 

@@ -24,7 +24,7 @@ _RATIOS = {
     "map": ["map_ratio", "map_ratio_lower", "map_ratio_upper"],
     "baseline": ["median", "lower", "upper"],
 }
-_MOST_CLUSTERS, _MOST_FORECASTS = 12, 10
+_MOST_CLUSTERS, _MOST_FORECASTS = 6, 10
 #: Past this share of areas above their baseline, the rise is general.
 _GENERAL = 1 / 3
 
@@ -57,7 +57,7 @@ def _alarms_section(result: "Surveillance") -> Section:
     for against, title in _TITLES.items():
         latest, clusters = result.latest(against), result.clusters(against)
         clusters = clusters.assign(count=_counts(clusters)).sort_values("excess", ascending=False)
-        active = clusters[clusters["state"] != "over"].sort_values("state", ascending=False, kind="stable")
+        active = clusters[clusters["state"] != "over"]
         ended = clusters[clusters["end"].astype(str) == result.periods[-2]]
         figures = latest[["expected", *_RATIOS[against], QUESTIONS[against], "cluster"]].to_numpy()
         questions.append(

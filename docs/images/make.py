@@ -1,6 +1,6 @@
-"""Draw the pictures in this folder from the Scottish example: ``python docs/images/make.py``.
+"""Draw the pictures in this folder from the example data: ``python docs/images/make.py``.
 
-The picture of the report needs Playwright and Chromium.
+The pictures of reports need Playwright and Chromium.
 """
 
 import shutil
@@ -11,6 +11,7 @@ from matplotlib import pyplot
 from playwright.sync_api import sync_playwright
 
 import bayesmap as bm
+from bayesmap.cli import surveillance
 
 FOLDER = Path(__file__).parent
 TITLE = "Lip cancer in men, Scotland, 1975–80"
@@ -35,8 +36,19 @@ def photograph_report(fit: bm.Fit) -> None:
         page.screenshot(path=FOLDER / "report.png")
 
 
+def photograph_surveillance() -> None:
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as driver:
+        surveillance.demo(Path(scratch), quiet=True)
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1200, "height": 900})
+        page.goto(Path(scratch, "report.html").as_uri())
+        clip = {"x": 0, "y": 0, "width": 1200, "height": page.locator("#heat").bounding_box()["y"]}
+        page.screenshot(path=FOLDER / "surveillance.png", full_page=True, clip=clip)
+
+
 if __name__ == "__main__":
     model = bm.Model("observed ~ aff + bym2(id)", bm.datasets.scotland(), expected="expected")
     fitted = model.fit(seed=1)
     draw_maps(fitted)
     photograph_report(fitted)
+    photograph_surveillance()

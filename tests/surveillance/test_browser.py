@@ -55,7 +55,7 @@ def test_a_click_shows_the_areas_counts_against_expectation(opened, found):
     click_square(page, 4, 3)
     assert page.inner_text("#reading").startswith(f"{HOSTILE[3]}, 2021-W08: 60 cases")
     assert page.inner_text("#reading").count("alarm") == 2
-    page.click("#answer-map summary")
+    page.click("#answer-map summary:text('figures')")
     page.click("#answer-map button:text('Town 1')")
     assert page.inner_text("#reading").startswith("Town 1, 2021-W08: 60 cases")
 
