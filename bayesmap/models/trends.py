@@ -85,7 +85,7 @@ def pride(
     graph: Graph | None = None,
     **options: Any,
 ) -> Model:
-    """Penalised regression with individual deviance effects (Perperoglou and Eilers 2010).
+    """Penalised regression with individual deviance effects (Perperoglou and Eilers; Lee and Durbán 2009).
 
     It is `smooth_car` with independent area effects, so it needs no neighbours. The options are those of
     `smooth_car`, without ``effect``.
