@@ -7,12 +7,14 @@ from bayesmap.errors import ConvergenceWarning, DataWarning, InputError
 
 if TYPE_CHECKING:
     from bayesmap import datasets, distributions, frequentist, limits, models, priors
+    from bayesmap.cluster import replicate
     from bayesmap.data.expected import expected_counts
     from bayesmap.data.reading import read
     from bayesmap.graph import Graph
     from bayesmap.models.model import Model
     from bayesmap.results.checks.comparison import compare
     from bayesmap.results.fit import Fit
+    from bayesmap.results.remote import fit_many
     from bayesmap.results.storage import load
     from bayesmap.surveillance import surveil
 
@@ -29,12 +31,14 @@ __all__ = [
     "datasets",
     "distributions",
     "expected_counts",
+    "fit_many",
     "frequentist",
     "limits",
     "load",
     "models",
     "priors",
     "read",
+    "replicate",
     "surveil",
 ]
 
@@ -46,6 +50,8 @@ _HOMES = {
     "Model": "models.model",
     "compare": "results.checks.comparison",
     "expected_counts": "data.expected",
+    "fit_many": "results.remote",
+    "replicate": "cluster",
     "load": "results.storage",
     "read": "data.reading",
     "surveil": "surveillance",

@@ -1,16 +1,32 @@
 """How many cores to use, and work shared among them."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_ALONE = ContextVar("one_thread", default=False)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Within this, the calling thread's work takes one core."""
+    token = _ALONE.set(True)
+    try:
+        yield
+    finally:
+        _ALONE.reset(token)
+
 
 def n_threads() -> int:
     """The cores that this process may use, or the number in the environment variable BAYESMAP_THREADS."""
+    if _ALONE.get():
+        return 1
     if (chosen := os.environ.get("BAYESMAP_THREADS", "")).isdecimal() and int(chosen):
         return int(chosen)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -52,6 +52,10 @@ def fit(
     draws: options.Draws = None,
     chains: options.Chains = 4,
     seed: options.Seed = None,
+    regions: options.Regions = None,
+    halo: options.Halo = 1,
+    scheduler: options.Scheduler = None,
+    checkpoint: options.Checkpoint = None,
     theta: estimators.Theta = None,
     huber: estimators.Huber = None,
     leverage: estimators.Leverage = None,
@@ -94,6 +98,11 @@ def fit(
     estimator = estimators.estimator_for(method, {**flags, **changed}, quiet)
     check_options("auto" if estimator else method, draws, chains, seed)
     check_threshold(threshold)
+    if estimator and (regions or scheduler or checkpoint):
+        raise InputError(
+            f"--regions, --scheduler and --checkpoint are for sampling, not for {method}. Leave them out."
+        )
+    parts = int(regions) if regions and regions.isascii() and regions.isdigit() else regions
     parsed = parse(formula)
     if not (family_named(family).logit or expected or population or parsed.offset):
         raise InputError("Say what the counts are measured against, with --expected or --population.")
@@ -132,7 +141,11 @@ def fit(
         )
         for note in () if quiet else model.notes:
             complain(f"Note: {note}")
-        result = estimator(model) if estimator else model.fit(method, draws, chains, seed, progress=not quiet)
+        result = (
+            estimator(model)
+            if estimator
+            else model.fit(method, draws, chains, seed, not quiet, parts, halo, scheduler, checkpoint)
+        )
         for finding in result.findings if estimator else ():
             complain(f"Warning: {estimators.in_flags(finding)}")
         written = write_outputs(result, out, threshold=threshold, title=title, inputs=files)

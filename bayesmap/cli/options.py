@@ -55,6 +55,16 @@ Method = Annotated[
 Draws = Annotated[int | None, _flag("--draws", "N", "Draws per chain; by default, until converged.")]
 Chains = Annotated[int, _flag("--chains", "N", "Independent chains.")]
 Seed = Annotated[int | None, _flag("--seed", "N", "One seed gives one result; by default one is chosen.")]
+Regions = Annotated[
+    str | None, _flag("--regions", "COL|N", "Fit by regions, approximately: a column, a number or auto.")
+]
+Halo = Annotated[int, _flag("--halo", "N", "Borders by which the regions overlap.")]
+Scheduler = Annotated[
+    str | None, _flag("--scheduler", "ADDRESS", "A Dask scheduler whose workers do the sampling.")
+]
+Checkpoint = Annotated[
+    Path | None, _flag("--checkpoint", "DIR", "Keep the sampler's state here, and resume from it.")
+]
 
 Threshold = Annotated[float, _flag("--threshold", "RISK", "The relative risk that counts as raised.")]
 Title = Annotated[str | None, _flag("--title", "TEXT", "The report's heading.")]

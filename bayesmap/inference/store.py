@@ -6,6 +6,7 @@ import tempfile
 import uuid
 import weakref
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -105,9 +106,30 @@ class Draws:
         picked.scalars, picked.segments = self.scalars[chains, draws][None], [fields[None]]
         return picked
 
+    @property
+    def bytes_in_memory(self) -> int:
+        return sum(each.nbytes for each in self.segments if isinstance(each, np.ndarray))
+
+    def spill(self) -> None:
+        """Move every segment to a file."""
+        self.segments = [
+            self._filed(each) if isinstance(each, np.ndarray) else each for each in self.segments
+        ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another machine cannot see this one's files."""
+        return vars(self) | {
+            "segments": [np.asarray(_opened(each)) for each in self.segments],
+            "folder": None,
+            "_temporary": None,
+        }
+
     def _kept(self, values: np.ndarray) -> Segment:
-        in_memory = sum(each.nbytes for each in self.segments if isinstance(each, np.ndarray))
-        if not values.size or (self.folder is None and in_memory + values.nbytes <= limits.DRAW_MEMORY):
+        fits = self.folder is None and self.bytes_in_memory + values.nbytes <= limits.DRAW_MEMORY
+        return values if fits else self._filed(values)
+
+    def _filed(self, values: np.ndarray) -> Segment:
+        if not values.size:
             return values
         if self.folder is None and self._temporary is None:
             self._temporary = Path(tempfile.mkdtemp(prefix="bayesmap-draws-"))
@@ -116,6 +138,12 @@ class Draws:
         with replacing(path) as scratch:
             np.save(scratch, values)
         return path
+
+
+def share_memory(stores: list[Draws]) -> None:
+    """Move the last store to files if together they pass `limits.DRAW_MEMORY`."""
+    if sum(each.bytes_in_memory for each in stores) > limits.DRAW_MEMORY:
+        stores[-1].spill()
 
 
 def _opened(segment: Segment) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -23,13 +23,16 @@ from bayesmap.terms.coefficients import (
     build_coefficients,
     is_factor,
 )
-from bayesmap.terms.description import Hyperparameter, Term
+from bayesmap.terms.description import Hyperparameter, NewRows, Term
 from bayesmap.terms.formula import Call, Formula, parse
 from bayesmap.terms.interactions import interaction
 from bayesmap.terms.overlap import check_straight_parts
 from bayesmap.terms.priors import Fixed, Normal, Prior
 from bayesmap.terms.quantile import check_quantile, laplace_errors
 from bayesmap.terms.setting import Setting, storable
+
+if TYPE_CHECKING:
+    from bayesmap.models.model import Model
 
 _ROLES = {
     "expected": "the expected counts",
@@ -197,6 +200,24 @@ def _build_term(setting: Setting, calls: tuple[Call, ...], names: Mapping[str, s
         build(calls[1], f"{name}_time" if clash else name),
         (calls[0].text, calls[1].text),
     )
+
+
+def rebuild_terms(model: "Model", setting: Setting, rows: np.ndarray) -> tuple[Term, ...]:
+    """A model's terms on some of its rows. Those by area or period are built anew, and the rest keep their basis."""
+    assert model.setting.areas is not None and setting.areas is not None
+    whole = model.setting.areas.codes[rows][np.unique(setting.areas.codes, return_index=True)[1]]
+
+    def cut(term: Term) -> Term:
+        def design_at(new: NewRows) -> Any:
+            return term.design_at(replace(new, areas=None if new.areas is None else whole[new.areas]))
+
+        return replace(term, design=term.design[rows], design_at=design_at)
+
+    terms, anew = [], {each.axis for each in (model.setting.areas, model.setting.periods) if each}
+    for calls, term in zip(parse(model.formula).terms, model.terms, strict=False):
+        is_local = bool(anew.intersection(term.axes))
+        terms.append(_build_term(setting, calls, model.columns) if is_local else cut(term))
+    return (*terms, *([] if model.quantile is None else [laplace_errors(setting, model.quantile)]))
 
 
 def _with_centroids(formula: Formula, data: pd.DataFrame, notes: list[str]) -> Formula:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmap.data.labels import label
+from bayesmap.files import PathLike
 from bayesmap.graph import Graph
 from bayesmap.models.assembly import Arguments, assemble
 from bayesmap.models.display import Description, describe
@@ -79,6 +80,8 @@ class Model:
         self.formula, self.area, self.time = formula, parts.arguments.area, parts.arguments.time
         self.response, self.family, self.outcome = parts.response, parts.family, parts.outcome
         self.setting, self.data, self.graph = parts.setting, parts.setting.data, parts.setting.graph
+        #: The table as it was given, for columns that are named later.
+        self.source = pd.DataFrame(data).copy(deep=False)
         #: The area column, and those that tell an area's rows apart.
         self.key_columns = parts.key_columns
         self.quantile = parts.arguments.quantile
@@ -100,6 +103,10 @@ class Model:
         chains: int = 4,
         seed: int | None = None,
         progress: bool = True,
+        regions: "str | int | Mapping[Any, Any] | pd.Series | None" = None,
+        halo: int = 1,
+        client: Any = None,
+        checkpoint: PathLike | None = None,
     ) -> "Fit":
         """Draw from the posterior.
 
@@ -116,10 +123,19 @@ class Model:
             One seed gives one result. Without it one is chosen, and kept in ``fit.run.seed``.
         progress
             Whether to show a progress bar in a terminal or notebook.
+        regions
+            Fit these parts of the map apart and merge them, which is approximate: a column, a number of
+            regions to cut from the graph, ``"auto"``, or a dict from area to region. It needs Dask.
+        halo
+            Each region is fitted together with the areas within this many borders of it.
+        client
+            A ``dask.distributed.Client``, or a scheduler's address, whose workers do the sampling.
+        checkpoint
+            A folder for the draws and the sampler's state. After a kill, the same call goes on from there.
         """
         from bayesmap.results.fitting import fit
 
-        return fit(self, method, draws, chains, seed, progress)
+        return fit(self, method, draws, chains, seed, progress, regions, halo, client, checkpoint)
 
     def check_priors(self, draws: int = 1000, seed: int = 0) -> "PriorCheck":
         """Simulate from the priors: the relative risks that they allow, and whether data like these could arise."""
@@ -186,9 +202,8 @@ class Model:
         keys, areas = self.data[self.key_columns], self.setting.areas
         if areas is None or self.n_rows == self.n_data_rows:
             return keys
-        whole = {
-            name: "Int64" for name, column in keys.items() if column.dtype.kind in "iu"
-        }  # Or gaps make floats.
+        # Whole numbers would turn into floats beside the gaps.
+        whole = {name: "Int64" for name, column in keys.items() if column.dtype.kind in "iu"}
         keys = keys.astype(whole).reindex(range(self.n_rows))
         keys[self.area] = areas.axis.labels[areas.codes].tolist()
         if (periods := self.setting.periods) is not None:

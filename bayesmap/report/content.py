@@ -151,7 +151,9 @@ class Content:
     @cached_property
     def effects(self) -> list[Effect]:
         coefficients = self.model.coefficients
-        if not coefficients.names:
+        if not coefficients.names or hasattr(
+            self.fit, "regions"
+        ):  # Each region has its own, in the diagnostics.
             return []
         above = self.fit.ratios()["p_above_1"]
         effects = []

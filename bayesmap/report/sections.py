@@ -77,7 +77,9 @@ def borders_section(content: Content) -> Section | None:
 
 
 def smooths_section(content: Content) -> Section | None:
-    if not (isinstance(content.fit, SmoothMethods) and smooths_of(content.model)):
+    if not (isinstance(content.fit, SmoothMethods) and smooths_of(content.model)) or hasattr(
+        content.fit, "regions"
+    ):
         return None
     return Section("smooths", "Smooth effects", smooth_values(content))
 
@@ -110,6 +112,8 @@ def notes_section(content: Content) -> Section:
 
 
 def _check(content: Content) -> "Check | None":
+    if hasattr(content.fit, "regions"):
+        return None
     outcome = getattr(content.fit.model, "outcome", None)
     return content.fit.checked if outcome is None or outcome.informative.any() else None
 

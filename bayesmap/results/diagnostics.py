@@ -35,11 +35,11 @@ class Mixing:
     divergent: float = 0.0  #: the share of draws
 
     @classmethod
-    def of(cls, posterior: Posterior, with_risks: bool = True) -> "Mixing":
+    def of(cls, posterior: Posterior, with_risks: bool = True, rows: np.ndarray | None = None) -> "Mixing":
         chains, named = posterior.shape[0], posterior.parameters
         parameters = mixing(np.array(list(named.values())).reshape(len(named), posterior.n_samples), chains)
         risks = (
-            posterior.by_chunk(lambda rows: mixing(posterior.log_risk(rows), chains))
+            posterior.by_chunk(lambda chunk: mixing(posterior.log_risk(chunk), chains), rows)
             if with_risks
             else np.empty((0, 3))
         )

@@ -42,6 +42,15 @@ class Posterior:
         fixed = {name: np.full(self.n_samples, value) for name, value in self.model.constants.items()}
         return fixed | {name: self.draws.scalar(name).ravel() for name in self.draws.scalar_names}
 
+    def values_at(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """`values`, in shapes that broadcast against these rows' samples."""
+        return self.values
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """The terms whose effects it can give."""
+        return self.model.terms
+
     @cached_property
     def parameters(self) -> dict[str, np.ndarray]:
         """The coefficients on their own scale, then the hyperparameters, each as (chain, draw)."""
@@ -120,14 +129,14 @@ class Posterior:
     ) -> np.ndarray:
         """`function` of chunks of rows, on all cores, stacked in the rows' order."""
         rows = np.arange(self.model.n_rows) if rows is None else rows
-        # Rows that lie together in the largest field are read together.
+        order = self.reading_order(rows)
+        return np.concatenate(in_threads(function, self.chunks(rows[order])))[np.argsort(order)]
+
+    def reading_order(self, rows: np.ndarray) -> np.ndarray:
+        """Rows that lie together in the largest field are read together."""
         widest = max(
             (term.design for term in self.model.terms), key=lambda design: design.shape[1], default=None
         )
-        keys = (
-            rows
-            if widest is None or not widest.nnz
-            else widest.indices[np.minimum(widest.indptr[rows], widest.nnz - 1)]
-        )
-        order = np.argsort(keys, kind="stable")
-        return np.concatenate(in_threads(function, self.chunks(rows[order])))[np.argsort(order)]
+        if widest is None or not widest.nnz:
+            return np.arange(len(rows))
+        return np.argsort(widest.indices[np.minimum(widest.indptr[rows], widest.nnz - 1)], kind="stable")

@@ -1,5 +1,6 @@
 """Saving a fit, and loading any saved result."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from bayesmap import limits
 from bayesmap.files import PathLike, replacing
 from bayesmap.inference.store import Draws
+from bayesmap.models.model import Model
 from bayesmap.results.container import opened, write_record
 from bayesmap.results.diagnostics import Mixing
 from bayesmap.results.fit import Fit, Run
@@ -24,6 +26,7 @@ _BYTES_WITH_DERIVED = 500_000_000
 #: For each kind of file, the module whose ``restore(record, arrays, file)`` rebuilds its result.
 _RESTORERS = {
     "fit": "bayesmap.results.storage",
+    "regional": "bayesmap.results.regional",
     "estimate": "bayesmap.frequentist.storage",
     "smooth_estimate": "bayesmap.frequentist.smooth_estimate",
     "kernel_risk": "bayesmap.frequentist.kernel_result",
@@ -33,7 +36,12 @@ _RESTORERS = {
 
 
 def save(
-    fit: Fit, path: PathLike, kind: str = "fit", extra: dict[str, Any] | None = None, derived: bool = True
+    fit: Fit,
+    path: PathLike,
+    kind: str = "fit",
+    extra: dict[str, Any] | None = None,
+    derived: bool = True,
+    finish: Callable[[h5netcdf.File], None] = lambda file: None,
 ) -> Path:
     posterior, arrays = fit.posterior, Arrays()
     record = {"model": pack_model(fit.model, arrays), "run": asdict(fit.run), **(extra or {})}
@@ -48,7 +56,19 @@ def save(
             for variable in array_variables(posterior):
                 if with_derived or not variable.derived:
                     _write(file["posterior"], variable, posterior)
+            finish(file)
     return Path(path)
+
+
+def write_sampled(group: Any, posterior: Posterior) -> None:
+    """Only what `read_sampled` needs, without labels."""
+    variables = [each for each in array_variables(posterior) if not each.derived]
+    sizes = {axis.name: len(axis) for each in variables for axis in each.axes}
+    group.dimensions.update({"chain": posterior.shape[0], "draw": posterior.shape[1], **sizes})
+    for name in posterior.draws.scalar_names:
+        group.create_variable(storable(name), ("chain", "draw"), data=posterior.draws.scalar(name))
+    for variable in variables:
+        _write(group, variable, posterior)
 
 
 def _write(group: Any, variable: Variable, posterior: Posterior) -> None:
@@ -68,8 +88,7 @@ def load(path: PathLike) -> Any:
         return import_module(_RESTORERS[kind]).restore(record, arrays, file)
 
 
-def restore(record: dict[str, Any], arrays: Arrays, file: Any) -> Fit:
-    model, run = unpack_model(record["model"], arrays), Run(**record["run"])
+def read_sampled(group: Any, model: Model, run: Run) -> Draws:
     store = Draws(model, run.chains)
     limits.check(
         "DRAW_BYTES",
@@ -77,13 +96,19 @@ def restore(record: dict[str, Any], arrays: Arrays, file: Any) -> Fit:
         "The number of bytes in the draws",
         "Open it with xarray",
     )
-    variables = [file["posterior"][storable(name)] for name in [*store.scalar_names, *store.spans]]
+    variables = [group[storable(name)] for name in [*store.scalar_names, *store.spans]]
     step = max(store.segment_length, 64)
     for start in range(0, run.draws, step):
         shape = run.chains, min(step, run.draws - start), -1
         store.append(
             np.concatenate([each[:, start : start + step].reshape(shape) for each in variables], axis=2)
         )
+    return store
+
+
+def restore(record: dict[str, Any], arrays: Arrays, file: Any) -> Fit:
+    model, run = unpack_model(record["model"], arrays), Run(**record["run"])
+    store = read_sampled(file["posterior"], model, run)
     for name, values in file.get("sample_stats", {}).items():
         if values.ndim == 2:
             store.statistics[name] = values[...].astype(bool) if name == "diverging" else values[...]

@@ -87,7 +87,7 @@ def predicted_counts(posterior: Posterior, level: float, seed: int) -> np.ndarra
     def simulate(rows: np.ndarray) -> np.ndarray:
         rng, exposure = np.random.default_rng([seed, rows[0]]), model.outcome.exposure[rows, None]
         return summarise_counts(
-            model.family.draw(rng, exposure, posterior.predictor(rows), posterior.values), level
+            model.family.draw(rng, exposure, posterior.predictor(rows), posterior.values_at(rows)), level
         )
 
     result = np.full((model.n_rows, 3), np.nan)

@@ -58,11 +58,12 @@ def array_variables(posterior: Posterior) -> list[Variable]:
     model = posterior.model
     variables = [
         Variable(storable(term.name), term.axes, partial(posterior.effect, term), True)
-        for term in model.terms
+        for term in posterior.terms
     ]
     variables += [
         Variable(storable(block.name), term.axes, partial(posterior.field, block))
-        for term, block in model.blocks
+        for term in posterior.terms
+        for block in term.blocks
     ]
     axes, rows = model.setting.grid
     variables.append(Variable("log_risk", axes, lambda places: posterior.log_risk(rows[places]), True))

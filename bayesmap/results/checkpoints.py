@@ -1,0 +1,100 @@
+"""A folder in which a long fit keeps its state, so that it can go on after a kill."""
+
+import hashlib
+import json
+import time
+import zipfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesmap import __version__
+from bayesmap.errors import InputError
+from bayesmap.files import PathLike, replacing
+from bayesmap.inference.store import Draws
+from bayesmap.models.model import Model
+from bayesmap.results.packing import Arrays, pack_model
+
+if TYPE_CHECKING:
+    from bayesmap.inference.block import BlockSampler
+
+#: The least time between two writes of the state.
+SECONDS = 20.0
+
+
+class Checkpoint:
+    """The draws are files that never change, and ``state.npz``, replaced in one step, says which of them count."""
+
+    def __init__(
+        self, folder: PathLike, model: Model, draws: int | None, chains: int, seed: int | None
+    ) -> None:
+        self.folder, self._written = Path(folder).expanduser(), -np.inf
+        self._identity = {
+            "model": _fingerprint(model),
+            "draws": draws,
+            "chains": chains,
+            "version": __version__,
+        }
+        self._record: dict[str, Any] = {}
+        self._arrays = Arrays()
+        name = repr(str(folder))
+        if (self.folder / "state.npz").exists():
+            try:
+                with np.load(self.folder / "state.npz") as saved:
+                    self._arrays = dict(saved)
+                self._record = json.loads(self._arrays["record"].tobytes())
+                for segment in self._record["segments"]:
+                    np.load(self.folder / Path(segment).name, mmap_mode="r")
+            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+                raise InputError(
+                    f"The checkpoint in {name} is damaged. Delete the folder to start again."
+                ) from error
+            wanted = self._identity | ({} if seed is None else {"seed": seed})
+            if other := next((key for key, value in wanted.items() if self._record.get(key) != value), None):
+                raise InputError(
+                    f"The checkpoint in {name} is of a fit whose {other} was not the same. Delete the folder, or name another."
+                )
+        #: The seed of the fit that is being resumed, or the one given.
+        self.seed: int | None = self._record.get("seed", seed)
+
+    def resume(self, sampler: "BlockSampler", store: Draws) -> tuple[int, int] | None:
+        """Restore both, and return the draws aimed at and the thinning; None if there is nothing to resume."""
+        if not self._record:
+            return None
+        sampler.restore(self._record["sampler"], self._arrays)
+        store.scalars = self._arrays["scalars"]
+        store.segments = [self.folder / Path(name).name for name in self._record["segments"]]
+        self._arrays = {}
+        return self._record["target"], self._record["thin"]
+
+    def write(self, sampler: "BlockSampler", store: Draws, target: int, thin: int, seed: int) -> None:
+        """Now, if a round of sampling is over or enough time has passed."""
+        if len(store) < target and time.monotonic() - self._written < SECONDS:
+            return
+        (plain, arrays), names = (
+            sampler.state(),
+            [each.name for each in store.segments if isinstance(each, Path)],
+        )
+        record = self._identity | {
+            "seed": seed,
+            "sampler": plain,
+            "segments": names,
+            "target": target,
+            "thin": thin,
+        }
+        contents: dict[str, Any] = {"record": np.frombuffer(json.dumps(record).encode(), np.uint8), **arrays}
+        with replacing(self.folder / "state.npz") as scratch:
+            np.savez(scratch, scalars=store.scalars, **contents)
+        for path in self.folder.glob(f"draws-{'[0-9a-f]' * 32}.npy"):
+            if path.name not in names:
+                path.unlink()
+        self._written = time.monotonic()
+
+
+def _fingerprint(model: Model) -> str:
+    arrays = Arrays()
+    digest = hashlib.sha256(json.dumps(pack_model(model, arrays)).encode())
+    for values in arrays.values():
+        digest.update(values.tobytes())
+    return digest.hexdigest()

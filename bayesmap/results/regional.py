@@ -1,0 +1,166 @@
+"""Regional fits merged into one: each row takes its draws from the region that holds it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NoReturn
+
+import h5netcdf
+import numpy as np
+import pandas as pd
+
+from bayesmap.errors import InputError, counted
+from bayesmap.files import PathLike
+from bayesmap.inference.store import Draws, share_memory
+from bayesmap.models.model import Model
+from bayesmap.models.regions import Division, Region, regions_of
+from bayesmap.results import forecast, storage, tables
+from bayesmap.results.diagnostics import Diagnosis, Mixing, diagnose
+from bayesmap.results.fit import Fit, Run
+from bayesmap.results.packing import Arrays, unpack_model
+from bayesmap.results.posterior import Posterior
+from bayesmap.terms.description import Block, Term
+
+
+def _unavailable(*_: Any, **__: Any) -> NoReturn:
+    raise InputError(
+        "Each region has its own effects, so a regional fit has only risks, forecasts and each region's parameters. "
+        "For this, fit the whole map or one region without regions=."
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class RegionalPosterior(Posterior):
+    """Samples of different regions are independent of one another. Its own store of draws is empty."""
+
+    regions: list[Region]
+    parts: list[Posterior]
+
+    field = applied = fixed_part = scale = _unavailable
+
+    @classmethod
+    def of(cls, model: Model, regions: list[Region], stores: list[Draws]) -> "RegionalPosterior":
+        empty = Draws(model, stores[0].chains)
+        empty.scalar_names, empty.scalars = [], stores[0].scalars[:, :, :0]
+        return cls(
+            model,
+            empty,
+            regions,
+            [Posterior(each.model, store) for each, store in zip(regions, stores, strict=True)],
+        )
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return ()
+
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """Each row's region, and its row there."""
+        owners = np.empty((2, self.model.n_rows), dtype=int)
+        for number, region in enumerate(self.regions):
+            owners[0, region.rows[region.core]], owners[1, region.rows[region.core]] = number, region.core
+        return owners
+
+    @cached_property
+    def values(self) -> dict[str, np.ndarray]:
+        """As (region, sample)."""
+        return {name: np.array([part.values[name] for part in self.parts]) for name in self.parts[0].values}
+
+    def values_at(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        return {name: values[self.owners[0, rows]] for name, values in self.values.items()}
+
+    @cached_property
+    def parameters(self) -> dict[str, np.ndarray]:
+        pairs = list(zip(self.regions, self.parts, strict=True))
+        return {
+            f"{name}[{region.name}]": part.parameters[name]
+            for name in self.parts[0].parameters
+            for region, part in pairs
+        }
+
+    def predictor(self, rows: np.ndarray, without: Iterable[Block] = ()) -> np.ndarray:
+        names, (owner, own_row) = {block.name for block in without}, self.owners[:, rows]
+        result = np.empty((len(rows), self.n_samples))
+        for number in np.unique(owner):
+            part = self.parts[number]
+            left_out = [block for _, block in part.model.blocks if block.name in names]
+            result[owner == number] = part.predictor(own_row[owner == number], left_out)
+        return result
+
+    def reading_order(self, rows: np.ndarray) -> np.ndarray:
+        return np.lexsort((super().reading_order(rows).argsort(), self.owners[0, rows]))
+
+
+class RegionalFit(Fit):
+    """A fit by regions. It is approximate, and says so in every result. Parameters are named ``sigma[region]``."""
+
+    posterior: RegionalPosterior
+    check = sensitivity = _effects = _unavailable
+
+    def __init__(
+        self, posterior: RegionalPosterior, run: Run, risk_mixing: np.ndarray, division: Division
+    ) -> None:
+        known = Mixing.of(posterior, with_risks=False)
+        super().__init__(posterior, run, replace(known, risks=risk_mixing))
+        self.division = division
+
+    @property
+    def regions(self) -> pd.Series:
+        """Each row's region, aligned with `risk`."""
+        return pd.Series(np.array(self.division.names, dtype=object)[self.posterior.owners[0]], name="region")
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
+        found, halo = (
+            diagnose(self.posterior, self.mixing, self.run.method, self.run.automatic),
+            self.division.halo,
+        )
+        caveat = (
+            f"Approximate: {counted(len(self.division.names), 'region')} were fitted apart, each with the areas within "
+            f"{counted(halo, 'border')} of it. Risks can differ from a single fit's, most of all near their borders."
+        )
+        verdict = f"{caveat} {found.verdict}" if found.converged else f"{found.verdict} {caveat}"
+        return replace(found, approximate=True, verdict=verdict)
+
+    def ratios(self, level: float = 0.95) -> pd.DataFrame:
+        """Each covariate's ratio in each region."""
+        parts = [tables.ratio_table(part.model, part.parameters, level) for part in self.posterior.parts]
+        return self.labelled(pd.concat(parts, keys=self.division.names, names=["region"]))
+
+    def predict(self, data: pd.DataFrame, threshold: float = 1.0, level: float = 0.95) -> pd.DataFrame:
+        """As `Fit.predict`, with each row predicted by its area's region."""
+        new, threshold = self.model.new_rows(data)[0], tables.check_threshold(threshold)
+        areas, found = new.required(new.areas, "the areas"), []
+        assert self.model.setting.areas is not None
+        rows = new.data.assign(**{str(self.model.area): self.model.setting.areas.axis.labels[areas]})
+        for number, own in rows.groupby(self.division.codes[areas]):
+            table = forecast.prediction_table(
+                self.posterior.parts[number], own, threshold, level, self.run.seed + number
+            )
+            found.append(table.set_axis(own.index))
+        return self.labelled(pd.concat(found).sort_index())
+
+    def save(self, path: PathLike) -> Path:
+        """As `Fit.save`. Each region's draws go in a group of their own."""
+
+        def add_regions(file: h5netcdf.File) -> None:
+            for number, part in enumerate(self.posterior.parts):
+                storage.write_sampled(file.create_group(f"region_{number}"), part)
+
+        division = {
+            "names": self.division.names,
+            "codes": self.division.codes.tolist(),
+            "halo": self.division.halo,
+        }
+        return storage.save(self, path, "regional", {"division": division}, finish=add_regions)
+
+
+def restore(record: dict[str, Any], arrays: Arrays, file: Any) -> RegionalFit:
+    model, run, saved = unpack_model(record["model"], arrays), Run(**record["run"]), record["division"]
+    division, stores = Division(saved["names"], np.array(saved["codes"]), saved["halo"]), list[Draws]()
+    regions = regions_of(model, division)
+    for number, region in enumerate(regions):
+        stores.append(storage.read_sampled(file[f"region_{number}"], region.model, run))
+        share_memory(stores)
+    return RegionalFit(RegionalPosterior.of(model, regions, stores), run, arrays["risk_mixing"], division)
