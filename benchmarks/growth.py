@@ -49,7 +49,8 @@ def compare(title: str, sizes: tuple[int, ...], models: list[bm.Model]) -> None:
 
 def main() -> None:
     print(
-        "| Model | Areas or periods | ms per sweep | MB | Growth in time | Growth in memory |\n|---|---|---|---|---|---|"
+        "| Model | Areas or periods | ms per sweep | MB | Growth in time | Growth in memory |\n"
+        "|---|---|---|---|---|---|"
     )
     areas = (1000, 10_000, 100_000)
     lattices = [bm.Model("cases ~ bym2(id)", *maps.lattice(size), expected="expected") for size in areas]

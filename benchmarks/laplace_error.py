@@ -27,7 +27,8 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True)
     validation = parser.parse_args().data
     print(
-        "| Map | Fit | Means: RMS error, in sd | Largest | Sds: median ratio | Exceedance: largest error | Sigma: error, in sd |"
+        "| Map | Fit | Means: RMS error, in sd | Largest | Sds: median ratio | "
+        "Exceedance: largest error | Sigma: error, in sd |"
     )
     print("|---|---|---|---|---|---|---|")
     for name in maps.REAL:

@@ -1,14 +1,15 @@
 """The block sampler: its chains, their warm-up, and the threads that run them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
 
 import numpy as np
 
 from bayesmap.inference import sweep
 from bayesmap.inference import whitening as w
 from bayesmap.inference.approximation import Approximation, usable_spread
-from bayesmap.inference.proposal import fit_mixture, mixture_of
+from bayesmap.inference.proposal import Mixture, fit_mixture, mixture_of
 from bayesmap.inference.system import build
 from bayesmap.models.model import Model
 from bayesmap.threads import n_threads
@@ -65,6 +66,28 @@ class BlockSampler:
         self._run(draws)
         return draws
 
+    def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """All that `restore` needs to go on with the very same draws, as plain values and arrays."""
+        arrays = {f"mixture_{name}": values for name, values in self.plan.mixture._asdict().items()}
+        for number, chain in enumerate(self.chains):
+            arrays |= {f"chain_{number}_{name}": values for name, values in _essentials(chain).items()}
+        plan = {name: value for name, value in self.plan._asdict().items() if name != "mixture"}
+        return {"plan": plan, "generators": [rng.bit_generator.state for rng in self.rngs]}, arrays
+
+    def restore(self, plain: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
+        """In place of the warm-up."""
+        self.plan = sweep.Plan(
+            Mixture(*(arrays[f"mixture_{name}"] for name in Mixture._fields)), **plain["plan"]
+        )
+        for number, (chain, rng) in enumerate(zip(self.chains, self.rngs, strict=True)):
+            rng.bit_generator.state = plain["generators"][number]
+            for name, values in _essentials(chain).items():
+                values[...] = arrays[f"chain_{number}_{name}"]
+            chain.gaussians[1].rows[:] = chain.gaussians[0].rows
+            if not self.plan.restart:
+                w.prepare(self.system, chain.work, chain.gaussians[0])
+                w.evaluate(self.system, chain.work, chain.gaussians[0], chain.points[0])
+
     def _new_chain(self) -> sweep.Chain:
         system, layout = self.system, self.layout
         points = w.new_point(system), w.new_point(system)
@@ -116,7 +139,8 @@ class BlockSampler:
         former = (
             first.work.rows[w.SPREAD] ** 2 * 8 / sweeps
         )  # Counts as a few draws, and steadies a short window.
-        refitted = np.maximum(weight - (product - distance * slope) / (variance + former), 0.0)
+        refitted = weight - (product - distance * slope) / (variance + former)
+        w.level_weights(refitted, self.system.design.modes.vectors.shape[1])
         spread = usable_spread((variance + former) / (1 + 8 / sweeps))
         self.set_stand_in(centre, spread, np.array([linear + slope + (refitted - weight) * centre, refitted]))
 
@@ -154,3 +178,11 @@ class BlockSampler:
 
     def _sweeps(self) -> int:
         return int(sum(chain.counts[sweep.SWEEPS] for chain in self.chains))
+
+
+def _essentials(chain: sweep.Chain) -> dict[str, np.ndarray]:
+    """Views of the arrays from which the rest of a chain follows."""
+    gaussian, point = chain.gaussians[chain.current[0]], chain.points[chain.current[1]]
+    stand_in, work = gaussian.rows[: w.WEIGHT + 1], chain.work.rows[: w.OWN_VARIANCE + 1]
+    position = {"z": point.z, "x": point.x, "rows": point.rows[: w.PREDICTOR + 1]}
+    return {"free": gaussian.free, "stand_in": stand_in, "work": work, "tuning": chain.tuning, **position}

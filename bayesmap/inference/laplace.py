@@ -16,7 +16,7 @@ _WIDENING, _FREEDOM = 1.2, 6
 
 def approximate(model: Model, store: Draws, draws: int, seed: int, report: Callable[[int], None]) -> None:
     """Fill the store with independent draws, integrating over the hyperparameters by importance sampling."""
-    system, layout = build(model)
+    system, layout = build(model, in_modes=False)
     if system.quantile:
         raise InputError(
             "A quantile model's errors are far from normal, so it has no Laplace fit. Use method='block'."

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, xlogy
 
 from bayesmap.linalg.compiled import float_from_bits, inlined, internal, kernel
 from bayesmap.models.families import SHAPE, ZERO_PROBABILITY
@@ -16,7 +16,7 @@ _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 
 
 class Likelihood(NamedTuple):
-    """The counts of the rows that say something."""
+    """The counts. A row that says nothing is a zero with no exposure."""
 
     family: int
     low: np.ndarray
@@ -29,9 +29,14 @@ class Likelihood(NamedTuple):
 def likelihood_of(model: Model, rows: np.ndarray) -> Likelihood:
     codes = {None: _POISSON, SHAPE: _NEGATIVE_BINOMIAL, ZERO_PROBABILITY: _ZERO_INFLATED}
     family = _BINOMIAL if model.family.logit else codes[model.family.parameter]
-    low, high = model.outcome.counts.low[rows], model.outcome.counts.high[rows]
+    outcome = model.outcome
+    low, high, exposure = np.where(
+        outcome.informative[rows],
+        [each[rows] for each in (outcome.counts.low, outcome.counts.high, outcome.exposure)],
+        0.0,
+    )
     distinct = np.ascontiguousarray(np.array(np.unique(low, return_counts=True), dtype=float))
-    return Likelihood(family, low, high, model.outcome.exposure[rows], np.flatnonzero(high > low), distinct)
+    return Likelihood(family, low, high, exposure, np.flatnonzero(high > low), distinct)
 
 
 def constants(likelihood: Likelihood) -> np.ndarray:
@@ -39,14 +44,14 @@ def constants(likelihood: Likelihood) -> np.ndarray:
     low, exposure = likelihood.low, likelihood.exposure
     if likelihood.family == _BINOMIAL:
         return gammaln(exposure + 1) - gammaln(low + 1) - gammaln(exposure - low + 1)
-    return low * np.log(exposure) - gammaln(low + 1)
+    return xlogy(low, exposure) - gammaln(low + 1)
 
 
 def first_guess(likelihood: Likelihood) -> np.ndarray:
     """A linear predictor near each row's own count."""
     cases = (likelihood.low + likelihood.high) / 2 + 0.5
     against = likelihood.exposure + 1 - cases if likelihood.family == _BINOMIAL else likelihood.exposure
-    return np.log(cases / against)
+    return np.log(cases / np.where(against > 0, against, cases))
 
 
 @inlined

@@ -32,6 +32,15 @@ def multiply(design: Design, vector: np.ndarray, result: np.ndarray) -> None:
         entries, columns = design.entry[slot], design.column[slot]
         for row in range(len(result)):
             result[row] += entries[row] * x[columns[row]]
+    vectors, column = design.modes.vectors, design.modes.column
+    for series in range(column.shape[1]):
+        own = result[series * vectors.shape[1] : (series + 1) * vectors.shape[1]]
+        for mode in range(len(vectors)):
+            value = 0.0
+            for block in range(len(column)):
+                value += x[column[block, series, mode]]
+            for period in range(len(own)):
+                own[period] += value * vectors[mode, period]
 
 
 @internal
@@ -44,6 +53,12 @@ def multiply_transposed(design: Design, values: np.ndarray, vector: np.ndarray) 
         entries, columns = design.entry[slot], design.column[slot]
         for row in range(len(values)):
             x[columns[row]] += entries[row] * values[row]
+    vectors, column = design.modes.vectors, design.modes.column
+    for series in range(column.shape[1]):
+        for mode in range(len(vectors)):
+            value = dot(vectors[mode], values[series * vectors.shape[1] :])
+            for block in range(len(column)):
+                x[column[block, series, mode]] += value
 
 
 @internal
@@ -73,6 +88,8 @@ def add_cross_products(design: Design, weights: np.ndarray, factor: np.ndarray) 
     """Add ``A' W A`` to the matrix that is to be factorised."""
     values, pair = address(factor), 0
     _add_dense_products(design, weights, factor)
+    for at in range(len(design.modes.place)):
+        values[design.modes.place[at]] += design.modes.entry[at] * weights[design.modes.row[at]]
     for one in range(len(design.dense)):
         full, place = design.dense[one], address(design.cross_place[one])
         for slot in range(len(design.entry)):

@@ -11,11 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from bayesmap.inference.likelihood import Likelihood, likelihood_of
+from bayesmap.inference.modes import Modes, no_modes, turn
 from bayesmap.inference.tape import Tape, from_free, record, substitute
 from bayesmap.linalg.cholesky import RIDGE
 from bayesmap.linalg.pattern import Pattern, analyse, blank_values, locate, places
 from bayesmap.models.model import Model
-from bayesmap.terms.description import Block
+from bayesmap.terms.description import Block, Term
 from bayesmap.terms.expression import Expression, lift, log
 
 #: The first results of the tape. The structures' weights, the blocks' scales and the hyperparameters follow.
@@ -33,6 +34,7 @@ class Design(NamedTuple):
     dense_place: np.ndarray  #: by two dense columns
     cross_place: np.ndarray  #: by a dense column and any column
     pair_place: np.ndarray  #: by pair of slots and row
+    modes: Modes
 
 
 class Structures(NamedTuple):
@@ -72,10 +74,15 @@ class Layout(NamedTuple):
     shift: np.ndarray  #: the coefficients' prior means
 
 
-def build(model: Model) -> tuple[System, Layout]:
-    rows = np.flatnonzero(model.outcome.informative)
+def build(model: Model, in_modes: bool = True) -> tuple[System, Layout]:
+    """`in_modes` allows a stand-in that is cruder and much cheaper, where the model and its counts suit it."""
+    turned = turn(model) if in_modes else None
+    rows = np.flatnonzero(model.outcome.informative) if turned is None else turned.rows
     own = _own_block(model, rows)
-    joint = [(term, block) for term, block in model.blocks if block is not own]
+    blocks = [
+        (term, block if turned is None else turned.blocks.get(block, block)) for term, block in model.blocks
+    ]
+    joint = [(term, block) for term, block in blocks if block is not own]
     means, sigmas = (
         np.array([[each.mu, each.sigma] for each in model.coefficient_priors.values()]).reshape(-1, 2).T
     )
@@ -83,7 +90,13 @@ def build(model: Model) -> tuple[System, Layout]:
     # Coefficients are in units of their prior's sd. Without any, an idle one keeps the factor from being empty.
     fixed = model.coefficients.centred_design(rows)
     parts = [fixed * sigmas if len(means) else np.zeros((len(rows), 1))]
-    parts += [term.design[rows] @ _basis(block) for term, block in joint]
+    for term, block in joint:
+        is_turned = turned is not None and block in turned.variables
+        parts.append(
+            sparse.csr_array((len(rows), block.precision.size))
+            if is_turned
+            else term.design[rows] @ _basis(block)
+        )
     starts = np.cumsum([0, *(part.shape[1] for part in parts)])
     is_dense = [True] + [part.nnz > max(0.5 * np.prod(part.shape), 4 * len(rows)) for part in parts[1:]]
     dense = np.hstack(
@@ -101,13 +114,23 @@ def build(model: Model) -> tuple[System, Layout]:
     prior = sparse.block_diag(
         [sparse.eye_array(starts[1]), *(sum(map(abs, each.structures)) for each in precisions)]
     )
-    pattern = analyse(prior + _couplings(scattered, dense_variables), constraints)
+    links = prior + _couplings(scattered, dense_variables)
+    if turned is None:
+        pattern, modes = analyse(links, constraints), no_modes()
+    else:
+        first = {block: int(start) for (_, block), start in zip(joint, starts[1:], strict=False)}
+        pairs = turned.couplings(
+            first, sparse.csr_array(sparse.hstack([sparse.csr_array(part) for part in parts]))
+        )
+        more = sparse.csr_array((np.ones(len(pairs[0])), pairs[:2]), shape=links.shape)
+        pattern = analyse(links + more + more.T, constraints)
+        modes = turned.modes(pattern, first, pairs)
 
     outputs, names = _outputs(model, own, [block for _, block in joint])
     quantile = 0.0 if own is None or own.quantile is None else own.quantile
     system = System(
         pattern,
-        _design(pattern, fixed @ means, dense, dense_variables, scattered),
+        _design(pattern, fixed @ means, dense, dense_variables, scattered, modes),
         _structures(pattern, [block for _, block in joint], starts, constraints),
         likelihood_of(model, rows),
         record(outputs, names),
@@ -116,7 +139,7 @@ def build(model: Model) -> tuple[System, Layout]:
         float(quantile),
         names.index(own.scale.name) if own is not None and quantile and own.scale.name in names else -1,
     )
-    return system, _layout(model, pattern, rows, own, means, sigmas)
+    return system, _layout(model, blocks, pattern, rows, own, means, sigmas)
 
 
 def _basis(block: Block) -> sparse.csr_array:
@@ -143,6 +166,7 @@ def _design(
     dense: np.ndarray,
     dense_variables: np.ndarray,
     scattered: sparse.csr_array,
+    modes: Modes,
 ) -> Design:
     column_of, counts = np.argsort(pattern.order), np.diff(scattered.indptr)
     slots, n_rows = int(counts.max(initial=0)), len(counts)
@@ -172,6 +196,7 @@ def _design(
         dense_place,
         cross_place,
         pair_place,
+        modes,
     )
 
 
@@ -212,11 +237,17 @@ def _outputs(model: Model, own: Block | None, blocks: list[Block]) -> tuple[list
 
 
 def _layout(
-    model: Model, pattern: Pattern, rows: np.ndarray, own: Block | None, means: np.ndarray, sigmas: np.ndarray
+    model: Model,
+    blocks: list[tuple[Term, Block]],
+    pattern: Pattern,
+    rows: np.ndarray,
+    own: Block | None,
+    means: np.ndarray,
+    sigmas: np.ndarray,
 ) -> Layout:
     parts = [sparse.diags_array(sigmas) if len(sigmas) else sparse.csr_array((0, 1))]
     own_place = idle_place = np.empty(0, np.int64)
-    for term, block in model.blocks:
+    for term, block in blocks:
         if block is own:
             first = len(model.hyperparameters) + sum(part.shape[0] for part in parts)
             own_place = first + term.design[rows].indices.astype(np.int64)

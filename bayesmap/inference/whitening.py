@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesmap.inference.likelihood import Likelihood, normaliser, pointwise
+from bayesmap.inference.likelihood import normaliser, pointwise
 from bayesmap.inference.products import add_cross_products, copy, dot, multiply, multiply_transposed
 from bayesmap.inference.system import (
     FAMILY_PARAMETER,
@@ -91,7 +91,19 @@ def new_work(system: System) -> Work:
 
 
 @kernel
-def fit_stand_in(likelihood: Likelihood, parameter: float, work: np.ndarray, rows: np.ndarray) -> float:
+def level_weights(weight: np.ndarray, length: int) -> None:
+    """Make the weights nowhere negative, and equal within each run of `length` rows."""
+    for row in range(len(weight)):
+        weight[row] = max(weight[row], 0.0)
+    for series in range(len(weight) // length if length > 1 else 0):
+        own, total = weight[series * length : (series + 1) * length], 0.0
+        for period in range(length):
+            total += own[period]
+        own[:] = total / length
+
+
+@kernel
+def fit_stand_in(system: System, parameter: float, work: np.ndarray, rows: np.ndarray) -> float:
     """Match each row's mean slope and curvature under Normal(centre, spread). Return the mean remainder."""
     centre, spread, node, value, slope = work[CENTRE], work[SPREAD], work[_ONE], work[_TWO], work[_THREE]
     linear, weight, total = rows[LINEAR], rows[WEIGHT], 0.0
@@ -100,13 +112,13 @@ def fit_stand_in(likelihood: Likelihood, parameter: float, work: np.ndarray, row
     for step, share in ((-math.sqrt(3.0), 1 / 6), (0.0, 2 / 3), (math.sqrt(3.0), 1 / 6)):  # Gauss-Hermite
         for row in range(len(centre)):
             node[row] = centre[row] + step * spread[row]
-        pointwise(likelihood, parameter, node, value, slope)
+        pointwise(system.likelihood, parameter, node, value, slope)
         for row in range(len(centre)):
             total += share * value[row]
             linear[row] += share * slope[row]
             weight[row] -= share * step * slope[row] / spread[row]
+    level_weights(weight, system.design.modes.vectors.shape[1])
     for row in range(len(centre)):
-        weight[row] = max(weight[row], 0.0)
         linear[row] += weight[row] * centre[row]
         total += 0.5 * weight[row] * (centre[row] ** 2 + spread[row] ** 2) - linear[row] * centre[row]
     return total
@@ -152,9 +164,7 @@ def prepare(system: System, work: Work, gaussian: Gaussian) -> float:
             return np.nan
     play(system.tape, gaussian.free, work.registers, results)
     if system.has_parameter:
-        totals[MEAN_REMAINDER] = fit_stand_in(
-            system.likelihood, results[FAMILY_PARAMETER], work.rows, gaussian.rows
-        )
+        totals[MEAN_REMAINDER] = fit_stand_in(system, results[FAMILY_PARAMETER], work.rows, gaussian.rows)
     if totals[CURRENT] and len(gaussian.kept):
         copy(gaussian.kept, factor)
     else:

@@ -3,19 +3,20 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmap import limits
 from bayesmap.data.columns import find_column
-from bayesmap.errors import InputError, listing, quoted, suggestion
+from bayesmap.errors import InputError, quoted, suggestion
 from bayesmap.graph import Graph
 from bayesmap.models.families import Family, family_named
 from bayesmap.models.join import join, note_on_areas_without_data, telling_columns
 from bayesmap.models.outcome import Outcome, build_outcome
-from bayesmap.terms.catalogue import KINDS
+from bayesmap.models.roles import area_column, has_polygons, time_column, with_centroids
+from bayesmap.models.term_building import build_term, note_on_components, note_on_quantile
 from bayesmap.terms.coefficients import (
     CENTRED_INTERCEPT,
     INTERCEPT,
@@ -23,16 +24,12 @@ from bayesmap.terms.coefficients import (
     build_coefficients,
     is_factor,
 )
-from bayesmap.terms.description import Hyperparameter, NewRows, Term
-from bayesmap.terms.formula import Call, Formula, parse
-from bayesmap.terms.interactions import interaction
+from bayesmap.terms.description import Hyperparameter, Term
+from bayesmap.terms.formula import Formula, parse
 from bayesmap.terms.overlap import check_straight_parts
 from bayesmap.terms.priors import Fixed, Normal, Prior
 from bayesmap.terms.quantile import check_quantile, laplace_errors
 from bayesmap.terms.setting import Setting, storable
-
-if TYPE_CHECKING:
-    from bayesmap.models.model import Model
 
 _ROLES = {
     "expected": "the expected counts",
@@ -85,7 +82,7 @@ def assemble(
     """Check everything, adding a sentence to `notes` for each repair."""
     formula, family = parse(arguments.formula), family_named(arguments.family)
     _check_containers(data, graph)
-    formula = _with_centroids(formula, data, notes)
+    formula = with_centroids(formula, data, notes)
 
     def real(name: str, role: str) -> str:
         found = find_column(data, name, role)
@@ -102,15 +99,15 @@ def assemble(
         for role, what in _ROLES.items()
         if (name := getattr(arguments, role)) is not None
     }
-    if (time := _time_column(formula, names, roles.get("time"))) is not None:
+    if (time := time_column(formula, names, roles.get("time"))) is not None:
         roles["time"] = time
-    if (area := _area_column(formula, names, roles.get("area"), time, data, graph)) is not None:
+    if (area := area_column(formula, names, roles.get("area"), time, data, graph)) is not None:
         roles["area"] = area
     if area is not None and area == time:
         raise InputError(
             f"Column {quoted(area)} is given as both the areas and the periods. Name two columns."
         )
-    if graph is None and area is not None and _has_polygons(data):
+    if graph is None and area is not None and has_polygons(data):
         graph = Graph.from_polygons(data, id=area)
     used = dict.fromkeys([*roles.values(), *names.values()])
     frame = (
@@ -153,10 +150,10 @@ def assemble(
         )
 
     coefficients = build_coefficients(formula, columns, setting.rows, setting.n_rows, notes)
-    terms = tuple(_build_term(setting, calls, names) for calls in formula.terms)
+    terms = tuple(build_term(setting, calls, names) for calls in formula.terms)
     quantile = None if arguments.quantile is None else check_quantile(arguments.quantile)
     if quantile is not None:
-        notes += _note_on_quantile(setting, terms, family)
+        notes += note_on_quantile(setting, terms, family)
         terms += (laplace_errors(setting, quantile),)
     hyperparameters = (
         *(each for term in terms for each in term.hyperparameters),
@@ -164,7 +161,7 @@ def assemble(
     )
     _check_names(formula, coefficients, terms, hyperparameters)
     check_straight_parts(coefficients, terms, len(frame))
-    notes += _note_on_components(setting, terms, covariates=coefficients.is_level.any())
+    notes += note_on_components(setting, terms, covariates=coefficients.is_level.any())
     suppressed = arguments.suppressed and (int(arguments.suppressed[0]), int(arguments.suppressed[1]))
     return Parts(
         replace(arguments, suppressed=suppressed, quantile=quantile, **roles),
@@ -181,60 +178,6 @@ def assemble(
     )
 
 
-def _build_term(setting: Setting, calls: tuple[Call, ...], names: Mapping[str, str]) -> Term:
-    calls = tuple(
-        sorted(calls, key=lambda call: [names[name] for name in call.columns] == [setting.time_column])
-    )
-    name = "_".join(call.name for call in calls)
-
-    def build(call: Call, name: str) -> Term:
-        return KINDS[call.kind].build(
-            setting, name, *(names[each] for each in call.columns), **dict(call.options)
-        )
-
-    if len(calls) == 1:
-        return build(calls[0], name)
-    clash = [call.kind for call in calls] == ["car", "ar1"]  # Each has a rho.
-    return interaction(
-        build(calls[0], name),
-        build(calls[1], f"{name}_time" if clash else name),
-        (calls[0].text, calls[1].text),
-    )
-
-
-def rebuild_terms(model: "Model", setting: Setting, rows: np.ndarray) -> tuple[Term, ...]:
-    """A model's terms on some of its rows. Those by area or period are built anew, and the rest keep their basis."""
-    assert model.setting.areas is not None and setting.areas is not None
-    whole = model.setting.areas.codes[rows][np.unique(setting.areas.codes, return_index=True)[1]]
-
-    def cut(term: Term) -> Term:
-        def design_at(new: NewRows) -> Any:
-            return term.design_at(replace(new, areas=None if new.areas is None else whole[new.areas]))
-
-        return replace(term, design=term.design[rows], design_at=design_at)
-
-    terms, anew = [], {each.axis for each in (model.setting.areas, model.setting.periods) if each}
-    for calls, term in zip(parse(model.formula).terms, model.terms, strict=False):
-        is_local = bool(anew.intersection(term.axes))
-        terms.append(_build_term(setting, calls, model.columns) if is_local else cut(term))
-    return (*terms, *([] if model.quantile is None else [laplace_errors(setting, model.quantile)]))
-
-
-def _with_centroids(formula: Formula, data: pd.DataFrame, notes: list[str]) -> Formula:
-    """Where the data have no x and y, ``te(x, y)`` is over the map itself."""
-    if {"x", "y"} & {str(column).strip().casefold() for column in data.columns}:
-        return formula
-    terms = [
-        tuple(replace(call, columns=()) if call.columns == ("x", "y") else call for call in calls)
-        for calls in formula.terms
-    ]
-    if tuple(terms) != formula.terms:
-        notes.append(
-            "The data have no columns x and y, so the surface is over the areas' projected centroids."
-        )
-    return replace(formula, terms=tuple(terms))
-
-
 def _check_containers(data: Any, graph: Any) -> None:
     if not isinstance(data, pd.DataFrame):
         raise InputError(
@@ -248,51 +191,6 @@ def _check_containers(data: Any, graph: Any) -> None:
     if not len(data):
         raise InputError("The data have no rows. Check the file, or the filter that was applied to it.")
     limits.check("ROWS", len(data), "The number of rows", "Add up rows that the model does not tell apart")
-
-
-def _has_polygons(data: pd.DataFrame) -> bool:
-    if getattr(data, "active_geometry_name", None) not in data.columns:
-        return False
-    return bool(data.geometry.geom_type.isin(["Polygon", "MultiPolygon"]).any())
-
-
-def _time_column(formula: Formula, names: Mapping[str, str], time: str | None) -> str | None:
-    named = list(
-        dict.fromkeys([*(names[name] for name in formula.columns_of("time")), *filter(None, [time])])
-    )
-    if len(named) > 1:
-        raise InputError(
-            f"A model has one column of periods, but they are given as {listing(map(quoted, named))}. "
-            "Use one; seasonal() takes the season from it."
-        )
-    return next(iter(named), None)
-
-
-def _area_column(
-    formula: Formula,
-    names: Mapping[str, str],
-    area: str | None,
-    time: str | None,
-    data: pd.DataFrame,
-    graph: Graph | None,
-) -> str | None:
-    spatial = list(
-        dict.fromkeys([*(names[name] for name in formula.columns_of("area")), *filter(None, [area])])
-    )
-    if len(spatial) > 1:
-        raise InputError(
-            f"A model has one map, but its areas are given as {listing(map(quoted, spatial))}. Use one column."
-        )
-    if spatial:
-        return spatial[0]
-    groups = [names[name] for name in formula.columns_of("group") if names[name] != time]
-    # A group with many rows in a period, such as a region, is the area only when a graph says so.
-    for column in [*groups, "id"]:
-        if column in data and column != time and not data.duplicated([column, *filter(None, [time])]).any():
-            return column
-    if graph is not None and not groups:
-        raise InputError("The formula does not say which column holds the graph's ids. Give area= (--area).")
-    return groups[0] if graph is not None else None
 
 
 def _check_names(
@@ -313,39 +211,6 @@ def _check_names(
             raise InputError(
                 f"The name {quoted(name)} would stand for two things. Rename that column, or drop the repeated term."
             )
-
-
-def _note_on_quantile(setting: Setting, terms: tuple[Term, ...], family: Family) -> list[str]:
-    if family.name == "bernoulli":
-        raise InputError(
-            "A quantile of risk needs counts: a single yes or no says nothing of it. Leave quantile= out."
-        )
-    rivals = [term.name for term in terms if term.own_effects(np.arange(setting.n_rows))]
-    rivals += [f"the {family.name} family"] * (family.name == "negative_binomial")
-    return [
-        f"Both {rival} and the quantile's error give each row an independent value. The data cannot tell them apart, "
-        "so the fit may not be the quantile asked for. Remove the first, or use icar() for a single period."
-        for rival in rivals
-    ]
-
-
-def _note_on_components(setting: Setting, terms: tuple[Term, ...], covariates: bool) -> list[str]:
-    constraints = [
-        block.precision.constraints.shape[0]
-        for term in terms
-        if _is_spatial(setting, term)
-        for block in term.blocks
-    ]
-    if covariates or not constraints or min(constraints) < 2:
-        return []
-    return [
-        f"The map has {min(constraints)} separate parts, and this model gives them all the same mean log risk apart "
-        f"from covariates. To let them differ, use bym2({setting.area_column}), or add a factor for the part."
-    ]
-
-
-def _is_spatial(setting: Setting, term: Term) -> bool:
-    return setting.areas is not None and term.axes == (setting.areas.axis,)
 
 
 def resolve_priors(

@@ -121,7 +121,8 @@ def telling_columns(setting: Setting, named: Sequence[str], numeric: Sequence[st
     raise InputError(
         f"The data have duplicates: {Rows(data, setting.area_column).describe(first)} share one "
         f"{listing([str(setting.area_column), *chosen])}{more}. "
-        "Remove or add up the repeats; if they are periods give time= (--time), and if strata put that column in the formula."
+        "Remove or add up the repeats; if they are periods give time= (--time), "
+        "and if strata put that column in the formula."
     )
 
 
@@ -129,7 +130,13 @@ def note_on_areas_without_data(setting: Setting, has_covariates: bool) -> list[s
     if setting.areas is None or setting.n_rows == len(setting.data):
         return []
     absent = setting.areas.axis.labels[np.unique(setting.areas.codes[len(setting.data) :])]
-    note = f"The map has {counted(len(absent), 'area')} without data, whose risk is predicted: {listing(map(quoted, absent))}."
+    note = (
+        f"The map has {counted(len(absent), 'area')} without data, whose risk is predicted: "
+        f"{listing(map(quoted, absent))}."
+    )
     if has_covariates:
-        note += " That takes average covariates and no group effect; to use an area's own, add its row with an empty count."
+        note += (
+            " That takes average covariates and no group effect; "
+            "to use an area's own, add its row with an empty count."
+        )
     return [note]

@@ -15,8 +15,8 @@ from bayesmap.data.ids import distinct_labels, match_ids
 from bayesmap.errors import InputError, quoted
 from bayesmap.graph import Graph
 from bayesmap.graph.regions import bisect, fill_in, with_halo
-from bayesmap.models.assembly import rebuild_terms
 from bayesmap.models.model import Model
+from bayesmap.models.term_building import rebuild_terms
 from bayesmap.terms.description import Axis
 from bayesmap.terms.setting import Setting
 

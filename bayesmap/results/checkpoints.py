@@ -53,7 +53,8 @@ class Checkpoint:
             wanted = self._identity | ({} if seed is None else {"seed": seed})
             if other := next((key for key, value in wanted.items() if self._record.get(key) != value), None):
                 raise InputError(
-                    f"The checkpoint in {name} is of a fit whose {other} was not the same. Delete the folder, or name another."
+                    f"The checkpoint in {name} is of a fit whose {other} was not the same. "
+                    "Delete the folder, or name another."
                 )
         #: The seed of the fit that is being resumed, or the one given.
         self.seed: int | None = self._record.get("seed", seed)

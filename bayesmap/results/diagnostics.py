@@ -17,7 +17,8 @@ R_HAT_LIMIT, R_HAT_BY_CHANCE, LEAST_ESS, SHARE_BY_CHANCE = 1.01, 1.05, 400, 0.00
 RULE = (
     f"A fit has converged when every coefficient and hyperparameter has R-hat under {R_HAT_LIMIT} and bulk and tail "
     f"effective sample sizes over {LEAST_ESS}, and so has every log risk, except that one log risk in a thousand may "
-    f"have an R-hat of up to {R_HAT_BY_CHANCE}, as happens by chance. With NUTS, at most one draw in a thousand may diverge."
+    f"have an R-hat of up to {R_HAT_BY_CHANCE}, as happens by chance. "
+    "With NUTS, at most one draw in a thousand may diverge."
 )
 _LAPLACE = (
     "Approximate: this is a Laplace fit, for exploring. Its intervals and probabilities can be off, most of all "
@@ -124,7 +125,10 @@ def approximate_diagnosis() -> Diagnosis:
 def diagnose(posterior: Posterior, measured: Mixing, method: str, capped: bool) -> Diagnosis:
     chains, draws = posterior.shape
     if faults := measured.faults():
-        verdict = f"Not converged: {'; '.join(faults)}. Do not rely on these results. {_cure(measured, chains, method, capped)}"
+        verdict = (
+            f"Not converged: {'; '.join(faults)}. Do not rely on these results. "
+            f"{_cure(measured, chains, method, capped)}"
+        )
     else:
         r_hat = np.vstack([measured.parameters, measured.risks])[:, R_HAT].max()
         verdict = (
@@ -132,7 +136,10 @@ def diagnose(posterior: Posterior, measured: Mixing, method: str, capped: bool) 
             f"smallest effective sample size is {measured.least_ess:,.0f}."
         )
         if high := int((measured.risks[:, R_HAT] >= R_HAT_LIMIT).sum()):
-            verdict += f" R-hat reaches {R_HAT_LIMIT} for {high:,} of {len(measured.risks):,} log risks, as it may by chance."
+            verdict += (
+                f" R-hat reaches {R_HAT_LIMIT} for {high:,} of {len(measured.risks):,} log risks, "
+                "as it may by chance."
+            )
 
     def table() -> pd.DataFrame:
         figures = np.nan_to_num(measured.risks)

@@ -273,7 +273,10 @@ class Fit(Checkable, SmoothMethods):
 
     def _heading(self) -> str:
         run = self.run
-        return f"{self.model.formula}  ({run.method}; {counted(run.chains, 'chain')} of {run.draws:,} draws; seed {run.seed})"
+        return (
+            f"{self.model.formula}  "
+            f"({run.method}; {counted(run.chains, 'chain')} of {run.draws:,} draws; seed {run.seed})"
+        )
 
     def _shown(self) -> pd.DataFrame:
         return tables.parameter_table(self.posterior.parameters, 0.95).rename_axis(None)

@@ -29,7 +29,7 @@ def interaction(across: Term, along: Term, texts: tuple[str, str]) -> Term:
     )
     blocks = []
     for block in across.blocks:
-        precision = _kronecker(block.precision, series.precision)
+        precision = kronecker(block.precision, series.precision)
         dynamics = series.dynamics and replace(series.dynamics, across=block.precision)
         suffix = (
             "_structured"
@@ -82,21 +82,22 @@ def _by_row(one: sparse.csr_array, other: sparse.csr_array) -> sparse.csr_array:
     )
 
 
-def _kronecker(across: Precision, along: Precision) -> Precision:
-    """A constraint for every series would be slow, so the series are written in a basis that meets theirs."""
+def kronecker(across: Precision, along: Precision, within: sparse.csr_array | None = None) -> Precision:
+    """A constraint for every series would be slow, so each is written in a basis `within` its constraints."""
     if across.independent and along.independent:
         return independent(across.size * along.size)
     structures, basis = along.structures, None
     if along.constraints.shape[0]:
-        wavelets = wavelet_basis(along.constraints.toarray())
-        structures = tuple(_without_rounding(wavelets.T @ each @ wavelets) for each in structures)
-        basis = _kron(sparse.eye_array(across.size), wavelets)
+        within = wavelet_basis(along.constraints.toarray()) if within is None else within
+        structures = tuple(_without_rounding(within.T @ each @ within) for each in structures)
+        basis = _kron(sparse.eye_array(across.size), within)
     return Precision(
         tuple(_kron(one, other) for one in across.structures for other in structures),
         tuple(one * other for one in across.weights for other in along.weights),
         along.rank * across.log_det + across.rank * along.log_det,
         _kron(across.constraints, sparse.eye_array(along.rank)),
         basis=basis,
+        factors=(across, along),
     )
 
 
@@ -107,5 +108,7 @@ def _kron(one: sparse.sparray, other: sparse.sparray) -> sparse.csr_array:
 def _without_rounding(matrix: sparse.sparray) -> sparse.csr_array:
     """Drop the entries that would be zero in exact arithmetic."""
     entries, sizes = sparse.coo_array((matrix + matrix.T) / 2), np.sqrt(matrix.diagonal())
-    kept = abs(entries.data) > 1e-12 * sizes[entries.row] * sizes[entries.col]
+    kept = abs(entries.data) > np.maximum(
+        1e-12 * sizes[entries.row] * sizes[entries.col], 1e-14 * sizes.max() ** 2
+    )
     return sparse.csr_array((entries.data[kept], (entries.row[kept], entries.col[kept])), shape=matrix.shape)

@@ -22,6 +22,7 @@ class Precision:
     independent: bool = False  #: whether the field is simply standard normal
     #: Orthonormal columns that meet further constraints by construction. The field is then ``basis @ x``.
     basis: sparse.csr_array | None = None
+    factors: "tuple[Precision, Precision] | None" = None  #: if it is their Kronecker product
 
     @property
     def size(self) -> int:

@@ -41,9 +41,10 @@ CASES |= {
 }
 
 
-def sampler_density(model, rng):
+def sampler_density(model, rng, in_modes):
     """A random point as the model's variables, and the sampler's density moved to them by a numerical Jacobian."""
-    system, layout = build(model)
+    system, layout = build(model, in_modes)
+    assert bool(len(system.design.modes.vectors)) == in_modes
     state = Approximation(system, layout)
     free = rng.uniform(-1.2, 0.6, layout.n_free)
     state.settle(free + 0.3, tolerance=0.1, steps=2)  # Any stand-in must do.
@@ -87,8 +88,30 @@ def sampler_density(model, rng):
 
 @pytest.mark.parametrize("case", CASES)
 def test_differences_of_the_log_density_equal_pymcs(case):
-    model, rng = examples.model(**CASES[case]), np.random.default_rng(1)
+    assert_same_density(examples.model(**CASES[case]), in_modes=False)
+
+
+@pytest.mark.parametrize(
+    ("right", "family"),
+    [
+        ("x + bym2(id) + rw1(year) + icar(id):rw1(year)", "poisson"),
+        ("s(x, k=5) + rw2(year) + iid(id):rw2(year)", "binomial"),
+        ("ar1(year) + leroux(id):rw1(year)", "negative_binomial"),
+        ("rw2(year) + bym2(id):rw1(year) + iid(id):iid(year)", "zero_inflated_poisson"),
+    ],
+)
+def test_and_with_an_interaction_in_modes(right, family):
+    """The rows are shuffled; one count is missing, some are ranges, and one area has no data."""
+    data = examples.table(6).iloc[6:].sample(frac=1, random_state=0)
+    data["cases"] = ["", "1-9", "<5", *np.random.default_rng(0).poisson(6, len(data) - 3).astype(str)]
+    assert_same_density(examples.model(right, family, data=data), in_modes=True)
+
+
+def assert_same_density(model, in_modes):
+    rng = np.random.default_rng(1)
     logp = remove_value_transforms(model.to_pymc()).compile_logp(mode="FAST_COMPILE")
-    gaps = [logp(point) - density for point, density in (sampler_density(model, rng) for _ in range(3))]
+    gaps = [
+        logp(point) - density for point, density in (sampler_density(model, rng, in_modes) for _ in range(3))
+    ]
     assert np.isfinite(gaps).all()
     assert np.ptp(gaps) < 2e-4
