@@ -1,6 +1,6 @@
 """Simulation-based calibration (Talts and others 2018): are the samplers' intervals honest?
 
-    python benchmarks/calibration.py block laplace nuts partition broken [--replicates 200]
+    python benchmarks/calibration.py block laplace nuts partition voronoi broken [--replicates 200]
 
 Each replicate draws a truth from the prior, simulates counts, fits them, and ranks the truth among 199 draws.
 Under an exact sampler every rank is equally likely. See docs/calibration.md.
@@ -16,9 +16,11 @@ from dataclasses import dataclass
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 from calibration_cases import BYM2, CASES, HIDDEN, NUTS_CASES, SUPPRESSED, Case
 from scipy import special, stats
 from scipy.sparse.csgraph import shortest_path
+from scipy.spatial.distance import cdist
 
 import bayesmap as bm
 from bayesmap.inference import system
@@ -210,6 +212,25 @@ def by_partition(case: Case):
     return replicates
 
 
+def by_voronoi(rng):
+    """Eighty people in a triangle. Choosing data with both cases and controls keeps the ranks uniform."""
+    corners = pd.DataFrame({"x": [0.0, 900, 0], "y": [0.0, 0, 600]})
+    people = pd.DataFrame(rng.dirichlet(np.ones(3), 80) @ corners.to_numpy(), columns=["x", "y"])
+    while True:
+        n_cells = rng.integers(1, 7)
+        centres = rng.dirichlet(np.ones(3), n_cells) @ corners.to_numpy()
+        truth = rng.logistic(size=n_cells)[cdist(people, centres).argmin(axis=1)]
+        if 2 <= (case := rng.binomial(1, special.expit(truth))).sum() <= len(people) - 2:
+            model = bm.models.partition(
+                people.assign(case=case), "case", ("x", "y"), window=corners, max_cells=6
+            )
+            fit = model.fit(draws=50, seed=int(rng.integers(2**31)), progress=False, thin=100)
+            risks = np.column_stack([truth, model.logits(fit.samples, model.points.xy)])
+            named = {f"risk {row}": risks[row] for row in range(3)}
+            named["n_cells"] = np.r_[n_cells, fit.samples["n_cells"].ravel()]
+            yield named | {"log likelihood": case @ risks - np.logaddexp(0, risks).sum(axis=0)}, risks
+
+
 def without_jacobian():
     """A sampler that forgets that it works on the log of each sigma."""
     right = system.from_free
@@ -238,6 +259,7 @@ STUDIES = {
         (case.name.replace("1", "partition of areas", 1), by_partition(case))
         for case in (Case("1"), Case("1", size=3, suppressed=True), Case("1", size=0.15))
     ],
+    "voronoi": [("partition of points", by_voronoi)],
     "laplace": [(case.name, fitted(case, "laplace")) for case in CASES if not case.quantile],
     "broken": [
         (f"{BYM2.name}, no Jacobian", fitted(BYM2, "block", without_jacobian)),

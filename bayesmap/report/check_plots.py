@@ -41,10 +41,11 @@ def plot_checks(check: "Check") -> "Figure":
 def plot_rootogram(check: "Check", ax: "Axes | None" = None) -> "Axes":
     ax, chart = _axes(ax), Rootogram.of(check)
     places = np.arange(len(chart.top))
+    ax.use_sticky_edges = False
+    ax.axhspan(-1, 1, color=_BAND, linewidth=0)
     ax.bar(places, chart.top - chart.bottom, bottom=chart.bottom, color=_BAR, label="Observed")
     ax.plot(places, chart.top, ".-", color=_LINE, label="Predicted")
     ax.axhline(0, color="black", linewidth=0.8)
-    ax.use_sticky_edges = False
     ax.set_xticks(list(chart.ticks), [chart.labels[place] for place in chart.ticks], fontsize="small")
     ax.set(xlabel="Count", ylabel="√ number of rows")
     ax.legend(frameon=False, fontsize="small")

@@ -11,7 +11,7 @@ from bayesmap.results.checks.predictions import Predictions
 from bayesmap.threads import in_threads
 
 _CHUNK_VALUES = 200_000
-_MOST_BINS = 24
+_FEWEST_BINS, _MOST_BINS = 12, 24
 #: The rows whose tail probability is worked out beyond what the replicates resolve, and the samples for each.
 _SUSPECTS, _SUSPECT_SAMPLES = 40, 60
 
@@ -132,8 +132,9 @@ def _tail(predictions: Predictions, row: int, upper: bool, rng: np.random.Genera
 
 def _bin_edges(counts: Likelihood) -> np.ndarray:
     """Single counts where they are small and wider bins above, none of which cuts a suppressed range."""
-    top = counts.high.max() + 1
-    edges = np.arange(top + 1) if top <= _MOST_BINS else np.linspace(0, np.sqrt(top), _MOST_BINS) ** 2
-    edges = np.unique(np.ceil(edges.round(6)))
+    top, bins = counts.high.max() + 1, int(np.clip(len(counts.low) // 4, _FEWEST_BINS, _MOST_BINS))
+    edges = np.arange(top + 1) if top <= bins else np.linspace(0, np.sqrt(top), bins) ** 2
+    # Widths that rounding made alternate would draw a saw.
+    edges = np.r_[0, np.sort(np.diff(np.unique(np.ceil(edges.round(6))))).cumsum()]
     hidden = np.unique(np.column_stack([counts.low, counts.high])[counts.censored], axis=0)
     return edges[~((hidden[:, :1] < edges) & (edges <= hidden[:, 1:])).any(axis=0)]

@@ -23,6 +23,8 @@ LEVEL = 0.05
 #: A row's prediction is doubtful if its weights leave less than this share of the samples.
 _LEAST_EFFECTIVE, _MOST_DOUBTFUL = 0.1, 0.1
 _FEWEST_ROWS = 20
+#: A missing pattern, or an excess of zeros, also shows as spread, so their cures come first.
+_LATER = {"zeros": 1, "dispersion": 2, "extremes": 3, "pit": 4}
 
 
 class Verdict:
@@ -127,9 +129,9 @@ def judge(
     else:
         lines = [f"The model passes all {len(made)} checks, which set each count against the other rows."]
     given: set[str] = set()
-    # A missing pattern also shows as spread, so its cure comes first.
-    for name in sorted(failed, key=lambda name: name in ("dispersion", "zeros", "extremes", "pit")):
-        cure = advice.cure(name, failed[name], model)
+    for name in sorted(failed, key=lambda name: _LATER.get(name, 0)):
+        explained = name == "extremes" and given
+        cure = "Check that row's data." if explained else advice.cure(name, failed[name], model)
         said = advice.finding(name, failed[name], _furthest(ranks, name_of))
         lines.append(said if cure in given or (name == "pit" and given) else f"{said} {cure}")
         given.add(cure)
