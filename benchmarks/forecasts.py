@@ -1,6 +1,6 @@
 """How often forecast intervals cover: on data drawn from the model, and on held-back weeks of influenza.
 
-python benchmarks/forecasts.py [--only simulated|flu] [--replicates 25]
+python benchmarks/forecasts.py [--only simulated|flu] [--replicates 20]
 """
 
 import argparse
@@ -142,7 +142,7 @@ def flu_coverage():
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--only", choices=["simulated", "flu"])
-    parser.add_argument("--replicates", type=int, default=25)
+    parser.add_argument("--replicates", type=int, default=20)
     options = parser.parse_args()
     if options.only != "simulated":
         print("95% intervals for held-back counts of influenza")
