@@ -40,7 +40,8 @@ class Plane:
 
         step = -1 if self.latitude_first else 1
         transformer = Transformer.from_crs("EPSG:4326", self.crs, always_xy=True)
-        return np.column_stack(transformer.transform(*points.T[::step], direction=direction)[::step])
+        east, north = points.T[::step]
+        return np.column_stack(transformer.transform(east, north, direction=direction)[::step])
 
 
 def plane_for(

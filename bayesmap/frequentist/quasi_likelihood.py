@@ -87,7 +87,9 @@ def smooth_car(
             smoothing = inputs.positive("start", start, 10, most=1e100)
             sigmas = {name: np.sqrt(unit / smoothing) for name, unit in _lambdas(mixed).items()}
             run = pql.iterate(search, first | sigmas)
-        return announced(_estimate(search, run, scaled))
+        estimate = _estimate(search, run, scaled)
+    announced(estimate)
+    return estimate
 
 
 def _check_terms(model: Model, family: str) -> None:

@@ -106,7 +106,7 @@ def plot_surface(
     across, up, points = sheet.grid(check_size(size))
     paths = polygon_paths(sheet.shapes)
     outline = Path.make_compound_path(*paths)
-    near = _near(sheet.covers(points).reshape(len(up), -1), outline.vertices, across, up)
+    near = _near(sheet.covers(points).reshape(len(up), -1), np.asarray(outline.vertices), across, up)
     values = figures_at(result, surface, sheet.to_term(points[near.ravel()]), True, 0.95)[column].to_numpy()
     scale = scales.exceedance_scale() if column == "p_exceed" else scales.risk_scale(result.risk()["mean"])
 

@@ -142,7 +142,7 @@ def given(model: Model, term: Smooth, data: pd.DataFrame) -> tuple[pd.DataFrame,
         values = covariate_values(data, names, Rows(data), notes)
         places = pd.DataFrame(values, columns=names)
         points = _between("EPSG:4326", system)(values) if system else values
-        if (bad := ~(abs(points) < 1e100).all(axis=1)).any():
+        if len(bad := np.flatnonzero(~(abs(points) < 1e100).all(axis=1))):
             raise InputError(f"The place is out of range in {Rows(data).describe(bad)}. Correct it.")
     announce(notes)
     return places, points

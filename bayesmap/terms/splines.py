@@ -194,7 +194,7 @@ def _degrees(setting: Setting) -> np.ndarray | None:
 
 def _projected(plane: Plane, values: np.ndarray, columns: Sequence[str], rows: Rows) -> np.ndarray:
     points = plane.project(values)
-    if (bad := ~(abs(points) < 1e100).all(axis=1)).any():
+    if len(bad := np.flatnonzero(~(abs(points) < 1e100).all(axis=1))):
         raise InputError(
             f"{listing(map(quoted, columns))}: out of range in {rows.describe(bad)}. Correct the values."
         )
