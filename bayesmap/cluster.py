@@ -13,6 +13,13 @@ from bayesmap.threads import n_threads, one_thread
 
 Result = TypeVar("Result")
 
+#: Dask serves status pages even without a dashboard. These options keep them to free ports of this machine.
+PRIVATE = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+}
+
 
 @contextmanager
 def connected(client: Any) -> Iterator[Any]:
@@ -28,7 +35,7 @@ def connected(client: Any) -> Iterator[Any]:
         # The sampler releases the GIL, so threads serve, and a script needs no guard for its main module.
         options = {"processes": False, "n_workers": 1, "threads_per_worker": n_threads(), "memory_limit": 0}
         with (
-            distributed.LocalCluster(dashboard_address=None, **options) as cluster,
+            distributed.LocalCluster(**options, **PRIVATE) as cluster,
             cluster.get_client() as own,
         ):
             yield own

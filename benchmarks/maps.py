@@ -49,6 +49,10 @@ def write(name: str, validation: Path, folder: Path) -> None:
         graph = bm.Graph.from_polygons(data, id="id")
         data["expected"] = data["population"] * data["cases"].sum() / data["population"].sum()
         data = data[["id", "week", "cases", "expected"]]
+    elif name == "new_york_smooth":
+        data, graph = real_map("new_york", validation)
+        centres = bm.read(validation / "nyc.gpkg").set_index("id").to_crs(32618).centroid[data["id"]]
+        data = data.assign(x=centres.x.to_numpy(), y=centres.y.to_numpy())
     else:
         data, graph = (
             real_map(name, validation) if name in REAL else lattice(int(name.removeprefix("lattice_")))

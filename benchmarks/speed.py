@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py --data DIR [--maps NAME ...] [--methods NAME ...]
 
-DIR holds nyc.csv, nyc.gal, spain.csv and spain.gal. Keep the machine otherwise idle.
+DIR holds nyc.csv, nyc.gal, nyc.gpkg, spain.csv and spain.gal. Keep the machine otherwise idle.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from pathlib import Path
 
 import maps
 
-MAPS = (*maps.REAL, "flu", "lattice_1000", "lattice_10000", "lattice_100000")
+MAPS = (*maps.REAL, "flu", "new_york_smooth", "lattice_1000", "lattice_10000", "lattice_100000")
 METHODS = ("baseline", "block", "nuts", "laplace")
 #: The parts of the flu baseline that are centred. The best of these forms is the peer.
 FLU_FORMS = ("none", "walk", "walk+cells", "walk+area+cells")
@@ -55,6 +55,9 @@ def compare(name: str, methods: list[str], folder: Path) -> None:
     peer, most = None, MOST_DRAWS.get(name, 1000)
     if name in ("lattice_10000", "lattice_100000"):  # The baseline's dense matrix would not fit.
         methods = [method for method in methods if method in ("block", "laplace")]
+    peer_method = "nuts" if name == "new_york_smooth" else "baseline"  # Smooth-CAR has no hand-written form.
+    if peer_method == "nuts":
+        methods = [method for method in ("nuts", "block", "laplace") if method in methods]
     for method in methods:
         for form in FLU_FORMS if (name, method) == ("flu", "baseline") else [method]:
             if name == "scotland":  # Fills every cache of compiled code.
@@ -64,9 +67,9 @@ def compare(name: str, methods: list[str], folder: Path) -> None:
                 name,
                 method if form == method else f"{method}, centred: {form}",
                 figures,
-                None if method == "baseline" else peer,
+                None if method == peer_method else peer,
             )
-            if method == "baseline" and (
+            if method == peer_method and (
                 peer is None or figures["ess"] / figures["cpu"] > peer["ess"] / peer["cpu"]
             ):
                 peer = figures

@@ -16,7 +16,7 @@ from bayesmap.threads import n_threads
 
 #: Sweeps of all chains together in each window of the warm-up, after each of which everything is refitted.
 _WINDOWS = (24, 40, 80, 160, 280)
-_WALKING_WINDOWS, _EXTRA_WINDOWS, _MOST_COMPONENTS = 2, 3, 4
+_WALKING_WINDOWS, _EXTRA_WINDOWS, _MOST_COMPONENTS, _LEAST_INDEPENDENT = 2, 4, 4, 25
 
 
 class BlockSampler:
@@ -49,10 +49,9 @@ class BlockSampler:
             accepted = sum(chain.counts[sweep.HYPER_ACCEPTED] for chain in self.chains) / self._sweeps()
             recent, history = history[:, -points.shape[1] // 2 :], np.concatenate([history, points], axis=1)
             self._refit(points if number <= _WALKING_WINDOWS else np.concatenate([recent, points], axis=1))
-            # Where the moves are short, the mixture has been fitted to few independent points.
-            slow = self.chains[0].tuning[sweep.ANGLE] < np.log(1.1) and self.layout.n_free
-            if slow and number == len(windows) - 1 and len(windows) < len(_WINDOWS) + _EXTRA_WINDOWS:
-                windows.append(2 * total if len(windows) == len(_WINDOWS) else total)
+            is_last = number == len(windows) - 1 and len(windows) < len(_WINDOWS) + _EXTRA_WINDOWS
+            if is_last and _independent_points(points) < _LEAST_INDEPENDENT:  # Too few to shape a proposal.
+                windows.append(2 * total)
         # When most proposals are accepted, a second one in the same sweep adds less than it costs.
         moves = 1 if accepted > 0.6 else 2
         self.plan = self.plan._replace(
@@ -178,6 +177,15 @@ class BlockSampler:
 
     def _sweeps(self) -> int:
         return int(sum(chain.counts[sweep.SWEEPS] for chain in self.chains))
+
+
+def _independent_points(points: np.ndarray) -> float:
+    """A rough effective size of the slowest coordinate, by twelve batch means."""
+    if not points.shape[2]:
+        return np.inf
+    series = points.reshape(-1, points.shape[2])
+    means = np.array([batch.mean(axis=0) for batch in np.array_split(series, 12)])
+    return float((12 * series.var(axis=0) / (means.var(axis=0, ddof=1) + 1e-300)).min())
 
 
 def _essentials(chain: sweep.Chain) -> dict[str, np.ndarray]:

@@ -44,7 +44,8 @@ def opened(path: PathLike) -> Iterator[tuple[str, dict[str, Any], dict[str, np.n
                 raise InputError(f"{name} was not saved by bayesmap. Open it with xarray or ArviZ.")
             if (found := int(np.squeeze(file.attrs["bayesmap_format"]))) > FORMAT:
                 raise InputError(
-                    f"{name} has format {found}, from a newer bayesmap; this one reads up to {FORMAT}. Upgrade bayesmap."
+                    f"{name} has format {found}, from a newer bayesmap; this one reads up to {FORMAT}. "
+                    "Upgrade bayesmap."
                 )
             arrays = {key: values[...] for key, values in file[_GROUP].items() if "_dim_" not in key}
             kind = file.attrs["bayesmap_kind"]

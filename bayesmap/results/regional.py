@@ -139,7 +139,9 @@ class RegionalFit(Fit):
                 self.posterior.parts[number], own, threshold, level, self.run.seed + number
             )
             found.append(table.set_axis(own.index))
-        return self.labelled(pd.concat(found).sort_index())
+        return self.labelled(
+            pd.concat(found).sort_index().assign(**{str(self.model.area): new.data[self.model.area]})
+        )
 
     def save(self, path: PathLike) -> Path:
         """As `Fit.save`. Each region's draws go in a group of their own."""

@@ -7,6 +7,7 @@ from distributed import Client, LocalCluster
 from scipy.sparse.csgraph import shortest_path
 
 import bayesmap as bm
+from bayesmap.cluster import PRIVATE
 from bayesmap.graph.regions import bisect, with_halo
 from bayesmap.models.regions import divide, regions_of
 from tests import examples
@@ -16,9 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayesmap.DataWarning")
 
 
 def cluster(workers, **options):
-    return LocalCluster(
-        n_workers=workers, threads_per_worker=1, dashboard_address=None, memory_limit=0, **options
-    )
+    return LocalCluster(n_workers=workers, threads_per_worker=1, memory_limit=0, **PRIVATE, **options)
 
 
 @pytest.fixture(scope="module")
@@ -157,7 +156,7 @@ def test_killing_a_worker_process_changes_nothing(model):
     from concurrent.futures import ThreadPoolExecutor
 
     options = {"seed": 1, "regions": 8, "draws": 3000}
-    with cluster(2, host="127.0.0.1") as local, Client(local) as connected, ThreadPoolExecutor() as pool:
+    with cluster(2) as local, Client(local) as connected, ThreadPoolExecutor() as pool:
         address, pid = next(iter(connected.run(os.getpid).items()))
         running = pool.submit(model.fit, client=connected, **options)
         while not connected.processing()[address]:
