@@ -120,15 +120,20 @@ def judge(data: list[Replicate], alarms: np.ndarray, threshold: float, truth=lam
     return {
         "false share": share(false, alarms.sum(axis=1)),
         "quiet weeks": share(alarms.any(axis=1) & quiet, quiet),
+        "with a false one": share((false > 0) & quiet, quiet),
         **{kind: share(*found(data, alarms, kind)) for kind in OUTBREAKS},
         "cluster's areas": share(*found(data, alarms, "cluster", reduce=np.mean)),
     }
 
 
-def matched(data: list[Replicate], scores: np.ndarray, rate: float = 0.05) -> np.ndarray:
-    """The alarms at the most liberal cut-off with which at most `rate` of the quiet weeks have any."""
+def cut_off(data: list[Replicate], scores: np.ndarray, rate: float = 0.05) -> float:
+    """The most liberal one under which at most `rate` of the quiet weeks have a score."""
     least = np.sort(scores[[each.kind == "none" for each in data]].min(axis=1))
-    return scores < least[int(rate * len(least))]
+    return least[int(rate * len(least))]
+
+
+def matched(data: list[Replicate], scores: np.ndarray) -> np.ndarray:
+    return scores < cut_off(data, scores)
 
 
 def map_ratio(each: Replicate) -> np.ndarray:
@@ -172,6 +177,7 @@ def confirm(n: int, cache: Path | None) -> None:
     }
     show(f"Per cent, at the usual settings, in {n} replicates", rows)
 
+    print("\nMatched cut-offs:", {name: f"{cut_off(data, score):.2g}" for name, score in scores.items()})
     level = {name: matched(data, score) for name, score in scores.items()}
     show(
         "With alarms in 5% of quiet weeks",
@@ -209,12 +215,12 @@ def gains(data: list[Replicate], alarms: dict[str, np.ndarray]) -> dict:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("stage", choices=["choose", "confirm"])
-    parser.add_argument("--replicates", type=int, help="by default 40 to choose and 600 to confirm")
+    parser.add_argument("--replicates", type=int, help="by default 40 to choose and 300 to confirm")
     parser.add_argument("--cache", type=Path)
     arguments = parser.parse_args()
     if arguments.cache:
         arguments.cache.mkdir(parents=True, exist_ok=True)
     # The chains are short on purpose. Their Monte Carlo error counts against the method.
     warnings.simplefilter("ignore", bm.ConvergenceWarning)
-    stage, size = {"choose": (choose, 40), "confirm": (confirm, 600)}[arguments.stage]
+    stage, size = {"choose": (choose, 40), "confirm": (confirm, 300)}[arguments.stage]
     stage(arguments.replicates or size, arguments.cache)

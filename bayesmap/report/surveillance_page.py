@@ -60,13 +60,14 @@ def _alarms_section(result: "Surveillance") -> Section:
         active = clusters[clusters["state"] != "over"]
         ended = clusters[clusters["end"].astype(str) == result.periods[-2]]
         figures = latest[["expected", *_RATIOS[against], QUESTIONS[against], "cluster"]].to_numpy()
+        now = pd.Series([names[row] for row in latest.index]).groupby(latest["cluster"].to_numpy()).agg(list)
         questions.append(
             {
                 "key": against,
                 "title": title,
                 "headline": result.headline(against),
                 "clusters": [
-                    _in_words(each, against)
+                    _in_words(each, against, now.get(each["cluster"]))
                     for each in [*active.to_dict("records"), *ended.to_dict("records")]
                 ],
                 "rows": [
@@ -80,11 +81,11 @@ def _alarms_section(result: "Surveillance") -> Section:
     return Section("alarms", f"Alarms in {result.periods[-1]}", values, cautioned=False)
 
 
-def _in_words(cluster: dict, against: str) -> tuple[str, str, str]:
-    """A cluster's state, its places and its figures."""
+def _in_words(cluster: dict, against: str, now: list[str] | None) -> tuple[str, str, str]:
+    """A cluster's state, the places that have an alarm `now` (or had, if it is over), and its figures."""
     span = {
         "new": f"In {cluster['start']}",
-        "continuing": f"Since {cluster['start']}",
+        "continuing": f"Since {cluster['start']}, in {counted(cluster['n_areas'], 'area')} in all",
         "over": f"From {cluster['start']} to {cluster['end']}"
         if cluster["start"] != cluster["end"]
         else f"In {cluster['end']}",
@@ -96,7 +97,7 @@ def _in_words(cluster: dict, against: str) -> tuple[str, str, str]:
         f"{_cases(cluster['expected'])} would be expected {source}. "
         f"The excess is about {excess} ({lower} to {upper}). Cluster {cluster['cluster']}."
     )
-    places = listing(cluster["areas"].split("; "), most=4)
+    places = listing(now or cluster["areas"].split("; "), most=4)
     return cluster["state"], places, figures
 
 
