@@ -12,7 +12,7 @@ from bayesmap.data.labels import label
 from bayesmap.errors import InputError, counted, quoted, warn
 from bayesmap.inference.likelihood import constants, likelihood_of
 from bayesmap.results.checks.integration import evaluated
-from bayesmap.results.checks.predictions import Predictions, Predictor, evenly, family_parameter
+from bayesmap.results.checks.predictions import Predictions, Predictor, evenly, family_parameter, pieces
 from bayesmap.results.checks.predictive import surface_predictions
 from bayesmap.results.fit import Fit
 from bayesmap.results.sampled_surface import SampledSurface
@@ -98,17 +98,11 @@ def leave_one_out(fit: Fit | SampledSurface) -> Scores:
         made = surface_predictions(fit, max(_MOST_VALUES // len(fit.points.case), _FEWEST_SAMPLES))
         logs, classical = made.log_likelihood, _classical(made)
     else:
-        posterior, model = fit.posterior, fit.model
-        wanted = max(_MOST_VALUES // int(model.outcome.informative.sum()), _FEWEST_SAMPLES)
-        predictor = Predictor(posterior, evenly(posterior.n_samples, wanted))
-        logs = np.empty((len(predictor.samples), len(predictor.rows)), np.float32)
-        list(predictor.map(lambda slab, part: np.copyto(logs[slab], part.log_likelihood)))
-
-        def conditional(rows: np.ndarray) -> np.ndarray:
-            counts, parameter = likelihood_of(model, rows), family_parameter(posterior)
-            return _classical(Predictions.plain(model.family, counts, parameter, posterior.predictor(rows).T))
-
-        classical = posterior.by_chunk(conditional, predictor.rows)
+        n_rows = int(fit.model.outcome.informative.sum())
+        samples = evenly(fit.posterior.n_samples, max(_MOST_VALUES // n_rows, _FEWEST_SAMPLES))
+        logs, classical = np.empty((len(samples), n_rows), np.float32), np.empty((n_rows, 4))
+        for part, own, places in pieces(fit.posterior):
+            classical[places] = _fill(logs, places, Predictor(part, samples), own)
     elpd, pareto_k, influence = zip(*map(_smoothed, logs.T), strict=True)
     fitted, p_waic, mean, at_mean = classical.sum(axis=0)
     criteria = {"p_loo": fitted - sum(elpd), "waic": -2 * (fitted - p_waic), "p_waic": p_waic}
@@ -117,6 +111,21 @@ def leave_one_out(fit: Fit | SampledSurface) -> Scores:
     return Scores(
         np.array(elpd), errors, np.array(pareto_k), _error_of_sum(np.sum(influence, axis=0)), criteria
     )
+
+
+def _fill(logs: np.ndarray, places: Any, predictor: Predictor, own: Any) -> np.ndarray:
+    """Put the integrated log likelihoods of its `own` rows in their `places`, and give their `_classical`."""
+    posterior, model = predictor.posterior, predictor.posterior.model
+
+    def keep(slab: slice, part: Predictions) -> None:
+        logs[slab, places] = part.log_likelihood[:, own]
+
+    def conditional(rows: np.ndarray) -> np.ndarray:
+        counts, parameter = likelihood_of(model, rows), family_parameter(posterior)
+        return _classical(Predictions.plain(model.family, counts, parameter, posterior.predictor(rows).T))
+
+    list(predictor.map(keep))
+    return posterior.by_chunk(conditional, predictor.rows[own])
 
 
 def _smoothed(logs: np.ndarray) -> tuple[float, float, np.ndarray]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from bayesmap import limits
 from bayesmap.models.observed import observed_variables
-from bayesmap.results.checks.predictions import Predictions, Predictor
+from bayesmap.results.checks.predictions import predictions_of
 from bayesmap.results.checks.predictive import surface_predictions
+from bayesmap.results.checks.residuals import of_rows
 from bayesmap.results.fit import Fit
 from bayesmap.results.variables import coordinates
 from bayesmap.terms.setting import storable
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 _ATTRIBUTES = {
     "own_effects": "Each row's own random effect is drawn afresh, or integrated out, given the rest."
 }
+_ROWS_AT_ONCE = 100
+_SUBJECT = "The number of bytes that the replicates in idata need"
 _CURE = "Use check() and compare(), which need no idata"
 
 
@@ -35,24 +38,20 @@ def add_predictive_groups(fit: Any, idata: Any) -> None:
 def fit_groups(fit: Fit) -> dict[str, "xarray.Dataset"]:
     """For suppressed counts, a replicate is whether a new count falls in the range."""
     posterior = fit.posterior
-    needed = 16 * posterior.n_samples * int(fit.model.outcome.informative.sum())
-    limits.check("DRAW_BYTES", needed, "The number of bytes that the replicates in idata need", _CURE)
-    predictor = Predictor(posterior, np.arange(posterior.n_samples))
-    logs = np.empty((posterior.n_samples, len(predictor.rows)))
-    replicates = np.empty(logs.shape, np.int64)
-
-    def keep(slab: slice, part: Predictions) -> None:
-        logs[slab] = part.log_likelihood
-        replicates[slab] = part.replicates(np.random.default_rng([fit.run.seed, 3, slab.start]))
-
-    list(predictor.map(keep))
-    variables, counts, observed = [], predictor.counts, observed_variables(fit.model)
+    rows = np.flatnonzero(fit.model.outcome.informative)
+    limits.check("DRAW_BYTES", 44 * posterior.n_samples * len(rows), _SUBJECT, _CURE)
+    made = predictions_of(posterior, np.arange(posterior.n_samples))
+    replicates, logs = np.empty(made.centre.shape, np.int64), made.log_likelihood
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        part, rng = slice(start, start + _ROWS_AT_ONCE), np.random.default_rng([fit.run.seed, 3, start])
+        replicates[:, part] = of_rows(made, part).replicates(rng)
+    variables, counts, observed = [], made.counts, observed_variables(fit.model)
     for each in observed:
-        places = np.searchsorted(predictor.rows, each.rows)
+        places = np.searchsorted(rows, each.rows)
         drawn = replicates[:, places]
         if each.in_range:
             drawn = 1 * ((drawn >= counts.low[places]) & (drawn <= counts.high[places]))
-        variables.append((each.name, each.axis.name, drawn, logs[:, places]))
+        variables.append((each.name, each.axis.name, drawn, logs[:, places].astype(float)))
     return _datasets(posterior.shape, variables, coordinates([each.axis for each in observed]))
 
 
@@ -61,7 +60,7 @@ def surface_groups(surface: "SampledSurface") -> dict[str, "xarray.Dataset"]:
 
     run, case, name = surface.run, surface.points.case, storable(surface.points.case_column)
     needed = 32 * run.chains * run.draws * len(case)
-    limits.check("DRAW_BYTES", needed, "The number of bytes that the replicates in idata need", _CURE)
+    limits.check("DRAW_BYTES", needed, _SUBJECT, _CURE)
     predictions, labels = surface_predictions(surface, run.chains * run.draws), {"row": np.arange(len(case))}
     drawn = predictions.replicates(np.random.default_rng([run.seed, 3]))
     groups = _datasets((run.chains, run.draws), [(name, "row", drawn, predictions.log_likelihood)], labels)

@@ -1,6 +1,7 @@
 """What the rest of the model says about a row's own effect, before its count is seen."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -87,7 +88,7 @@ class OwnEffects:
                 continue
             weights = [evaluate(each, posterior.values) for each in precision.weights]
             field = space.basis.T @ posterior.field(block).astype(float)
-            pull = -sum(
+            pull: Any = -sum(
                 weight * (each @ field) for weight, each in zip(weights, precision.structures, strict=True)
             )
             stiffness = sum(weight * form[:, None] for weight, form in zip(weights, forms, strict=True))

@@ -8,7 +8,7 @@ Drawing it afresh (Marshall and Spiegelhalter 2003) and weighting the draws give
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Predictions:
 
     family: Family
     counts: Likelihood
-    parameter: np.ndarray  #: the family's own, by sample
+    parameter: np.ndarray  #: the family's own, by sample; in a fit by regions, by sample and row
     centre: np.ndarray
     scale: np.ndarray
     log_likelihood: np.ndarray  #: with the noise integrated out
@@ -46,10 +46,14 @@ class Predictions:
         logs = evaluated(counts, parameter, predictor)[0] + constants(counts)
         return cls(family, counts, parameter, predictor, np.broadcast_to(0.0, predictor.shape), logs)
 
+    @property
+    def parameter_by_row(self) -> np.ndarray:
+        return np.broadcast_to(self.parameter.reshape(len(self.centre), -1), self.centre.shape)
+
     def replicates(self, rng: np.random.Generator) -> np.ndarray:
         shape = self.centre.shape
         noise = laplace_noise(rng, self.quantile, shape) if self.quantile else rng.standard_normal(shape)
-        named = {self.family.parameter.name: self.parameter[:, None]} if self.family.parameter else {}
+        named = {self.family.parameter.name: self.parameter_by_row} if self.family.parameter else {}
         predictor = np.minimum(self.centre + self.scale * noise, 300.0)
         return self.family.draw(rng, self.counts.exposure, predictor, named)
 
@@ -62,6 +66,36 @@ def evenly(total: int, wanted: int) -> np.ndarray:
 def family_parameter(posterior: Posterior) -> np.ndarray:
     parameter = posterior.model.family.parameter
     return posterior.values[parameter.name] if parameter else np.zeros(posterior.n_samples)
+
+
+def pieces(posterior: Any) -> list[tuple[Posterior, np.ndarray | slice, np.ndarray | slice]]:
+    """The posteriors that hold the rows with a count, and those rows' places there and in the whole model.
+
+    In a fit by regions, a row is left out of its own region, whose halo supplies its neighbours.
+    """
+    if not hasattr(posterior, "regions"):
+        return [(posterior, slice(None), slice(None))]
+    places, found = np.cumsum(posterior.model.outcome.informative) - 1, []
+    for region, part in zip(posterior.regions, posterior.parts, strict=True):
+        informative = part.model.outcome.informative
+        if len(core := region.core[informative[region.core]]):
+            found.append((part, (np.cumsum(informative) - 1)[core], places[region.rows[core]]))
+    return found
+
+
+def predictions_of(posterior: Posterior, samples: np.ndarray) -> Predictions:
+    """For all the rows with a count, in single precision."""
+    if not hasattr(posterior, "regions"):
+        return Predictor(posterior, samples).collected()
+    model, rows = posterior.model, np.flatnonzero(posterior.model.outcome.informative)
+    parameter, centre, scale, logs = np.empty((4, len(samples), len(rows)), np.float32)
+    for part, own, places in pieces(posterior):
+        made = Predictor(part, samples).collected()
+        parameter[:, places], centre[:, places] = made.parameter[:, None], made.centre[:, own]
+        scale[:, places], logs[:, places] = made.scale[:, own], made.log_likelihood[:, own]
+    return Predictions(
+        model.family, likelihood_of(model, rows), parameter, centre, scale, logs, model.quantile
+    )
 
 
 class Predictor:

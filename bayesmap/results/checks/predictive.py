@@ -14,7 +14,7 @@ from bayesmap.models.families import FAMILIES
 from bayesmap.models.model import Model
 from bayesmap.results.checks import criteria
 from bayesmap.results.checks.criteria import Criterion
-from bayesmap.results.checks.predictions import Predictions, Predictor, evenly
+from bayesmap.results.checks.predictions import Predictions, evenly, predictions_of
 from bayesmap.results.checks.residuals import Residuals, residuals_of
 from bayesmap.results.checks.result import Check, judge
 from bayesmap.results.fit import Fit
@@ -40,10 +40,12 @@ def check_fit(fit: Fit) -> Check:
     if not (n_rows := int(model.outcome.informative.sum())):
         raise InputError("The model has no count to check its predictions against. Use check_priors().")
     with threadpool_limits(1, user_api="blas"):
-        predictor = Predictor(posterior, samples_for(posterior.n_samples, n_rows))
-        rows, ranks = predictor.rows, residuals_of(predictor.collected(), fit.run.seed)
+        ranks = residuals_of(
+            predictions_of(posterior, samples_for(posterior.n_samples, n_rows)), fit.run.seed
+        )
+    rows = np.flatnonzero(model.outcome.informative)
     found = criteria.of_counts(ranks, model.family.name == "bernoulli") | _patterns(model, rows, ranks)
-    if predictor.has_fields:
+    if type(posterior) is Posterior:
         found["area effects"] = _area_effects(posterior, rows)
     keys = model.row_keys.iloc[rows]
 

@@ -48,7 +48,7 @@ def residuals_of(predictions: Predictions, seed: int) -> Residuals:
     lowest = float(counts.high[counts.low == 0].max(initial=0))
 
     def summarise(start: int) -> tuple[np.ndarray, np.ndarray]:
-        part = _of_rows(predictions, slice(start, start + step))
+        part = of_rows(predictions, slice(start, start + step))
         weights, replicates = (
             _weights(part.log_likelihood),
             part.replicates(np.random.default_rng([seed, 1, start])),
@@ -89,11 +89,12 @@ def residuals_of(predictions: Predictions, seed: int) -> Residuals:
     )
 
 
-def _of_rows(predictions: Predictions, rows: slice) -> Predictions:
+def of_rows(predictions: Predictions, rows: slice) -> Predictions:
     counts = predictions.counts
     return replace(
         predictions,
         counts=counts._replace(low=counts.low[rows], high=counts.high[rows], exposure=counts.exposure[rows]),
+        parameter=predictions.parameter_by_row[:, rows],
         centre=predictions.centre[:, rows],
         scale=predictions.scale[:, rows],
         log_likelihood=predictions.log_likelihood[:, rows],
@@ -125,7 +126,12 @@ def _tail(predictions: Predictions, row: int, upper: bool, rng: np.random.Genera
     predictor = predictions.centre[samples, row] + predictions.scale[samples, row] * noise
     count = counts.low[row] if upper else counts.high[row]
     tails = tail_probability(
-        predictions.family, count, upper, counts.exposure[row], predictor, predictions.parameter[samples]
+        predictions.family,
+        count,
+        upper,
+        counts.exposure[row],
+        predictor,
+        predictions.parameter_by_row[samples, row],
     )
     return float((shares * tails).sum() / shares.sum())
 
