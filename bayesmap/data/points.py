@@ -42,7 +42,7 @@ def read_points(
     case: str,
     coords: Sequence[str] | None,
     window: Any,
-    covariates: str | Sequence[str],
+    covariates: str | Sequence[str] | None,
     case_value: object,
     project: bool | None,
 ) -> Points:
@@ -64,8 +64,7 @@ def read_points(
             f"The points lie at only {counted(len(places), 'place')}. A surface needs at least three."
         )
 
-    named = [covariates] if isinstance(covariates, str) else covariates
-    named = list(dict.fromkeys(find_column(data, name, "a covariate") for name in named))
+    named = list(dict.fromkeys(find_column(data, name, "a covariate") for name in column_names(covariates)))
     if clash := [name for name in named if name in (case, *axes.names)]:
         raise InputError(
             f"Column {quoted(clash[0])} is the outcome or a coordinate. Take it out of the covariates."
@@ -86,6 +85,10 @@ def read_points(
         region = axes.window(window, notes)
         notes += _note_on_outsiders(~region.holds(xy), labels, rows)
     return Points(xy, labels, case, axes, region, table, tuple(dict.fromkeys(notes)))
+
+
+def column_names(given: str | Sequence[str] | None) -> list[str]:
+    return [] if given is None else [given] if isinstance(given, str) else list(given)
 
 
 def _note_on_outsiders(outside: np.ndarray, case: np.ndarray, rows: Rows) -> list[str]:

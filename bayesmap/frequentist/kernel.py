@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmap import limits
-from bayesmap.data.points import read_points
+from bayesmap.data.points import column_names, read_points
 from bayesmap.errors import ConvergenceWarning, InputError, quoted, suggestion, warn
 from bayesmap.frequentist import kernel_bandwidth as criteria
 from bayesmap.frequentist.kernel_bandwidth import Search, best_of
@@ -86,7 +86,7 @@ def kernel_risk(
     """
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"There is no kernel method {quoted(method)}. {suggestion(method, METHODS)}")
-    if len(covariates) and not method.startswith("gam"):
+    if column_names(covariates) and not method.startswith("gam"):
         raise InputError(f"The method {quoted(method)} takes no covariates. Use method='gam_local_linear'.")
     criterion, given = _read_bandwidth(method, bandwidth)
     if pilot is not None and (method != "nadaraya_watson" or criterion != "weighted_least_squares"):

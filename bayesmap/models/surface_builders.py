@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesmap.data.points import read_points
+from bayesmap.data.points import column_names, read_points
 from bayesmap.errors import InputError
 from bayesmap.graph import Graph
 from bayesmap.models.graph_partition import GraphPartition
@@ -104,7 +104,7 @@ def partition(
     for_soft = {
         "cells": cells,
         "temperature": temperature,
-        "covariates": covariates if len(covariates) else None,
+        "covariates": column_names(covariates) or None,
     }
     if any(each is not None for each in (expected, population, graph, area)):
         for_points = {"coords": coords, "window": window, "case_value": case_value, "project": project}
