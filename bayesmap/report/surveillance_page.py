@@ -85,15 +85,19 @@ def _in_words(cluster: dict, against: str, now: list[str] | None) -> tuple[str, 
     """A cluster's state, the places that have an alarm `now` (or had, if it is over), and its figures."""
     span = {
         "new": f"In {cluster['start']}",
-        "continuing": f"Since {cluster['start']}, in {counted(cluster['n_areas'], 'area')} in all",
+        "continuing": f"Since {cluster['start']}"
+        + f", over {cluster['n_areas']:,} areas" * (cluster["n_areas"] > 1),
         "over": f"From {cluster['start']} to {cluster['end']}"
         if cluster["start"] != cluster["end"]
         else f"In {cluster['end']}",
     }[cluster["state"]]
     source = "at the baseline" if against == "baseline" else "at the level of the rest of the map"
     excess, lower, upper = (_cases(cluster[f"excess{end}"]) for end in ("", "_lower", "_upper"))
+    cases = (
+        counted(int(cluster["count"]), "case") if cluster["count"].isdigit() else f"{cluster['count']} cases"
+    )
     figures = (
-        f"{span}: {cluster['count']} {'case' if cluster['count'] == '1' else 'cases'}, where "
+        f"{span}: {cases}, where "
         f"{_cases(cluster['expected'])} would be expected {source}. "
         f"The excess is about {excess} ({lower} to {upper}). Cluster {cluster['cluster']}."
     )
