@@ -15,7 +15,14 @@ from bayesmap.frequentist.bootstrap import World, mean_squared_errors
 from bayesmap.frequentist.estimate import Account, Estimate, Parameter, Verdict, announced, not_converged
 from bayesmap.frequentist.intervals import Risks
 from bayesmap.frequentist.placing import Placed, Plan
-from bayesmap.frequentist.robust import RobustFit, breakdown, fit_robustly, huber_constant, quantile
+from bayesmap.frequentist.robust import (
+    OVERWHELMED,
+    RobustFit,
+    breakdown,
+    fit_robustly,
+    huber_constant,
+    quantile,
+)
 from bayesmap.graph import Graph
 from bayesmap.models.model import Model
 from bayesmap.progress import Progress
@@ -181,6 +188,9 @@ def _mapped(median: RobustFit, plan: Plan, placed: Placed, kind: str | None) -> 
         ),
     )
     verdict = Verdict(verdict="The estimating equations were solved at every quantile.")
+    # Unaveraged, a risk is the raw ratio whatever the curves are.
+    if (broken := breakdown(placed.fits, median.solution)) and kind is not None:
+        verdict = OVERWHELMED
     if failed := sorted({fit.q for fit in (median.solution, *placed.fits) if not fit.converged}):
         where = listing(f"{q:.3g}" for q in failed)
         verdict = not_converged(f"no root was found at q = {where}", "Give theta=, or a narrower grid=")
@@ -191,7 +201,7 @@ def _mapped(median: RobustFit, plan: Plan, placed: Placed, kind: str | None) -> 
         risks=Risks(risks),
         columns=columns,
         verdict=verdict,
-        findings=(*centre.findings, *breakdown(placed.fits, median.solution)),
+        findings=(*centre.findings, *broken),
         quantiles=quantiles,
         solutions=solutions,
     )
@@ -209,7 +219,7 @@ def _with_errors(estimate: Estimate, errors: np.ndarray, converged: int, replica
         "over areas: they allow for an area's size, not for its own count."
     )
     verdict = estimate.verdict
-    if converged < _LEAST_REPLICATES and estimate.converged:
+    if converged < _LEAST_REPLICATES and verdict.status == "converged":
         verdict = Verdict(
             "rough errors", f"The errors rest on only {counted(converged, 'replicate')}. Give bootstrap=200."
         )

@@ -25,8 +25,14 @@ _NEAR_MEDIAN = 0.15
 _BROKEN_DOWN = 20.0
 _OFF_CENTRE = Verdict(
     "errors too small",
-    "The equations were solved, but away from q = 0.5 the sandwich errors are too small: by up to a fifth at "
-    "0.25 and 0.75, and by about a third at 0.1 and 0.9. The intervals and p-values overstate the evidence.",
+    "The equations were solved, but away from q = 0.5 the sandwich errors are too small: by up to a fifth "
+    "at 0.25 and 0.75, and by a quarter to a half at 0.1 and 0.9. The intervals and p-values overstate the "
+    "evidence.",
+)
+OVERWHELMED = Verdict(
+    "broken down",
+    "The equations were solved, but extreme counts overwhelm the shape at the quantiles that these risks "
+    "are read from, which can make them many times too high. Hold the shape with theta=.",
 )
 
 
@@ -122,11 +128,11 @@ def fit_robustly(
         SHAPE if q == 0.5 else "shape of the working variance; it measures overdispersion only at q = 0.5"
     )
     verdict = Verdict() if abs(q - 0.5) <= _NEAR_MEDIAN + 1e-9 else _OFF_CENTRE
+    findings = design.findings(errors)
+    if fit.k > _BROKEN_DOWN and (broken := breakdown([fit], equations.solve(0.5))):
+        findings, verdict = findings + broken, OVERWHELMED
     if not fit.converged:
         verdict = not_converged("the equations have no root in reach", "Give theta=, or simplify the formula")
-    findings = design.findings(errors)
-    if k is None and q != 0.5 and fit.k > _BROKEN_DOWN:
-        findings += breakdown([fit], equations.solve(0.5))
     remarks = [f"Residuals are clipped at c = {c:g} standard deviations."]
     remarks += [f"Rows with unusual covariates have less weight ({leverage})."] * (leverage is not None)
     remarks += [f"The smoothing was chosen by generalised cross-validation at q = {q:g}."] * (given is None)

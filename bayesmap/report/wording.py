@@ -8,6 +8,7 @@ _CAUTIONS = {
     "approximate": "Approximate fit: confirm with an exact method before publishing.",
     "not converged": "Not converged: do not rely on these estimates.",
     "errors too small": "Errors too small: these intervals are too narrow.",
+    "broken down": "Extreme counts overwhelmed this fit: do not rely on these estimates.",
     "rough errors": "Too few bootstrap replicates: the intervals are rough.",
 }
 

@@ -104,6 +104,15 @@ def test_one_seed_gives_one_bootstrap_on_any_workers(monkeypatch):
     assert_array_equal(errors(1, seed=chosen.seed), chosen.risk()["mse"])
 
 
+@pytest.mark.slow
+def test_a_dask_client_gives_the_same_bootstrap():
+    distributed = pytest.importorskip("distributed")
+    options = {"grid": 9, "bootstrap": 23, "seed": 1, "graph": graph(), "spatial": True}
+    with distributed.Client(processes=False, n_workers=2, dashboard_address=None) as client:
+        shared = fit("mquantile_map", client=client, **options)
+    assert_array_equal(shared.risk()["mse"], fit("mquantile_map", **options).risk()["mse"])
+
+
 def test_the_bootstrap_finds_the_poisson_error_of_large_areas():
     # NBMQ is the raw ratio, whose variance is risk / expected. The paper's scheme adds the areas' variation
     # again.
@@ -128,6 +137,11 @@ def test_a_shape_overwhelmed_by_outliers_is_reported():
     with pytest.warns(bm.DataWarning, match="Extreme counts overwhelm"):
         result = fit("mquantile_map", "observed ~ 1", data, grid=9)
     assert not fit("mquantile_map", "observed ~ 1", data, grid=9, theta=result.theta).findings
+    data["id"], chain = range(200), bm.Graph.from_edges([(area, area + 1) for area in range(199)])
+    with pytest.warns(bm.DataWarning, match="Extreme counts overwhelm"):
+        averaged = fit("mquantile_map", "observed ~ 1", data, grid=9, graph=chain, spatial=True)
+        upper = fit("mquantile", "observed ~ 1", data, q=0.9)
+    assert {*averaged.risk()["status"], *upper.risk()["status"]} == {"broken down"}
 
 
 def awkward_data(number):
