@@ -6,7 +6,9 @@ import pytest
 from scipy import special, stats
 
 import bayesmap as bm
-from tests.results.checks.simulated import GRAPH, counts, failures, fitted, smooth_field
+from bayesmap.models.regions import divide, regions_of
+from bayesmap.results.regional import RegionalFit, RegionalPosterior
+from tests.results.checks.simulated import GRAPH, counts, failures, fitted, model_of, smooth_field
 
 
 @pytest.fixture
@@ -140,6 +142,7 @@ def test_a_partition_with_too_few_cells_fails(rng):
     assert list(bm.compare({"one": one, "many": many}).index) == ["many", "one"]
 
 
+@pytest.mark.filterwarnings("ignore:The score of")
 def test_a_surface_that_misses_a_cluster_fails(rng):
     people = pd.DataFrame(rng.uniform(1000, 2000, (600, 2)), columns=["x", "y"])
     people["case"] = rng.binomial(1, np.where(people["x"] < 1400, 0.6, 0.15))
@@ -153,3 +156,20 @@ def test_a_surface_that_misses_a_cluster_fails(rng):
     assert failures(flat) == {"spatial"} and free.check().passed
     assert free.idata.log_likelihood["case"].shape == (4, 100, 600)
     assert list(bm.compare({"flat": flat, "free": free}).index) == ["free", "flat"]
+
+
+def test_a_fit_by_regions_is_checked_like_a_single_fit(rng):
+    data = counts(rng, smooth_field(rng, 0.4)).sample(frac=1, random_state=1)
+    model = model_of("bym2(id)", data.assign(y=data["y"].mask(data["id"] == 3)), family="negative_binomial")
+    with warnings.catch_warnings(action="ignore", category=bm.ConvergenceWarning):
+        division = divide(model, 2, 1)
+        regions = regions_of(model, division)
+        whole, *parts = (
+            each.fit(draws=250, seed=1, progress=False)
+            for each in (model, *(region.model for region in regions))
+        )
+    posterior = RegionalPosterior.of(model, regions, [part.posterior.draws for part in parts])
+    split = RegionalFit(posterior, whole.run, whole.mixing.risks, division)
+    assert split.checked.passed and "status" in split.checked.table
+    assert split.checked.residuals["residual"].corr(whole.checked.residuals["residual"]) > 0.97
+    assert bm.compare({"whole": whole, "split": split})["elpd_diff"].max() < 5

@@ -40,6 +40,7 @@ def test_waic_and_dic_follow_their_definitions(lip_fits, lip_cancer, table):
     assert found == pytest.approx([waic, p_waic, mean_deviance + p_dic, p_dic])
 
 
+@pytest.mark.filterwarnings("ignore:Variables observed")
 def test_arviz_reads_the_groups(lip_fits, table):
     with without_notices():
         import arviz
