@@ -92,7 +92,13 @@ def fit(
     from bayesmap.results.tables import check_threshold
     from bayesmap.terms.formula import parse
 
-    flags = {"quantile": quantile, "draws": draws, "seed": seed, "theta": theta, "huber": huber}
+    flags: dict[str, object] = {
+        "quantile": quantile,
+        "draws": draws,
+        "seed": seed,
+        "theta": theta,
+        "huber": huber,
+    }
     flags |= {"leverage": leverage, "spatial": spatial, "bandwidth": bandwidth, "bootstrap": bootstrap}
     changed = {"family": None if family == "poisson" else family, "chains": None if chains == 4 else chains}
     estimator = estimators.estimator_for(method, {**flags, **changed}, quiet)
@@ -146,7 +152,7 @@ def fit(
             if estimator
             else model.fit(method, draws, chains, seed, not quiet, parts, halo, scheduler, checkpoint)
         )
-        for finding in result.findings if estimator else ():
+        for finding in getattr(result, "findings", ()):
             complain(f"Warning: {estimators.in_flags(finding)}")
         written = write_outputs(result, out, threshold=threshold, title=title, inputs=files)
     _conclude(result, threshold, written, quiet)

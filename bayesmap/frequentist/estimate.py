@@ -59,6 +59,11 @@ def not_converged(what: str, cure: str) -> Verdict:
     return Verdict("not converged", f"Not converged: {what}. Do not rely on these estimates. {cure}.")
 
 
+@cache
+def _versions() -> dict[str, str]:
+    return versions_of("numpy", "scipy", "numba")
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """What an estimator of `bayesmap.frequentist` returns.
@@ -200,11 +205,6 @@ class Estimate:
         body = "".join(f"<p>{escape(text)}</p>" for text in texts)
         shown = table.to_html(float_format="{:.3g}".format, na_rep="") if len(table) else ""
         return f'<div class="tex2jax_ignore"><p><b>{escape(heading)}</b></p>{body}{shown}</div>'
-
-
-@cache
-def _versions() -> dict[str, str]:
-    return versions_of("numpy", "scipy", "numba")
 
 
 def announced(estimate: Estimate) -> Estimate:

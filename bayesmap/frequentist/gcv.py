@@ -41,7 +41,7 @@ def fit_by_gcv(
 
     if given is not None:
         return penalised(given), solved(given), given
-    places, seen = np.full(len(design.penalties), _FIRST), set()
+    places, seen = np.full(len(design.penalties), _FIRST), set[tuple[int, ...]]()
     fit = solved(CANDIDATES[places])
     while tuple(places) not in seen and len(seen) < _MOST_ROUNDS:
         seen.add(tuple(places))

@@ -78,7 +78,7 @@ class Equations:
     def _solve(self, q: float, near: Solution | None, poisson: Solution | None) -> tuple[Solution, Solution]:
         """The fit, and that without overdispersion, which the next quantile starts from."""
         start = poisson or near
-        poisson, excess = self.at(q, self.k or 0.0, start and start.coefficients)
+        poisson, excess = self.at(q, self.k or 0.0, None if start is None else start.coefficients)
         if self.k is not None or excess <= 0:
             return poisson, poisson
         return self.root_in_dispersion(poisson, excess, near), poisson

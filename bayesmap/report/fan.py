@@ -1,6 +1,6 @@
 """Fitted curves over the raw ratios: the fan of an M-quantile map, or the one curve of a regression."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -41,7 +41,7 @@ def plot_fan(estimate: "Estimate", covariate: str | None = None, ax: "Axes | Non
     ax.scatter(curves.places[seen], curves.ratios[seen], size, _INK, linewidths=0, zorder=3, label=points)
     if not seen.all():
         foot = np.full((~seen).sum(), 0.02)
-        style = {"transform": ax.get_xaxis_transform(), "label": "No case"}
+        style: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "label": "No case"}
         ax.plot(curves.places[~seen], foot, "v", color=_INK, markersize=np.sqrt(size) + 1, **style)
     ax.set_yscale("log")
     if not curves.is_covariate:
@@ -56,7 +56,7 @@ def plot_fan(estimate: "Estimate", covariate: str | None = None, ax: "Axes | Non
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter(ticker.NullFormatter())
     if high < 1000 * low:
-        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high > 3 * low else np.arange(1, 10)))
+        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high > 3 * low else range(1, 10)))
     ax.set_xlabel(str(lines.index.name), parse_math=False, usetex=False)
     ax.set_ylabel("Relative risk")
     ax.spines[["top", "right"]].set_visible(False)
