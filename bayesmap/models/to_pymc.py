@@ -60,10 +60,11 @@ class _NonCentred(Transform):
     ndim_supp = 0
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        return value / inputs[-1]
+        return (value - inputs[-2]) / inputs[-1]
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return value * inputs[-1]
+        # The mean is 0, but without it PyTensor 2 rewrites the density's 0 / sd without end.
+        return inputs[-2] + value * inputs[-1]
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         return pt.zeros_like(value) + pt.log(inputs[-1])
