@@ -84,6 +84,7 @@ def fitted(model, seed):
 
 
 def simulated_coverage(replicates):
+    warnings.filterwarnings("ignore", "The expected counts sum to")  # The priors allow extreme risks.
     graph, rows = lattice(), []
     for number, (trend, kind, quantile) in enumerate(SIMULATED):
         options = {"trend": trend, "interaction": kind, "quantile": quantile, "expected": "expected"}
