@@ -62,7 +62,7 @@ def test_converges_by_default_near_the_pql_fit(area, effect):
 )
 def test_the_block_sampler_and_nuts_agree(area, effect):
     model = bm.models.smooth_car(MAPS[area](), area=area, effect=effect, expected="expected")
-    assert_agree(model.fit(seed=1, progress=False), model.fit("nuts", 1000, chains=2, seed=2, progress=False))
+    assert_agree(model.fit(seed=1, progress=False), model.fit("nuts", 1000, seed=2, progress=False))
 
 
 @pytest.mark.filterwarnings("ignore::bayesmap.ConvergenceWarning")
