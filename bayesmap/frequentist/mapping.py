@@ -189,7 +189,7 @@ def _mapped(median: RobustFit, plan: Plan, placed: Placed, kind: str | None) -> 
     )
     verdict = Verdict(verdict="The estimating equations were solved at every quantile.")
     # Unaveraged, a risk is the raw ratio whatever the curves are.
-    if (broken := breakdown(placed.fits, median.solution)) and kind is not None:
+    if (broken := breakdown(median.equations, placed.fits, median.solution)) and kind is not None:
         verdict = OVERWHELMED
     if failed := sorted({fit.q for fit in (median.solution, *placed.fits) if not fit.converged}):
         where = listing(f"{q:.3g}" for q in failed)

@@ -21,8 +21,9 @@ from bayesmap.models.model import Model
 
 # Further than this from the median, the sandwich understates the error by a tenth or more.
 _NEAR_MEDIAN = 0.15
-# A dispersion of this many times that at the median, or than 1, describes no counts.
-_BROKEN_DOWN = 20.0
+# A fit has broken down when its dispersion (taken as at least 1) and its curve are so many times the
+# median's.
+_WIDER, _HIGHER = 3.0, 10.0
 _OFF_CENTRE = Verdict(
     "errors too small",
     "The equations were solved, but away from q = 0.5 the sandwich errors are too small: by up to a fifth "
@@ -129,7 +130,7 @@ def fit_robustly(
     )
     verdict = Verdict() if abs(q - 0.5) <= _NEAR_MEDIAN + 1e-9 else _OFF_CENTRE
     findings = design.findings(errors)
-    if fit.k > _BROKEN_DOWN and (broken := breakdown([fit], equations.solve(0.5))):
+    if fit.k > _WIDER and (broken := breakdown(equations, [fit], equations.solve(0.5))):
         findings, verdict = findings + broken, OVERWHELMED
     if not fit.converged:
         verdict = not_converged("the equations have no root in reach", "Give theta=, or simplify the formula")
@@ -166,9 +167,10 @@ def fit_robustly(
     return RobustFit(design, equations, fit, estimate)
 
 
-def breakdown(fits: Sequence[Solution], median: Solution) -> list[str]:
+def breakdown(equations: Equations, fits: Sequence[Solution], median: Solution) -> list[str]:
     """A note if outliers, which weigh more as q rises, have carried the shape equation to an absurd root."""
-    broken = [fit for fit in fits if fit.k > _BROKEN_DOWN * max(median.k, 1.0)]
+    wide = [fit for fit in fits if fit.k > _WIDER * max(median.k, 1.0)]
+    broken = [fit for fit in wide if np.median(equations.means(fit) / equations.means(median)) > _HIGHER]
     if not broken:
         return []
     first, last = broken[0].q, broken[-1].q
