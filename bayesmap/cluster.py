@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 
 #: Dask serves status pages even without a dashboard. These options keep them to free ports of this machine.
 PRIVATE = {
-    "host": "127.0.0.1",
+    "worker_dashboard_address": "127.0.0.1:0",
     "dashboard_address": None,
     "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
 }

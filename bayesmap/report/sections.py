@@ -112,8 +112,6 @@ def notes_section(content: Content) -> Section:
 
 
 def _check(content: Content) -> "Check | None":
-    if hasattr(content.fit, "regions"):
-        return None
     outcome = getattr(content.fit.model, "outcome", None)
     return content.fit.checked if outcome is None or outcome.informative.any() else None
 

@@ -25,7 +25,7 @@ from bayesmap.terms.description import Block, Term
 
 def _unavailable(*_: Any, **__: Any) -> NoReturn:
     raise InputError(
-        "Each region has its own effects, so a regional fit has only risks, forecasts and each region's parameters. "
+        "Each region has its own effects, so a regional fit has risks, forecasts, checks and each region's parameters. "
         "For this, fit the whole map or one region without regions=."
     )
 
@@ -96,7 +96,7 @@ class RegionalFit(Fit):
     """A fit by regions. It is approximate, and says so in every result. Parameters are named ``sigma[region]``."""
 
     posterior: RegionalPosterior
-    check = sensitivity = _effects = _unavailable
+    sensitivity = _effects = _unavailable
 
     def __init__(
         self, posterior: RegionalPosterior, run: Run, risk_mixing: np.ndarray, division: Division

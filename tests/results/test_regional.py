@@ -77,7 +77,7 @@ def test_it_is_near_the_single_fit_and_says_that_it_is_approximate(model, fit, t
     assert "bym2_fips_sigma[east]" in fit.summary().index and "log_risk" in fit.idata.posterior
     assert "3 regions were fitted apart" in fit.report(tmp_path / "report.html").read_text("utf-8")
     with pytest.raises(bm.InputError, match="regional fit"):
-        fit.check()
+        fit.sensitivity()
 
 
 @pytest.mark.parametrize(
