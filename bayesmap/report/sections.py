@@ -125,7 +125,7 @@ def failed_checks(content: Content) -> dict[str, str]:
 def checks_section(content: Content) -> Section | None:
     if (check := _check(content)) is None:
         return None
-    return Section("checks", "Model checks", check_charts.section_values(check), cautioned=False)
+    return Section("checks", "Model checks", check_charts.section_values(check))
 
 
 def diagnostics_section(content: Content) -> Section:
