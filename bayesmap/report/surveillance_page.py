@@ -92,7 +92,9 @@ def _in_words(cluster: dict, against: str, now: list[str] | None) -> tuple[str, 
         else f"In {cluster['end']}",
     }[cluster["state"]]
     source = "at the baseline" if against == "baseline" else "at the level of the rest of the map"
-    excess, lower, upper = (_cases(cluster[f"excess{end}"]) for end in ("", "_lower", "_upper"))
+    excess, lower, upper = (
+        _cases(round(cluster[f"excess{end}"], 1) + 0.0) for end in ("", "_lower", "_upper")
+    )
     cases = (
         counted(int(cluster["count"]), "case") if cluster["count"].isdigit() else f"{cluster['count']} cases"
     )
@@ -102,7 +104,7 @@ def _in_words(cluster: dict, against: str, now: list[str] | None) -> tuple[str, 
         f"The excess is about {excess} ({lower} to {upper}). Cluster {cluster['cluster']}."
     )
     places = listing(now or cluster["areas"].split("; "), most=4)
-    return cluster["state"], places, figures
+    return cluster["state"], places.removesuffix("."), figures
 
 
 def _cases(number: float) -> str:
