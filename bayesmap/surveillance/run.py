@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesmap import limits
-from bayesmap.data.columns import find_column, folded
+from bayesmap.data.columns import Rows, find_column, folded
 from bayesmap.data.counts import Counts
+from bayesmap.data.period_columns import read_periods
 from bayesmap.errors import DataWarning, InputError, counted, quoted
 from bayesmap.graph import Graph
 from bayesmap.models.model import Model
@@ -273,6 +274,16 @@ def _first_period(panel: Panel, source: baselines.Baseline, window: int | None) 
     )
 
 
+def _labels(panel: Panel, column: str) -> pd.Index:
+    """The periods, spelt so that the model reads them back: in a column called "week", 2020-01 is a week."""
+    labels = panel.calendar.labels(0, panel.shape[0])
+    if panel.calendar.unit == "month":
+        named = pd.Series(labels, name=column)
+        if read_periods(named, Rows(named), []).periods[0].kind != "month":
+            return labels.str.replace("-", "-M")
+    return labels
+
+
 def _model(
     panel: Panel,
     leading: np.ndarray,
@@ -288,7 +299,7 @@ def _model(
     counts = Counts(panel.counts.low.flat[cells], panel.counts.high.flat[cells])
     values = {
         "area": pd.Index(panel.graph.ids)[cells % n_areas],
-        "time": panel.calendar.labels(0, n_periods)[cells // n_areas],
+        "time": _labels(panel, names["time"])[cells // n_areas],
         "cases": counts.text if counts.censored.any() else counts.low,
         "group": neighbourhoods(panel.graph)[cells % n_areas],
         **{role: grid.flat[cells] for role, grid in sizes.items()},
