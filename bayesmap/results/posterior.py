@@ -17,7 +17,7 @@ from bayesmap.threads import in_threads
 
 Result = TypeVar("Result")
 
-_CHUNK_VALUES = 500_000
+_CHUNK_VALUES = 200_000  # Larger chunks fall out of the cache, and take twice as long.
 
 
 @dataclass(frozen=True, eq=False)
