@@ -8,7 +8,7 @@ from bayesmap.inference.tessellation import CELLS, STEPS, Sites, State, add, gai
 from bayesmap.linalg.compiled import address, inlined, internal, kernel
 
 # Births and deaths are proposed equally often, so their shares cancel in the acceptance ratio.
-_BIRTHS = 0.3
+_BIRTHS, _MIRRORS = 0.3, 0.1
 # Ranks are multiples of this, so that adding a number of borders to one is exact.
 RANK_STEP = 2.0**-30
 _TINY = 1e-300
@@ -115,6 +115,39 @@ def _move(sites: Sites, state: State, rng: np.random.Generator) -> None:
 
 
 @internal
+def _mirror(sites: Sites, state: State, rng: np.random.Generator) -> None:
+    """Move two centres so that the edge between them stays where it is. Neither could go far alone."""
+    cells, centres = state.counts[CELLS], state.centres
+    if cells == 1:
+        return
+    place = _below(rng, cells)
+    one, other = state.slots[place], state.slots[(place + 1 + _below(rng, cells - 1)) % cells]
+    first, second = complex(centres[one, 0], centres[one, 1]), complex(centres[other, 0], centres[other, 1])
+    gap, reach = abs(first - second), 0.3 * math.sqrt(sites.box[2] * sites.box[3]) * 30.0 ** -rng.random()
+    apart, along = reach * rng.standard_normal(), reach * rng.standard_normal()
+    if gap + 2 * apart <= 0:
+        return
+    across = (first - second) / gap
+    new_first, new_second = first + across * complex(apart, along), second + across * complex(-apart, along)
+    if not (
+        _inside(sites, new_first.real, new_first.imag) and _inside(sites, new_second.real, new_second.imag)
+    ):
+        return
+    for slot, new in (one, new_first), (other, new_second):
+        remove(sites, state, slot)
+        centres[slot, 0], centres[slot, 1] = new.real, new.imag
+        add(sites, state, slot)
+    # At a given direction, the pairs of centres with a gap are in proportion to that gap.
+    if not _accepted(sites, state, rng, math.log(1 + 2 * apart / gap), np.int64(-1)):
+        centres[one, 0], centres[one, 1], centres[other, 0], centres[other, 1] = (
+            first.real,
+            first.imag,
+            second.real,
+            second.imag,
+        )
+
+
+@internal
 def _draw_values(sites: Sites, state: State, rng: np.random.Generator) -> None:
     """Each cell's logit or log risk from its conjugate posterior, into the first column of `trial`."""
     for place in range(state.counts[CELLS] + len(state.totals) - len(state.slots)):
@@ -162,6 +195,8 @@ def advance(
             _birth(sites, state, rng)
         elif kind < 2 * _BIRTHS:
             _death(sites, state, rng)
+        elif kind > 1 - _MIRRORS and not sites.on_graph:
+            _mirror(sites, state, rng)
         else:
             _move(sites, state, rng)
         state.counts[STEPS] += 1

@@ -129,7 +129,7 @@ def add(sites: Sites, state: State, slot: int) -> None:
 
 @internal
 def remove(sites: Sites, state: State, slot: int) -> None:
-    """Share a cell's sites among the other centres. It comes first in a proposal."""
+    """Share a cell's sites among the other centres. On a graph it comes first in a proposal."""
     if sites.on_graph:
         _remove_from_graph(sites, state, slot)
         return

@@ -132,7 +132,7 @@ class GraphPartition(Model):
             pm.Potential(
                 "centres_distinct", pt.switch(distinct, -np.log1p(-np.arange(most) / size).sum(), -np.inf)
             )
-            risk = pm.Gamma("cell_risk", self.prior.alpha, self.prior.beta, dims="cell")
+            risk = pm.Gamma("cell_risk", *np.array([self.prior.alpha, self.prior.beta]), dims="cell")
             distances = pt.switch(pt.arange(most) < n_cells, borders_between[:, centres], size)
             cell = pt.switch(distances.min(axis=1) < size, distances.argmin(axis=1), most + self.components)
             log_risk = pm.Deterministic("log_risk", pt.log(risk)[cell[self.row_sites]], dims=axis.name)

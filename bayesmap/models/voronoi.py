@@ -61,7 +61,8 @@ class Voronoi(PointModel):
             # With this, the centres are uniform on the window and not on its box.
             density = np.log(np.prod(high - low) / window.area)
             pm.Potential("centres_in_window", pt.switch(crossings.sum(axis=1) % 2, density, -np.inf).sum())
-            chance = pm.Beta("cell_probability", self.prior.alpha, self.prior.beta, dims="cell")
+            # PyTensor would keep a plain float such as 2.0 in single precision.
+            chance = pm.Beta("cell_probability", *np.array([self.prior.alpha, self.prior.beta]), dims="cell")
             squares = ((centres - self.points.xy[:, None]) ** 2).sum(axis=2)
             cell = pt.argmin(pt.switch(pt.arange(most) < n_cells, squares, np.inf), axis=1)
             pm.Bernoulli(

@@ -62,6 +62,16 @@ def test_without_the_likelihood_points_follow_the_prior():
     assert_means(centre, shapely.get_coordinates(WINDOW.centroid)[0])
 
 
+def test_without_the_likelihood_two_centres_are_independent():
+    """The move of a pair changes the gap between them, which a wrong Jacobian would bias."""
+    target = Target.in_plane(bm.models.partition(people(10), window=shapely.box(0, 0, 1, 1), max_cells=2))
+    target = without_likelihood(target)
+    draws = PartitionSampler(target, 4, 1).draw(200_000, 5)
+    gap = np.hypot(*(draws["cells"][:, :, 0, :2] - draws["cells"][:, :, 1, :2]).transpose(2, 0, 1))
+    mean_gap = (2 + np.sqrt(2) + 5 * np.arcsinh(1)) / 15
+    assert_means(np.where(draws["n_cells"] == 2, gap - mean_gap, 0)[..., None], [0.0])
+
+
 @pytest.mark.parametrize("links", [CONNECTED, WITH_ISLAND])
 def test_without_the_likelihood_areas_follow_the_prior(links):
     draws = PartitionSampler(without_likelihood(Target.on_graph(six_areas(links))), 4, 1).draw(5000, 30)
