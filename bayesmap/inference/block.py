@@ -132,7 +132,7 @@ class BlockSampler:
     def _refit(self, points: np.ndarray) -> None:
         """Regress each row's slope on its predictor, shape the proposal, and pool the chains' tuning."""
         first, sweeps = self.chains[0], sum(chain.counts[sweep.SWEEPS] for chain in self.chains)
-        distance, square, slope, product = sum(chain.moments for chain in self.chains) / sweeps
+        distance, square, slope, product = np.sum([chain.moments for chain in self.chains], axis=0) / sweeps
         centre, variance = first.work.rows[w.CENTRE] + distance, np.maximum(square - distance**2, 0.0)
         linear, weight = first.gaussians[0].rows[: w.WEIGHT + 1]
         former = (

@@ -5,7 +5,7 @@ an independent value for each row, the rows' own effects, is kept out of it and 
 """
 
 from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -89,7 +89,7 @@ def build(model: Model, in_modes: bool = True) -> tuple[System, Layout]:
 
     # Coefficients are in units of their prior's sd. Without any, an idle one keeps the factor from being empty.
     fixed = model.coefficients.centred_design(rows)
-    parts = [fixed * sigmas if len(means) else np.zeros((len(rows), 1))]
+    parts: list[Any] = [fixed * sigmas if len(means) else np.zeros((len(rows), 1))]
     for term, block in joint:
         is_turned = turned is not None and block in turned.variables
         parts.append(
@@ -230,7 +230,10 @@ def _outputs(model: Model, own: Block | None, blocks: list[Block]) -> tuple[list
         weight / (block.scale * block.scale) for block in blocks for weight in block.precision.weights
     ]
     outputs += [lift(1.0), *(block.scale for _, block in model.blocks)]
-    values = {**model.constants, **{name: value for name, (value, _) in free.items()}}
+    values: dict[str, Expression | float] = {
+        **model.constants,
+        **{name: value for name, (value, _) in free.items()},
+    }
     outputs = [substitute(each, values) for each in outputs] + [value for value, _ in free.values()]
     outputs[LOG_PRIOR] = sum((log_prior for _, log_prior in free.values()), outputs[LOG_PRIOR])
     return outputs, list(free)

@@ -132,7 +132,9 @@ def assemble(
     smooths = [names[name] for name in formula.columns_of("smooth")]
     notes += note_on_areas_without_data(setting, bool(covariates or groups or smooths))
 
-    given = {role: frame[roles[role]] for role in ("expected", "population", "trials") if role in roles}
+    given: dict[str, pd.Series] = {
+        role: frame[roles[role]] for role in ("expected", "population", "trials") if role in roles
+    }
     outcome = build_outcome(
         formula, family, columns, given, arguments.suppressed, setting.rows, setting.n_rows, notes
     )
@@ -161,7 +163,7 @@ def assemble(
     )
     _check_names(formula, coefficients, terms, hyperparameters)
     check_straight_parts(coefficients, terms, len(frame))
-    notes += note_on_components(setting, terms, covariates=coefficients.is_level.any())
+    notes += note_on_components(setting, terms, covariates=bool(coefficients.is_level.any()))
     suppressed = arguments.suppressed and (int(arguments.suppressed[0]), int(arguments.suppressed[1]))
     return Parts(
         replace(arguments, suppressed=suppressed, quantile=quantile, **roles),
@@ -203,7 +205,8 @@ def _check_names(
         *_OWN_NAMES,
         formula.response,
         *coefficients.names,
-        *(each.name for each in (*terms, *hyperparameters)),
+        *(term.name for term in terms),
+        *(each.name for each in hyperparameters),
     ]
     names += [block.name for term in terms for block in term.blocks]
     for name, times in Counter(map(storable, names)).items():

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from bayesmap.terms.setting import Setting
 
 _AREAS_IN_A_REGION = 250
 
-Regions = str | int | Mapping[Any, Any] | pd.Series
+Regions: TypeAlias = str | int | Mapping[Any, Any] | pd.Series
 
 
 @dataclass(frozen=True, eq=False)

@@ -244,7 +244,7 @@ def _check_identified(names: list[str], design: np.ndarray, intercept: bool) -> 
             f"The covariate {quoted(names[int(np.argmax(constant))])} is the same in every row, so its effect "
             "cannot be estimated. Take it out of the formula."
         )
-    triangle = np.linalg.qr(centred / lengths, mode="r")
+    triangle = np.asarray(np.linalg.qr(centred / lengths, mode="r"))
     pivots = np.r_[abs(np.diag(triangle)), 0.0]
     if (last := int(np.argmax(pivots < 1e-7))) < len(names):
         weights = np.linalg.solve(triangle[:last, :last], triangle[:last, last])
