@@ -1,6 +1,6 @@
 """The partition models on Chorley, on Scotland, and on a planted step that kernels blur.
 
-    python models/partition/reproduce.py [--replicates 10] [--thin 200]
+    python models/partition/reproduce.py [--replicates 10]
 
 Clark and Lawson's simulation of this model is in models/kernel_risk/reproduce.py, with their other
 estimators.
@@ -27,7 +27,7 @@ def real_data():
     print(fit, fit.borders().head(8).replace({"higher": names, "lower": names}).round(2), sep="\n\n")
 
 
-def planted_step(replicates, thin):
+def planted_step(replicates):
     """1,000 people on the unit square, with a step in P(case) at x = 0.5."""
     across, up = np.arange(0.2525, 0.75, 0.005), np.linspace(0.1, 0.9, 9)
     at = np.stack(np.meshgrid(across, up), axis=-1).reshape(-1, 2)
@@ -36,11 +36,7 @@ def planted_step(replicates, thin):
         x, y, draw = np.random.default_rng(seed).random((3, 1000))
         data = pd.DataFrame({"x": x, "y": y, "case": draw < np.where(x > 0.5, HIGH, LOW)})
         with warnings.catch_warnings(action="ignore", category=bm.ConvergenceWarning):
-            fits = {
-                "partition": bm.models.partition(data, window=shapely.box(0, 0, 1, 1)).fit(
-                    seed=seed, thin=thin
-                )
-            }
+            fits = {"partition": bm.models.partition(data, window=shapely.box(0, 0, 1, 1)).fit(seed=seed)}
         unfinished += not fits["partition"].diagnose().converged
         for method in "nadaraya_watson", "gam_local_linear":
             fits[method] = bm.frequentist.kernel_risk(data, method=method)
@@ -56,10 +52,7 @@ def planted_step(replicates, thin):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--replicates", type=int, default=10)
-    parser.add_argument(
-        "--thin", type=int, default=200, help="steps between draws; 0 goes on until converged"
-    )
     arguments = parser.parse_args()
     real_data()
     print()
-    planted_step(arguments.replicates, arguments.thin or None)
+    planted_step(arguments.replicates)
