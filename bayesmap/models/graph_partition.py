@@ -90,15 +90,17 @@ class GraphPartition(Model):
         chains: int = 4,
         seed: int | None = None,
         progress: bool = True,
-        *,
+        *regional: Any,
         thin: int | None = None,
         **others: Any,
     ) -> "PartitionFit":
         """Draw from the posterior, as `Model.fit` does. `thin` is the number of steps between kept draws."""
         from bayesmap.results.partition_fit import fit_partition
 
-        if others:
-            raise InputError(f"The partition model's fit takes no {next(iter(others))}=. Leave it out.")
+        if regional or others:
+            raise InputError(
+                f"The partition model's fit takes no {next(iter(others), 'regions')}=. Leave it out."
+            )
         return fit_partition(self, method, draws, chains, seed, progress, thin)
 
     def check_priors(self, *arguments: Any, **options: Any) -> NoReturn:
