@@ -97,11 +97,9 @@ class GraphPartition(Model):
         """Draw from the posterior, as `Model.fit` does. `thin` is the number of steps between kept draws."""
         from bayesmap.results.partition_fit import fit_partition
 
-        if regional or others:
-            raise InputError(
-                f"The partition model's fit takes no {next(iter(others), 'regions')}=. Leave it out."
-            )
-        return fit_partition(self, method, draws, chains, seed, progress, thin)
+        return fit_partition(
+            self, method, draws, chains, seed, progress, thin, [*others, *["regions"] * len(regional)]
+        )
 
     def check_priors(self, *arguments: Any, **options: Any) -> NoReturn:
         """Refused, since it simulates from a model's terms."""

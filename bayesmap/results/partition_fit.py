@@ -130,10 +130,13 @@ def fit_partition(
     seed: int | None,
     progress: bool,
     thin: int | None,
+    refused: list[str],
 ) -> PartitionFit:
     from bayesmap.inference.partition import Target
     from bayesmap.results.partition_runs import run_partition
 
+    if refused:
+        raise InputError(f"The partition model's fit takes no {refused[0]}=. Leave it out.")
     method, seed = checked_options(("partition",), method, draws, chains, seed)
     started = time.perf_counter()
     with Progress(progress) as bar:
