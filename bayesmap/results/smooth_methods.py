@@ -1,5 +1,6 @@
 """The methods for smooth terms, which a Bayesian fit and a PQL estimate share."""
 
+from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -11,11 +12,12 @@ if TYPE_CHECKING:
     from bayesmap.results.smooths import Effects
 
 
-class SmoothMethods:
+class SmoothMethods(ABC):
     """A `term` is named as in the summary, such as ``"s_aff"``. Leave it out if there is only one."""
 
+    @abstractmethod
     def _effects(self) -> "Effects":
-        raise NotImplementedError
+        """Where the smooths' values come from."""
 
     def smooth(
         self, term: str | None = None, at: pd.DataFrame | None = None, *, size: int = 100, level: float = 0.95
