@@ -19,7 +19,9 @@ def python_in(page):
     return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL))
 
 
-@pytest.mark.parametrize("page", filter(python_in, PAGES), ids=lambda path: str(path.relative_to(ROOT)))
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if python_in(page)], ids=lambda path: str(path.relative_to(ROOT))
+)
 def test_the_code_of_a_page_runs_in_an_empty_folder(page, tmp_path):
     ran = subprocess.run(
         [sys.executable, "-c", python_in(page)], cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True
