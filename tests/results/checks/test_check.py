@@ -60,7 +60,8 @@ def test_a_missing_trend_is_caught_through_an_effect_per_row(rng):
 
 def test_a_pattern_in_effects_that_periods_share_is_caught(rng):
     data = counts(rng, np.tile(smooth_field(rng, 0.4)[:, None], 4))
-    assert failures(fitted("iid(id)", data)) == {"area effects"}
+    # Shrinkage leaves about a tenth of the pattern in the residuals, which their own check may also find.
+    assert failures(fitted("iid(id)", data)) - {"spatial"} == {"area effects"}
     assert "areas" in failures(fitted("1", data))
     assert not failures(fitted("bym2(id)", data))
 
