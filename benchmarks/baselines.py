@@ -45,8 +45,8 @@ def spacetime(data: pd.DataFrame, edges: pd.DataFrame, scaling: float, form: str
                 + pm.logp(pm.Normal.dist(0, 10), intercept),
             )
         else:
-            path = pt.concatenate([[0.0], pt.cumsum(step * pm.Normal("steps", shape=len(labels) - 1))])
-            level = pm.Normal("intercept", 0, 10) + path - path.mean()
+            path = (np.linalg.pinv(steps) * pm.Normal("steps", shape=len(labels) - 1)).sum(axis=1)
+            level = pm.Normal("intercept", 0, 10) + step * path
         shared, sigma = area + level[weeks], pm.Exponential("interaction_sigma", RATE)
         # Centring helps only the cells whose counts pin them down.
         power = (data["cases"] / (data["cases"] + 2)).to_numpy() if "cells" in form else np.zeros(len(data))

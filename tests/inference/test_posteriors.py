@@ -21,11 +21,12 @@ AGAINST_NUTS = {
         "family": "zero_inflated_poisson",
         "hide": True,
     },
-    "splines, Bernoulli": {
-        "right": "iid(id) + s(x, k=6) + te(x, y, k=4) + tps(x, y, k=8)",
+    "curve and tensor, Bernoulli": {
+        "right": "s(trials, k=6) + te(x, y, k=4)",
         "family": "bernoulli",
         "years": 12,
     },
+    "thin plate": {"right": "iid(id) + tps(x, y, k=8)", "years": 6},
     "types I and IV": {"right": "icar(id) + rw1(year) + iid(id):iid(year) + icar(id):rw1(year)"},
     "types II and III": {"right": "iid(year) + iid(id):rw2(year) + icar(id):iid(year)"},
     "autoregressive interaction": {"right": "leroux(id):ar1(year) + iid(id):rw1(year)"},
