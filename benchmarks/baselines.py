@@ -32,7 +32,7 @@ def spacetime(data: pd.DataFrame, edges: pd.DataFrame, scaling: float, form: str
     """BYM2, a random walk and a type I interaction. `form` names the parts that are centred."""
     weeks, labels = pd.factorize(data["week"], sort=True)
     steps = np.diff(np.eye(len(labels)), axis=0)
-    walk_scaling = np.exp(np.log(np.diag(np.linalg.pinv(steps.T @ steps))).mean())
+    walk_scaling = np.exp(np.log((np.linalg.pinv(steps) ** 2).sum(axis=1)).mean())
     with pm.Model() as model:
         area = _bym2(data, edges, scaling, centred_noise="area" in form)
         step = pm.Exponential("walk_sigma", RATE) / np.sqrt(walk_scaling)

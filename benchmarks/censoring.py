@@ -49,7 +49,7 @@ def study(replicates: int) -> pd.DataFrame:
     """A row for each replicate and way."""
     graph = bm.Graph.from_polygons(bm.datasets.nc_sids(), id="fips")
     adjacency = graph.adjacency.toarray()
-    intrinsic = np.linalg.pinv(np.diag(adjacency.sum(axis=1)) - adjacency)
+    intrinsic = np.linalg.pinv(np.diag(adjacency.sum(axis=1)) - adjacency, rtol=1e-10)
     intrinsic /= np.exp(np.log(np.diag(intrinsic)).mean())
     root = 0.4 * np.linalg.cholesky(0.7 * intrinsic + 0.3 * np.eye(len(adjacency)))
     with warnings.catch_warnings(action="ignore", category=bm.DataWarning):
