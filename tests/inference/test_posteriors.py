@@ -77,3 +77,18 @@ def test_the_laplace_fit_is_near_the_exact_one(family):
 def test_a_quantile_model_has_no_laplace_fit():
     with pytest.raises(bm.InputError, match="method='block'"):
         examples.model("icar(id)", quantile=0.5).fit("laplace")
+
+
+@pytest.mark.parametrize("counts", ["mostly zeros", "no variation"])
+def test_hard_versions_of_new_york_converge_by_default(validation, counts):
+    data, rng = bm.read(validation / "nyc.csv"), np.random.default_rng(0)
+    data["cases"] = (
+        rng.binomial(data["events"], 0.05)
+        if counts == "mostly zeros"
+        else rng.poisson(0.002 * data["exposure"])
+    )
+    fit = bm.Model(
+        "cases ~ bym2(id)", data, bm.Graph.read(validation / "nyc.gal"), population="exposure"
+    ).fit(seed=1)
+    assert fit.diagnose().converged
+    assert (fit.summary().loc["bym2_id_sigma", "median"] < 0.05) == (counts == "no variation")

@@ -1,5 +1,8 @@
 """What users bring to a model, each with its small input."""
 
+import os
+import subprocess
+import sys
 from itertools import pairwise
 
 import numpy as np
@@ -205,3 +208,38 @@ def test_the_named_builder_writes_the_formula():
     model = bm.models.bym(data, covariates="outdoor work", effect="bym", expected="expected")
     assert model.formula == "observed ~ `outdoor work` + bym(id)"
     assert model.graph.n_links == 238
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")
+def test_input_past_a_models_limits_is_refused_under_a_memory_cap():
+    script = """
+import resource
+resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
+import numpy as np, pandas as pd, bayesmap as bm
+rows = np.arange(200_000)
+data = pd.DataFrame({"y": 1, "e": 1.0, "x": rows, "g": rows % 900, "range": "1-2000"})
+for formula, options in [
+    ("y ~ " + "x + " * 10**6 + "x", {}),
+    ("y ~ " + "(" * 2000 + "x" + ")" * 2000, {}),
+    ("y ~ C(x)", {}),
+    ("y ~ C(g)", {}),
+    ("range ~ 1", {}),
+    ("y ~ iid(x)", {"draws": 10**5}),
+    ("y ~ 1", {"chains": 10**6}),
+]:
+    try:
+        bm.Model(formula, data, expected="e").fit(**options)
+    except bm.InputError as error:
+        print(str(error).rpartition("limits.")[2].rstrip("."))
+"""
+    one_thread = os.environ | {"OMP_NUM_THREADS": "1"}  # Each thread's buffers count towards the cap.
+    found = subprocess.check_output([sys.executable, "-c", script], text=True, env=one_thread).split()
+    assert found == [
+        "FORMULA_LENGTH",
+        "FORMULA_NESTING",
+        "COEFFICIENTS",
+        "DESIGN_CELLS",
+        "SUPPRESSED_RANGE",
+        "DRAW_BYTES",
+        "CHAINS",
+    ]
