@@ -128,9 +128,6 @@ NUTS_CASES = [
     Case("icar(id) + rw1(t) + icar(id):rw1(t)", "negative_binomial", size=0.2, periods=4),
     Case("leroux(id) + rw2(t, slope=0.2)", "zero_inflated_poisson", size=3, periods=4, quantile=0.5),
     Case("x + bym(id) + ar1(t) + seasonal(t, period=3)", "binomial", size=4, periods=4),
-    Case(
-        "car(id) + iid(id) + te(east, x, k=4, slope=0.2) + tps(east, north, k=6, slope=0.2)",
-        "bernoulli",
-        people=2,
-    ),
+    Case("car(id) + te(east, north, k=4, slope=0.2)", "bernoulli", people=2),
+    Case("iid(id) + tps(east, north, k=6, slope=0.2)", size=3),
 ]
