@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesmap.inference.system import Design
-from bayesmap.linalg.compiled import address, inlined, internal
+from bayesmap.linalg.compiled import LANES, address, inlined, internal
 
 
 @inlined
@@ -84,18 +84,32 @@ def _add_dense_products(design: Design, weights: np.ndarray, factor: np.ndarray)
 
 
 @internal
+def _add_mixed_products(design: Design, weights: np.ndarray, factor: np.ndarray) -> None:
+    """The part of ``A' W A`` between the dense columns and the others."""
+    values, place, dense = address(factor), address(design.cross_place), address(design.dense)
+    width, n_rows = design.dense.shape
+    for slot in range(len(design.entry)):
+        entries, columns = design.entry[slot], design.column[slot]
+        if width < LANES:
+            for one in range(width):
+                full = design.dense[one]
+                for row in range(n_rows):
+                    values[place[columns[row] * width + one]] += weights[row] * full[row] * entries[row]
+            continue
+        for row in range(n_rows):  # A row's many products lie together in the factor.
+            weight, start = weights[row] * entries[row], columns[row] * width
+            for one in range(width):
+                values[place[start + one]] += weight * dense[one * n_rows + row]
+
+
+@internal
 def add_cross_products(design: Design, weights: np.ndarray, factor: np.ndarray) -> None:
     """Add ``A' W A`` to the matrix that is to be factorised."""
     values, pair = address(factor), 0
     _add_dense_products(design, weights, factor)
     for at in range(len(design.modes.place)):
         values[design.modes.place[at]] += design.modes.entry[at] * weights[design.modes.row[at]]
-    for one in range(len(design.dense)):
-        full, place = design.dense[one], address(design.cross_place[one])
-        for slot in range(len(design.entry)):
-            entries, columns = design.entry[slot], design.column[slot]
-            for row in range(len(weights)):
-                values[place[columns[row]]] += weights[row] * full[row] * entries[row]
+    _add_mixed_products(design, weights, factor)
     for one in range(len(design.entry)):
         for other in range(one, len(design.entry)):
             left, right, where = design.entry[one], design.entry[other], design.pair_place[pair]

@@ -32,7 +32,7 @@ class Design(NamedTuple):
     entry: np.ndarray  #: the other entries, as (slot, row), padded with zeros
     column: np.ndarray
     dense_place: np.ndarray  #: by two dense columns
-    cross_place: np.ndarray  #: by a dense column and any column
+    cross_place: np.ndarray  #: by any column and a dense column
     pair_place: np.ndarray  #: by pair of slots and row
     modes: Modes
 
@@ -184,8 +184,8 @@ def _design(
         filled = counts > other
         pair_place[number, filled] = place(column[one, filled], column[other, filled])
     dense_column, used = column_of[dense_variables], column_of[np.unique(scattered.indices)]
-    cross_place = np.zeros((len(dense_column), pattern.size), np.int32)
-    cross_place[:, used] = place(dense_column[:, None], used)
+    cross_place = np.zeros((pattern.size, len(dense_column)), np.int32)
+    cross_place[used] = place(used[:, None], dense_column)
     dense_place = place(dense_column[:, None], dense_column)
     return Design(
         offset,

@@ -21,14 +21,17 @@ from bayesmap.linalg.compiled import (
     splat,
     store,
 )
+from bayesmap.linalg.panel import add_multiple, inner_product, update_square
 from bayesmap.linalg.pattern import Pattern
 
 
 @inlined
-def _four_products(values: Any, origin: Any, first: int, last: int, row: int, height: int, out: Any) -> int:
-    """``out[t * stride + i] = Σ L[row + t, c] L[i, c]`` over columns first <= c < last, for t < 4 and i >= row."""
+def _four_products(
+    values: Any, origin: Any, first: int, last: int, row: int, top: int, height: int, out: Any
+) -> int:
+    """``out[t * stride + i] = Σ L[row + t, c] L[i, c]`` over columns first <= c < last, for t < 4 and i >= top."""
     stride = height + LANES
-    for i in range(row, height, LANES):
+    for i in range(top, height, LANES):
         sum0 = sum1 = sum2 = sum3 = splat(0.0)
         for column in range(first, last):
             start = origin[column]
@@ -44,6 +47,34 @@ def _four_products(values: Any, origin: Any, first: int, last: int, row: int, he
     return stride
 
 
+@internal
+def _update_beside_square(pattern: Pattern, factor: np.ndarray, scratch: np.ndarray, node: int) -> None:
+    """The updates of later columns by a supernode with the panel's rows, except those of `update_square`."""
+    values, products, origin = address(factor), address(scratch), address(pattern.origin)
+    rows, plan, target = address(pattern.rows), address(pattern.plan), address(pattern.target)
+    first, last, begin = pattern.first_column[node], pattern.first_column[node + 1], pattern.row_start[node]
+    top, height = pattern.panel_row[node], pattern.row_start[node + 1] - begin
+    end = top + pattern.size - pattern.panel
+    for group in range(last - first, top, 4):
+        stride = _four_products(values, origin, first, last, group, group, height, products)
+        for j in range(group, min(group + 4, top)):
+            updated, route, source = origin[rows[begin + j]], plan[begin + j], (j - group) * stride
+            for i in range(j, top):
+                values[updated + target[route + i]] -= products[source + i]
+            add_multiple(values, updated + target[route + top], products, source + top, -1.0, end - top)
+            for i in range(end, height):
+                values[updated + target[route + i]] -= products[source + i]
+    for group in range(end, height, 4):  # The constraints' rows.
+        stride = _four_products(values, origin, first, last, group, top, height, products)
+        for j in range(group, min(group + 4, height)):
+            updated, route, source = origin[rows[begin + j]], plan[begin + j], (j - group) * stride
+            in_panel = target[plan[begin + top] + j]
+            for i in range(top, end):
+                values[origin[pattern.panel + i - top] + in_panel] -= products[source + i]
+            for i in range(j, height):
+                values[updated + target[route + i]] -= products[source + i]
+
+
 @kernel
 def factorise(pattern: Pattern, factor: np.ndarray, scratch: np.ndarray) -> float:
     """Overwrite a matrix with its factor. Return ``log|L| + ½ log|V'V|``, or NaN if it is not positive definite."""
@@ -57,13 +88,15 @@ def factorise(pattern: Pattern, factor: np.ndarray, scratch: np.ndarray) -> floa
         if node == pattern.n_variable_nodes:  # What is left is -V'V.
             for place in range(origin[first], len(factor)):
                 values[place] = -values[place]
+        elif first == pattern.panel:
+            update_square(pattern, factor, scratch)
 
         stride = 0
         for j in range(width):
             own, group = origin[first + j], j & ~3
             if group:
                 if j == group:
-                    stride = _four_products(values, origin, first, first + j, j, height, products)
+                    stride = _four_products(values, origin, first, first + j, j, j, height, products)
                 for i in range(j, height):
                     values[own + i] -= products[(j - group) * stride + i]
             for earlier in range(first + group, first + j):
@@ -82,6 +115,9 @@ def factorise(pattern: Pattern, factor: np.ndarray, scratch: np.ndarray) -> floa
             for i in range(j + 1, height):
                 values[own + i] *= reciprocal
 
+        if pattern.panel_row[node]:
+            _update_beside_square(pattern, factor, scratch, node)
+            continue
         if width == 1:
             own = origin[first]
             for j in range(1, height):
@@ -90,7 +126,7 @@ def factorise(pattern: Pattern, factor: np.ndarray, scratch: np.ndarray) -> floa
                     values[updated + target[route + i]] -= multiplier * values[own + i]
             continue
         for group in range(width, height, 4):
-            stride = _four_products(values, origin, first, first + width, group, height, products)
+            stride = _four_products(values, origin, first, first + width, group, group, height, products)
             for j in range(group, min(group + 4, height)):
                 updated, route, source = origin[rows[begin + j]], plan[begin + j], (j - group) * stride
                 for i in range(j, height):
@@ -108,6 +144,7 @@ def _forward(
         address(pattern.row_start),
         address(pattern.rows),
     )
+    panel_width = pattern.size - pattern.panel
     for node in range(nodes[0], nodes[1]):
         first, begin = first_column[node], row_start[node]
         width, height = first_column[node + 1] - first, row_start[node + 1] - begin
@@ -115,7 +152,12 @@ def _forward(
             own = origin[first]
             solved = x[first] * values[own]
             x[first] = solved
-            for i in range(1, height):
+            top = pattern.panel_row[node]
+            if top:
+                add_multiple(x, pattern.panel, values, own + top, -solved, panel_width)
+                for i in range(1, top):
+                    x[rows[begin + i]] -= solved * values[own + i]
+            for i in range(top + panel_width if top else 1, height):
                 x[rows[begin + i]] -= solved * values[own + i]
             continue
         for j in range(width):
@@ -143,12 +185,17 @@ def _backward(
         address(pattern.row_start),
         address(pattern.rows),
     )
+    panel_width = pattern.size - pattern.panel
     for node in range(nodes[1] - 1, nodes[0] - 1, -1):
         first, begin = first_column[node], row_start[node]
         width, height = first_column[node + 1] - first, row_start[node + 1] - begin
         if width == 1:
-            own, rest = origin[first], x[first]
-            for i in range(1, height):
+            own, rest, top = origin[first], x[first], pattern.panel_row[node]
+            if top:
+                rest -= inner_product(values, own + top, x, pattern.panel, panel_width)
+                for i in range(1, top):
+                    rest -= values[own + i] * x[rows[begin + i]]
+            for i in range(top + panel_width if top else 1, height):
                 rest -= values[own + i] * x[rows[begin + i]]
             x[first] = rest * values[own]
             continue

@@ -32,6 +32,10 @@ class Pattern(NamedTuple):
     border_place: np.ndarray
     border_column: np.ndarray
     border_row: np.ndarray
+    #: The first column of the panel, one supernode that ends the variables. It is `size` if there is none.
+    panel: int
+    panel_row: np.ndarray  #: which of each supernode's rows is the panel's first, or 0 unless it has them all
+    panel_starts: np.ndarray  #: the place of that row in each column of those supernodes
 
 
 def analyse(matrix: sparse.sparray, constraints: sparse.sparray | None = None) -> Pattern:
@@ -39,18 +43,22 @@ def analyse(matrix: sparse.sparray, constraints: sparse.sparray | None = None) -
     size = matrix.shape[0]
     links = _ones(matrix) + sparse.eye_array(size, format="csr")
     border = sparse.csr_array((0, size)) if constraints is None else _ones(constraints)
-    order = _minimum_degree_order(links)
+    order, panel = _order_and_panel(links)
 
     parent, counts = _tree_and_counts(*_lower_rows(links, border, order))
     # Lone leaves, such as independent area effects, go first: their short, equal loops are well predicted.
     lone = np.bincount(parent[parent >= 0], minlength=len(parent)) == 0
     lone[:-1] &= ~_continues(parent, counts)
+    lone[panel:] = False
     order = order[np.argsort(~lone[:size], kind="stable")]
 
     indptr, indices = _lower_rows(links, border, order)
     parent, counts = _tree_and_counts(indptr, indices)
     starts = np.r_[True, ~_continues(parent, counts), True]
     starts[size] = True
+    if starts[panel + 1 : size].any():  # The hubs' rows differ after all.
+        panel = size
+    starts[panel] = True
     first_column = np.flatnonzero(starts)
     node = np.cumsum(starts[:-1]) - 1
     heights = counts[first_column[:-1]]
@@ -65,10 +73,12 @@ def analyse(matrix: sparse.sparray, constraints: sparse.sparray | None = None) -
     entries = np.repeat(entries, widths)
     columns = first_column[node_of_row[entries]] + np.arange(len(entries))
     columns -= np.repeat(np.cumsum(widths) - widths, widths)
+    panel_row = _panel_rows(rows, row_start, first_column, panel, size)
+    full = np.flatnonzero(panel_row[node])
     return Pattern(
         size=size,
         n_values=int(counts.sum()) + 2 * LANES,
-        n_scratch=4 * (int(heights.max()) + 2 * LANES),
+        n_scratch=max(4 * (int(heights.max()) + 2 * LANES), (size - panel + 2 * LANES) ** 2),
         order=order,
         origin=origin,
         first_column=first_column,
@@ -80,6 +90,9 @@ def analyse(matrix: sparse.sparray, constraints: sparse.sparray | None = None) -
         border_place=origin[columns] + entries - row_start[node_of_row[entries]],
         border_column=columns.astype(np.int32),
         border_row=rows[entries],
+        panel=panel,
+        panel_row=panel_row,
+        panel_starts=origin[full] + panel_row[node[full]],
     )
 
 
@@ -116,6 +129,28 @@ def places(pattern: Pattern, rows: np.ndarray, columns: np.ndarray) -> np.ndarra
 def _ones(matrix: sparse.sparray) -> sparse.csr_array:
     matrix = sparse.csr_array(matrix)
     return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def _order_and_panel(links: sparse.csr_array) -> tuple[np.ndarray, int]:
+    """Hubs go last, since many of them mislead the minimum degree order. The greatest of them are the panel."""
+    size, degrees = links.shape[0], np.diff(links.indptr)
+    is_hub = degrees > max(10 * np.sqrt(size), 1.2 * np.quantile(degrees, 0.1))
+    if is_hub.sum() < LANES:
+        return _minimum_degree_order(links), size
+    rest, hubs = np.flatnonzero(~is_hub), np.flatnonzero(is_hub)
+    order = rest[_minimum_degree_order(links[rest][:, rest])]
+    width = int((degrees[hubs] >= degrees.max() / 2).sum())
+    return np.r_[order, hubs[np.argsort(degrees[hubs], kind="stable")]], size - width * (width >= LANES)
+
+
+def _panel_rows(
+    rows: np.ndarray, row_start: np.ndarray, first_column: np.ndarray, panel: int, size: int
+) -> np.ndarray:
+    before, within = (
+        np.add.reduceat(which, row_start[:-1], dtype=np.int64)
+        for which in (rows < panel, (rows >= panel) & (rows < size))
+    )
+    return np.where((first_column[:-1] < panel) & (within == size - panel) & (within > 0), before, 0)
 
 
 def _minimum_degree_order(links: sparse.csr_array) -> np.ndarray:
