@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
 
+from bayesmap.arguments import whole_number
 from bayesmap.errors import InputError, quoted
 from bayesmap.progress import Progress
 from bayesmap.threads import n_threads, one_thread
@@ -103,8 +103,7 @@ def replicate(
     client
         A ``dask.distributed.Client`` or a scheduler's address. By default, this machine's cores.
     """
-    if not all(isinstance(value, Integral) and value >= 0 for value in (times, seed)):
-        raise InputError("times= and seed= are whole numbers, such as replicate(study, 200, seed=1).")
+    times, seed = whole_number(times, "times=", 0), whole_number(seed, "seed=", 0)
     results = {}
     with Progress(progress) as bar:
         bar.stage("Replicates", times)

@@ -4,18 +4,19 @@ import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
-from bayesmap.cli.options import _flag
+from bayesmap.arguments import METHODS
+from bayesmap.cli.options import flag
 from bayesmap.errors import InputError, quoted, suggestion
 
 if TYPE_CHECKING:
     from bayesmap.models.model import Model
 
-Theta = Annotated[float | None, _flag("--theta", "SHAPE", "Hold a frequentist method's shape fixed.")]
-Huber = Annotated[float | None, _flag("--huber", "C", "Where a robust method clips; by default 1.345.")]
-Leverage = Annotated[str | None, _flag("--leverage", "NAME", "hat or mad: less weight to odd covariates.")]
-Spatial = Annotated[str | None, _flag("--spatial", "NAME", "Average mquantile_map: neighbours or distance.")]
-Bandwidth = Annotated[float | None, _flag("--bandwidth", "KM", "For --spatial distance.")]
-Bootstrap = Annotated[int | None, _flag("--bootstrap", "N", "Replicates for mquantile_map; by default 200.")]
+Theta = Annotated[float | None, flag("--theta", "SHAPE", "Hold a frequentist method's shape fixed.")]
+Huber = Annotated[float | None, flag("--huber", "C", "Where a robust method clips; by default 1.345.")]
+Leverage = Annotated[str | None, flag("--leverage", "NAME", "hat or mad: less weight to odd covariates.")]
+Spatial = Annotated[str | None, flag("--spatial", "NAME", "Average mquantile_map: neighbours or distance.")]
+Bandwidth = Annotated[float | None, flag("--bandwidth", "KM", "For --spatial distance.")]
+Bootstrap = Annotated[int | None, flag("--bootstrap", "N", "Replicates for mquantile_map; by default 200.")]
 
 _ROBUST = ("theta", "huber", "leverage")
 #: For each method, its function in `bayesmap.frequentist`, that function's presets, and the flags it takes.
@@ -32,12 +33,11 @@ ESTIMATORS: dict[str, tuple[str, dict[str, Any], tuple[str, ...]]] = {
     "mquantile_map": (
         "mquantile_map",
         {"bootstrap": 200},
-        (*_ROBUST, "spatial", "bandwidth", "bootstrap", "seed"),
+        (*_ROBUST, "spatial", "bandwidth", "bootstrap", "seed", "scheduler"),
     ),
 }
-_BAYESIAN = ("auto", "block", "nuts", "laplace")
-_SAMPLING = ("quantile", "family", "draws", "chains", "seed")
-_ARGUMENTS = {"huber": "c", "quantile": "q"}
+_SAMPLING = ("quantile", "family", "draws", "chains", "seed", "regions", "scheduler", "checkpoint")
+_ARGUMENTS = {"huber": "c", "quantile": "q", "scheduler": "client"}
 _IN_MESSAGES = re.compile(r"(?<![\w'])(c|q|theta|leverage|spatial|bandwidth|bootstrap)=(?=([\w']?))")
 
 
@@ -49,9 +49,9 @@ def in_flags(message: str) -> str:
 
 def estimator_for(method: str, flags: dict[str, Any], quiet: bool) -> Callable[["Model"], Any] | None:
     """What fits a frequentist method; None for a Bayesian one. A flag that it would ignore is refused."""
-    if method not in (*ESTIMATORS, *_BAYESIAN):
+    if method not in (*ESTIMATORS, *METHODS):
         raise InputError(
-            f"There is no method {quoted(method)}. {suggestion(method, [*_BAYESIAN, *ESTIMATORS])}"
+            f"There is no method {quoted(method)}. {suggestion(method, [*METHODS, *ESTIMATORS])}"
         )
     function, presets, taken = ESTIMATORS.get(method, ("", {}, _SAMPLING))
     given = {name: value for name, value in flags.items() if value is not None}

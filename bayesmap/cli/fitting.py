@@ -100,14 +100,11 @@ def fit(
         "huber": huber,
     }
     flags |= {"leverage": leverage, "spatial": spatial, "bandwidth": bandwidth, "bootstrap": bootstrap}
+    flags |= {"regions": regions, "scheduler": scheduler, "checkpoint": checkpoint}
     changed = {"family": None if family == "poisson" else family, "chains": None if chains == 4 else chains}
     estimator = estimators.estimator_for(method, {**flags, **changed}, quiet)
     check_options("auto" if estimator else method, draws, chains, seed)
     check_threshold(threshold)
-    if estimator and (regions or scheduler or checkpoint):
-        raise InputError(
-            f"--regions, --scheduler and --checkpoint are for sampling, not for {method}. Leave them out."
-        )
     parts = int(regions) if regions and regions.isascii() and regions.isdigit() else regions
     parsed = parse(formula)
     if not (family_named(family).logit or expected or population or parsed.offset):

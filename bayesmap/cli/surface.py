@@ -7,7 +7,7 @@ import typer
 
 from bayesmap.cli import options
 from bayesmap.cli.messages import complain, own_warnings_held
-from bayesmap.cli.options import _flag
+from bayesmap.cli.options import flag
 from bayesmap.errors import InputError, quoted, suggestion
 
 _KERNELS = ("nadaraya_watson", "local_linear", "gam_nadaraya_watson", "gam_local_linear", "plugin")
@@ -24,48 +24,48 @@ _TAKES = {
 def surface(
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A row for each case and each control.")],
     out: options.Out,
-    case: Annotated[str, _flag("--case", "COL", "Who is a case: 1 and 0, or words.")] = "case",
+    case: Annotated[str, flag("--case", "COL", "Who is a case: 1 and 0, or words.")] = "case",
     x: Annotated[
-        str | None, _flag("--x", "COL", "The easting or longitude, unless DATA is a map of points.")
+        str | None, flag("--x", "COL", "The easting or longitude, unless DATA is a map of points.")
     ] = None,
-    y: Annotated[str | None, _flag("--y", "COL", "The northing or latitude.")] = None,
+    y: Annotated[str | None, flag("--y", "COL", "The northing or latitude.")] = None,
     window: Annotated[
-        Path | None, _flag("--window", "FILE", "The study region: polygons, or its corners.")
+        Path | None, flag("--window", "FILE", "The study region: polygons, or its corners.")
     ] = None,
-    method: Annotated[str, _flag("--method", "NAME", f"{', '.join(_TAKES)}.")] = "nadaraya_watson",
-    case_value: Annotated[str | None, _flag("--case-value", "TEXT", "The label of a case.")] = None,
+    method: Annotated[str, flag("--method", "NAME", f"{', '.join(_TAKES)}.")] = "nadaraya_watson",
+    case_value: Annotated[str | None, flag("--case-value", "TEXT", "The label of a case.")] = None,
     project: Annotated[
         bool | None,
-        _flag("--project/--no-project", None, "Whether x and y are degrees; by default their names say."),
+        flag("--project/--no-project", None, "Whether x and y are degrees; by default their names say."),
     ] = None,
-    covariates: Annotated[list[str] | None, _flag("--covariates", "COL,COL", "Adjust for these.")] = None,
+    covariates: Annotated[list[str] | None, flag("--covariates", "COL,COL", "Adjust for these.")] = None,
     bandwidth: Annotated[
         str | None,
-        _flag("--bandwidth", "H", "A distance, likelihood, least_squares or weighted_least_squares."),
+        flag("--bandwidth", "H", "A distance, likelihood, least_squares or weighted_least_squares."),
     ] = None,
     simulations: Annotated[
-        int | None, _flag("--simulations", "N", "For a kernel's contours and test.")
+        int | None, flag("--simulations", "N", "For a kernel's contours and test.")
     ] = None,
-    source: Annotated[str | None, _flag("--source", "X,Y", "A suspected source, for case_control.")] = None,
+    source: Annotated[str | None, flag("--source", "X,Y", "A suspected source, for case_control.")] = None,
     reach: Annotated[
-        float | None, _flag("--reach", "DISTANCE", "How far the source's effect extends.")
+        float | None, flag("--reach", "DISTANCE", "How far the source's effect extends.")
     ] = None,
-    max_cells: Annotated[int | None, _flag("--max-cells", "N", "The most cells of a partition.")] = None,
-    cells: Annotated[int | None, _flag("--cells", "N", "The cells of a soft partition.")] = None,
-    thin: Annotated[int | None, _flag("--thin", "N", "A partition's steps between draws.")] = None,
+    max_cells: Annotated[int | None, flag("--max-cells", "N", "The most cells of a partition.")] = None,
+    cells: Annotated[int | None, flag("--cells", "N", "The cells of a soft partition.")] = None,
+    thin: Annotated[int | None, flag("--thin", "N", "A partition's steps between draws.")] = None,
     draws: options.Draws = None,
-    chains: Annotated[int | None, _flag("--chains", "N", "Independent chains; by default 4.")] = None,
+    chains: Annotated[int | None, flag("--chains", "N", "Independent chains; by default 4.")] = None,
     seed: options.Seed = None,
     threshold: options.Threshold = 1.0,
-    size: Annotated[int, _flag("--size", "N", "Cells along the longer side of the grid.")] = 100,
-    show_points: Annotated[bool, _flag("--show-points", None, "Mark every address in the report.")] = False,
+    size: Annotated[int, flag("--size", "N", "Cells along the longer side of the grid.")] = 100,
+    show_points: Annotated[bool, flag("--show-points", None, "Mark every address in the report.")] = False,
     title: options.Title = None,
     quiet: options.Quiet = False,
     encoding: options.Encoding = None,
     separator: options.Separator = None,
     decimal: options.Decimal = None,
     sheet: options.Sheet = None,
-    layer: Annotated[str | None, _flag("--layer", "NAME", "DATA's layer.")] = None,
+    layer: Annotated[str | None, flag("--layer", "NAME", "DATA's layer.")] = None,
 ) -> None:
     """Estimate a risk surface from the addresses of cases and controls.
 

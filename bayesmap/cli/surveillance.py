@@ -7,7 +7,7 @@ import typer
 
 from bayesmap.cli import options
 from bayesmap.cli.messages import complain, own_warnings_held
-from bayesmap.cli.options import _flag
+from bayesmap.cli.options import flag
 from bayesmap.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,30 +15,30 @@ if TYPE_CHECKING:
 
 NOT_CONVERGED, ALARM = 3, 4
 
-Area = Annotated[str, _flag("--area", "COL", "The area ids.")]
-Time = Annotated[str, _flag("--time", "COL", "The periods, or the dates of a list of cases.")]
-Cases = Annotated[str | None, _flag("--cases", "COL", "The counts. Without it, each row is one case.")]
+Area = Annotated[str, flag("--area", "COL", "The area ids.")]
+Time = Annotated[str, flag("--time", "COL", "The periods, or the dates of a list of cases.")]
+Cases = Annotated[str | None, flag("--cases", "COL", "The counts. Without it, each row is one case.")]
 Period = Annotated[
-    str | None, _flag("--period", "UNIT", "Group a list of cases by week (the default), month or day.")
+    str | None, flag("--period", "UNIT", "Group a list of cases by week (the default), month or day.")
 ]
-Absent = Annotated[str | None, _flag("--absent", "WHAT", "The count where there is no row: zero or missing.")]
+Absent = Annotated[str | None, flag("--absent", "WHAT", "The count where there is no row: zero or missing.")]
 Baseline = Annotated[
-    str | None, _flag("--baseline", "FROM:TO", "The baseline; by default all but the last 4 periods.")
+    str | None, flag("--baseline", "FROM:TO", "The baseline; by default all but the last 4 periods.")
 ]
 Years = Annotated[
-    int | None, _flag("--years", "N", "Take the baseline from the same season of N earlier years.")
+    int | None, flag("--years", "N", "Take the baseline from the same season of N earlier years.")
 ]
 Threshold = Annotated[
-    float | None, _flag("--threshold", "RATIO", "The ratio that is worth an alarm; by default 1.5.")
+    float | None, flag("--threshold", "RATIO", "The ratio that is worth an alarm; by default 1.5.")
 ]
-Fdr = Annotated[float, _flag("--fdr", "SHARE", "The most that the expected share of false alarms may be.")]
-Quantile = Annotated[float, _flag("--quantile", "Q", "The quantile of risk that the model describes.")]
-AsOf = Annotated[str | None, _flag("--as-of", "PERIOD", "Use no data after this period.")]
-Window = Annotated[int | None, _flag("--window", "N", "Fit only the latest N periods; by default all.")]
-Ahead = Annotated[int, _flag("--ahead", "N", "The periods to forecast.")]
-HideBelow = Annotated[int | None, _flag("--hide-below", "N", "For publication: hide counts from 1 to N - 1.")]
-Json = Annotated[bool, _flag("--json", None, "Print summary.json in place of the summary in words.")]
-AlarmStatus = Annotated[bool, _flag("--alarm-status", None, "Exit with 4 if the latest period has an alarm.")]
+Fdr = Annotated[float, flag("--fdr", "SHARE", "The most that the expected share of false alarms may be.")]
+Quantile = Annotated[float, flag("--quantile", "Q", "The quantile of risk that the model describes.")]
+AsOf = Annotated[str | None, flag("--as-of", "PERIOD", "Use no data after this period.")]
+Window = Annotated[int | None, flag("--window", "N", "Fit only the latest N periods; by default all.")]
+Ahead = Annotated[int, flag("--ahead", "N", "The periods to forecast.")]
+HideBelow = Annotated[int | None, flag("--hide-below", "N", "For publication: hide counts from 1 to N - 1.")]
+Json = Annotated[bool, flag("--json", None, "Print summary.json in place of the summary in words.")]
+AlarmStatus = Annotated[bool, flag("--alarm-status", None, "Exit with 4 if the latest period has an alarm.")]
 
 
 def surveil(

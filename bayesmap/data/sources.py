@@ -30,7 +30,7 @@ _SIGNATURES = {
 }
 _FORMAT_OF_SUFFIX = {".xlsx": "xlsx", ".parquet": "Parquet", ".gpkg": "GeoPackage", ".shp": "shapefile"}
 _OTHER_PROGRAMS = {".xls", ".xlsb", ".ods", ".numbers", ".dta", ".sav", ".sas7bdat", ".rds", ".rda", ".rdata"}
-# zipfile raises RuntimeError for a password, and NotImplementedError, one of its kind, for a rare method.
+# zipfile raises a RuntimeError for a password, and for a rare method of compression.
 _DAMAGE = (
     zipfile.BadZipFile,
     gzip.BadGzipFile,

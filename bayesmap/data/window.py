@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral
 
 import numpy as np
 import shapely
 
 from bayesmap import limits
+from bayesmap.arguments import is_whole
 from bayesmap.errors import InputError, quoted
 
 # The default window is made of squares, of which about this many span the points.
@@ -108,7 +108,7 @@ class Window:
 
 
 def check_size(size: int) -> None:
-    if isinstance(size, bool) or not isinstance(size, Integral) or size < 2:
+    if not is_whole(size) or size < 2:
         raise InputError(
             f"size= (--size) is the number of cells across the grid, such as 100, not {quoted(size)}."
         )

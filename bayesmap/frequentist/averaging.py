@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from bayesmap import limits
+from bayesmap.arguments import positive_number
 from bayesmap.data.columns import Rows, find_column
 from bayesmap.data.coordinates import plane_for
 from bayesmap.errors import InputError, quoted
@@ -37,7 +38,7 @@ def by_distance(model: Model, points: np.ndarray, bandwidth: Any) -> tuple[spars
         if len(places := np.unique(points, axis=0)) < 2:
             raise InputError("Every row is at the same place, so there are no distances. Check coords=.")
         bandwidth = np.median(KDTree(places).query(places, 2)[0][:, 1])
-    width, tree = inputs.positive("bandwidth", bandwidth, 25, most=1e100), KDTree(points)
+    width, tree = positive_number(bandwidth, "bandwidth=", 25, most=1e100), KDTree(points)
     n_pairs = int(tree.count_neighbors(tree, _REACH * width))
     limits.check("LINKS", n_pairs, "The number of pairs in reach", "Choose a smaller bandwidth")
     pairs = tree.sparse_distance_matrix(tree, _REACH * width, output_type="ndarray")

@@ -1,5 +1,6 @@
 """The semiparametric bootstrap of an M-quantile map's errors."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bayesmap.cluster import connected
 from bayesmap.frequentist.placing import Placed, Plan
 from bayesmap.frequentist.solver import Equations, Solution
 from bayesmap.progress import Progress
@@ -79,10 +81,11 @@ def mean_squared_errors(
                 lambda batch: counted(partial(replicate, world, seed, batch), batch), batches
             )
     else:
-        futures = [client.submit(replicate, world, seed, batch) for batch in batches]
-        results = [
-            counted(partial(client.gather, future), batch)
-            for future, batch in zip(futures, batches, strict=True)
-        ]
+        with connected(client) if isinstance(client, str) else nullcontext(client) as live:
+            futures = [live.submit(replicate, world, seed, batch) for batch in batches]
+            results = [
+                counted(partial(live.gather, future), batch)
+                for future, batch in zip(futures, batches, strict=True)
+            ]
     converged = sum(number for _, number in results)
     return np.sum([squares for squares, _ in results], axis=0) / (converged or np.nan), converged

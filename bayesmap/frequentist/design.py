@@ -10,9 +10,10 @@ import pandas as pd
 from scipy.special import chdtri
 
 from bayesmap import limits
+from bayesmap.arguments import positive_number
 from bayesmap.errors import InputError, counted, listing, quoted
 from bayesmap.frequentist.estimate import Parameter
-from bayesmap.frequentist.inputs import choice, positive
+from bayesmap.frequentist.inputs import choice
 from bayesmap.frequentist.solver import Equations
 from bayesmap.models.model import Model
 from bayesmap.terms.coefficients import INTERCEPT
@@ -122,7 +123,7 @@ class Design:
         values = list(smoothing) if many else [smoothing] * len(self.penalties)
         if len(values) != len(self.penalties):
             raise InputError(f"smoothing= takes one number, or one for each of {listing(self.penalties)}.")
-        return np.array([positive("smoothing", value, 10, most=1e100) for value in values])
+        return np.array([positive_number(value, "smoothing=", 10, most=1e100) for value in values])
 
     def log_risks(self, coefficients: np.ndarray) -> np.ndarray:
         return np.clip(self.level + self.matrix @ coefficients, -200, 200)

@@ -1,12 +1,12 @@
 """From an estimator's arguments to a checked `Model`, refusing by name what the estimator cannot take."""
 
 from collections.abc import Collection
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesmap.arguments import positive_number
 from bayesmap.errors import InputError, listing, quoted, suggestion
 from bayesmap.graph import Graph
 from bayesmap.models.model import Model
@@ -97,19 +97,6 @@ def row_adjacency(model: Model, purpose: str) -> Any:
     return model.graph.adjacency[order][:, order].astype(float)
 
 
-def positive(name: str, value: Any, example: float, most: float = np.inf) -> float:
-    """An option's value, which lies above 0 and not above `most`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) <= most:
-        raise InputError(f"{name}= must be a number above 0, such as {example:g}, not {quoted(value)}.")
-    return float(value)
-
-
-def whole(name: str, value: Any, least: int = 0) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-        raise InputError(f"{name}= must be a whole number of at least {least}, not {quoted(value)}.")
-    return int(value)
-
-
 def choice(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name}= cannot be {quoted(value)}. {suggestion(value, choices)}")
@@ -120,7 +107,7 @@ def dispersion(theta: Any) -> float | None:
     """``1 / theta``, or None if it is to be estimated."""
     if theta is None:
         return None
-    if (value := positive("theta", theta, 3)) < 1e-5:
+    if (value := positive_number(theta, "theta=", 3, most=np.inf)) < 1e-5:
         raise InputError(
             f"theta={value:g} leaves the counts no information. Give at least 1e-5, or leave it out."
         )

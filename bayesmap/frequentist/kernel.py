@@ -1,6 +1,5 @@
 """`kernel_risk`: the seven kernel estimators that Clark and Lawson (2002) compare."""
 
-import secrets
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmap import limits
+from bayesmap.arguments import chosen_seed, whole_number
 from bayesmap.data.points import column_names, read_points
 from bayesmap.errors import ConvergenceWarning, InputError, quoted, suggestion, warn
 from bayesmap.frequentist import kernel_bandwidth as criteria
@@ -18,7 +18,6 @@ from bayesmap.frequentist.kernel_scoring import local_scoring
 from bayesmap.frequentist.kernel_smoother import Smoother
 from bayesmap.frequentist.kernel_sums import MOST_EXACT, Sources
 from bayesmap.models.adjustment import Adjustment
-from bayesmap.models.point_model import whole_number
 from bayesmap.notes import announce_new
 
 CRITERIA = ("likelihood", "least_squares", "weighted_least_squares")
@@ -103,7 +102,7 @@ def kernel_risk(
         criterion,
         size <= MOST_EXACT if exact is None else bool(exact),
         whole_number(usual if simulations is None else simulations, "simulations= (--simulations)", 39),
-        secrets.randbelow(10**9) if seed is None else whole_number(seed, "seed= (--seed)", 0),
+        chosen_seed(seed),
     )
     limits.check("SIMULATIONS", settings.simulations, "The number of simulations", "Ask for fewer")
     if given and min(given) < 1e-9 * points.window.extent:

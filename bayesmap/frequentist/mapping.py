@@ -1,6 +1,5 @@
 """Disease maps from M-quantile coefficients: NBMQ, and with spatial averaging NBMQsp."""
 
-import secrets
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmap import limits
+from bayesmap.arguments import chosen_seed, whole_number
 from bayesmap.errors import InputError, counted, listing, quoted
 from bayesmap.frequentist import averaging, inputs
 from bayesmap.frequentist.bootstrap import World, mean_squared_errors
@@ -81,11 +81,11 @@ def mquantile_map(
     progress
         Whether to show a progress bar in a terminal or notebook.
     client
-        A ``dask.distributed.Client`` to run the replicates. By default they share this machine's cores.
+        A ``dask.distributed.Client`` or a scheduler's address for the replicates. By default, this machine's cores.
     """
     c, k, kind = huber_constant(c), inputs.dispersion(theta), _averaging(spatial, coords, bandwidth)
     replicates = _replicates(bootstrap, scheme, client)
-    seed = secrets.randbelow(10**9) if seed is None else inputs.whole("seed", seed)
+    seed = chosen_seed(seed)
     model = inputs.model_for("mquantile_map", formula, data, expected, graph, options)
     points, notes, weights, parameters = _grid(grid, model), list[str](), None, {}
     if kind == "neighbours":
@@ -126,11 +126,13 @@ def _averaging(spatial: Any, coords: Any, bandwidth: Any) -> str | None:
 
 def _replicates(bootstrap: Any, scheme: str, client: Any) -> int:
     inputs.choice("scheme", scheme, ("poisson", "paper"))
-    if 0 < (replicates := inputs.whole("bootstrap", bootstrap)) < 2:
+    if 0 < (replicates := whole_number(bootstrap, "bootstrap=", 0)) < 2:
         raise InputError("One replicate gives no error. Give bootstrap=200, or 0 for none.")
     limits.check("SIMULATIONS", replicates, "The number of replicates", "Ask for fewer")
-    if client is not None and not (hasattr(client, "submit") and hasattr(client, "gather")):
-        raise InputError(f"client= takes a dask.distributed.Client, not {quoted(client)}.")
+    if not isinstance(client, str | None) and not (hasattr(client, "submit") and hasattr(client, "gather")):
+        raise InputError(
+            f"client= is a dask.distributed Client or a scheduler's address, not {quoted(client)}."
+        )
     return replicates
 
 
@@ -141,7 +143,7 @@ def _grid(grid: Any, model: Model) -> np.ndarray:
     if isinstance(grid, Sequence | np.ndarray | pd.Series | pd.Index) and not isinstance(grid, str):
         size, given = len(grid), grid
     else:
-        size, given = inputs.whole("grid", grid, least=2), None
+        size, given = whole_number(grid, "grid=", 2), None
     limits.check("COEFFICIENTS", size, "The number of quantiles", "Choose a coarser grid")
     limits.check("DESIGN_CELLS", size * model.n_rows, "Rows times quantiles", "Choose a coarser grid")
     if given is None:

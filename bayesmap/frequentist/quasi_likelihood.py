@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import xlogy
 from threadpoolctl import threadpool_limits
 
+from bayesmap.arguments import positive_number
 from bayesmap.errors import InputError, listing, quoted, suggestion
 from bayesmap.frequentist import inputs, pql
 from bayesmap.frequentist.estimate import Account, Parameter, Verdict, announced, not_converged
@@ -84,7 +85,7 @@ def smooth_car(
         if start is None:
             run = pql.best_run(search, first)
         else:
-            smoothing = inputs.positive("start", start, 10, most=1e100)
+            smoothing = positive_number(start, "start=", 10, most=1e100)
             sigmas = {name: np.sqrt(unit / smoothing) for name, unit in _lambdas(mixed).items()}
             run = pql.iterate(search, first | sigmas)
         estimate = _estimate(search, run, scaled)

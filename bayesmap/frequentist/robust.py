@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmap.arguments import positive_number
 from bayesmap.errors import InputError, quoted
 from bayesmap.frequentist import inputs
 from bayesmap.frequentist.design import Design
@@ -108,7 +109,7 @@ def quantile(name: str, value: Any) -> float:
 
 
 def huber_constant(c: Any) -> float:
-    if (value := inputs.positive("c", c, 1.345)) < 0.1:
+    if (value := positive_number(c, "c=", 1.345, most=np.inf)) < 0.1:
         raise InputError(f"c={value:g} would clip nearly every residual. Give at least 0.1, such as 1.345.")
     return value if value < 1e8 else np.inf
 

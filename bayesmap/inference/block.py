@@ -17,6 +17,7 @@ from bayesmap.threads import n_threads
 #: Sweeps of all chains together in each window of the warm-up, after each of which everything is refitted.
 _WINDOWS = (24, 40, 80, 160, 280)
 _WALKING_WINDOWS, _EXTRA_WINDOWS, _MOST_COMPONENTS, _LEAST_INDEPENDENT = 2, 4, 4, 25
+_SETTLING_SWEEPS = 100
 
 
 class BlockSampler:
@@ -68,6 +69,7 @@ class BlockSampler:
     def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """All that `restore` needs to go on with the very same draws, as plain values and arrays."""
         arrays = {f"mixture_{name}": values for name, values in self.plan.mixture._asdict().items()}
+        arrays["order"] = self.system.pattern.order
         for number, chain in enumerate(self.chains):
             arrays |= {f"chain_{number}_{name}": values for name, values in _essentials(chain).items()}
         plan = {name: value for name, value in self.plan._asdict().items() if name != "mixture"}
@@ -86,6 +88,9 @@ class BlockSampler:
             if not self.plan.restart:
                 w.prepare(self.system, chain.work, chain.gaussians[0])
                 w.evaluate(self.system, chain.work, chain.gaussians[0], chain.points[0])
+        if not np.array_equal(arrays.get("order", ()), self.system.pattern.order):
+            # In a factor of another order, the saved z is only a good start.
+            self.draw(1, _SETTLING_SWEEPS)
 
     def _new_chain(self) -> sweep.Chain:
         system, layout = self.system, self.layout

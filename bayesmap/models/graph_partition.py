@@ -90,15 +90,30 @@ class GraphPartition(Model):
         chains: int = 4,
         seed: int | None = None,
         progress: bool = True,
-        *regional: Any,
+        regions: Any = None,
+        halo: int = 1,
+        client: Any = None,
+        checkpoint: Any = None,
+        *,
         thin: int | None = None,
-        **others: Any,
     ) -> "PartitionFit":
-        """Draw from the posterior, as `Model.fit` does. `thin` is the number of steps between kept draws."""
+        """Draw from the posterior, as `Model.fit` does. `thin` is the number of steps between kept draws.
+
+        Cells can span the map, so it is one fit on this machine, without `regions`, `client` or `checkpoint`.
+        """
         from bayesmap.results.partition_fit import fit_partition
 
         return fit_partition(
-            self, method, draws, chains, seed, progress, thin, [*others, *["regions"] * len(regional)]
+            self,
+            method,
+            draws,
+            chains,
+            seed,
+            progress,
+            thin,
+            regions=regions,
+            client=client,
+            checkpoint=checkpoint,
         )
 
     def check_priors(self, *arguments: Any, **options: Any) -> NoReturn:

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -116,15 +115,3 @@ def priors_like(defaults: Mapping[str, Prior], given: Mapping[str, Prior] | None
                 f"The prior for {quoted(name)} must be one like bayesmap.priors.{defaults[name]}."
             )
     return {**defaults, **(given or {})}
-
-
-def whole_number(value: Any, name: str, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {quoted(value)}.")
-    return int(value)
-
-
-def positive_number(value: Any, name: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
-        raise InputError(f"{name} must be a number above 0, not {quoted(value)}.")
-    return float(value)

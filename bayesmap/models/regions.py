@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from bayesmap.arguments import is_whole
 from bayesmap.data.columns import find_column
 from bayesmap.data.counts import Counts
 from bayesmap.data.ids import distinct_labels, match_ids
@@ -48,7 +48,7 @@ def divide(model: Model, regions: Regions, halo: int) -> Division:
         raise InputError(
             "Regions are parts of a map. Give the model a graph or polygons, or leave regions= out."
         )
-    if isinstance(halo, bool) or not isinstance(halo, Integral) or halo < 0:
+    if not is_whole(halo) or halo < 0:
         raise InputError(f"halo= (--halo) is a number of borders, such as 1, not {quoted(halo)}.")
     adjacency, n_areas = (
         model.graph.adjacency[setting.graph_order][:, setting.graph_order],
@@ -56,7 +56,7 @@ def divide(model: Model, regions: Regions, halo: int) -> Division:
     )
     if isinstance(regions, str) and regions == "auto" and "auto" not in model.source:
         regions = max(round(n_areas / _AREAS_IN_A_REGION), 1)
-    if isinstance(regions, Integral) and not isinstance(regions, bool):
+    if is_whole(regions):
         if not 1 <= int(regions) <= n_areas // 2:
             raise InputError(
                 f"A map of {n_areas:,} areas has from 1 to {n_areas // 2:,} regions, not {regions}."

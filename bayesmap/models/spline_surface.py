@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesmap.arguments import positive_number, whole_number
 from bayesmap.data.points import Points
 from bayesmap.errors import DataWarning, InputError, quoted
 from bayesmap.models.builders import check_choice, write_formula
 from bayesmap.models.display import Description
 from bayesmap.models.model import Model
-from bayesmap.models.point_model import PointModel, Samples, positive_number, risk_equation, whole_number
+from bayesmap.models.point_model import PointModel, Samples, risk_equation
 from bayesmap.terms.coefficients import CENTRED_INTERCEPT
 from bayesmap.terms.priors import Normal, Prior
 

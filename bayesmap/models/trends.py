@@ -1,11 +1,11 @@
 """Lee and Durbán's models: a smooth trend over the map, with a local effect for each area."""
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 import pandas as pd
 
+from bayesmap.arguments import is_whole
 from bayesmap.errors import InputError, quoted
 from bayesmap.graph import Graph
 from bayesmap.models.builders import AREA_EFFECTS, check_choice, formula_name, write_formula
@@ -60,7 +60,7 @@ def smooth_car(
     check_choice(surface, ("te", "tps"), "surface")
     if coords is not None and (not pd.api.types.is_list_like(coords) or len(coords) != 2):
         raise InputError(f"coords= names two columns, such as ('easting', 'northing'), not {quoted(coords)}.")
-    if k is not None and (isinstance(k, bool) or not isinstance(k, Integral)):
+    if k is not None and not is_whole(k):
         raise InputError(f"k= is a whole number, such as 10, not {quoted(k)}.")
     check_choice(project, (None, True, False), "choice of project=")
     outlines = (

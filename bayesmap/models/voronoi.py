@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmap import limits
+from bayesmap.arguments import positive_number, whole_number
 from bayesmap.data.points import Points
 from bayesmap.errors import InputError, quoted
 from bayesmap.models.display import Description
-from bayesmap.models.point_model import PointModel, Samples, positive_number, priors_like, whole_number
+from bayesmap.models.point_model import PointModel, Samples, priors_like
 from bayesmap.terms.coefficients import CENTRED_INTERCEPT
 from bayesmap.terms.priors import Beta, HalfNormal, Normal, Prior
 from bayesmap.terms.setting import storable

@@ -14,6 +14,7 @@ from bayesmap.report import wording
 from bayesmap.report.people import risk_by_area
 from bayesmap.report.rows import Layers, count_kinds, has_outlines, layer_columns, layer_text, layers_of
 from bayesmap.report.scales import FLAG
+from bayesmap.results.regional import RegionalFit
 
 if TYPE_CHECKING:
     from bayesmap.models.model import Model
@@ -148,12 +149,14 @@ class Content:
             )
         return ""
 
+    @property
+    def is_regional(self) -> bool:
+        return isinstance(self.fit, RegionalFit)
+
     @cached_property
     def effects(self) -> list[Effect]:
         coefficients = self.model.coefficients
-        if not coefficients.names or hasattr(
-            self.fit, "regions"
-        ):  # Each region has its own, in the diagnostics.
+        if not coefficients.names or self.is_regional:  # Each region has its own, in the diagnostics.
             return []
         above = self.fit.ratios()["p_above_1"]
         effects = []

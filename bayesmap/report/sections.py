@@ -77,9 +77,7 @@ def borders_section(content: Content) -> Section | None:
 
 
 def smooths_section(content: Content) -> Section | None:
-    if not (isinstance(content.fit, SmoothMethods) and smooths_of(content.model)) or hasattr(
-        content.fit, "regions"
-    ):
+    if not (isinstance(content.fit, SmoothMethods) and smooths_of(content.model)) or content.is_regional:
         return None
     return Section("smooths", "Smooth effects", smooth_values(content))
 

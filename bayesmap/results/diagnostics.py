@@ -1,7 +1,7 @@
 """Whether a fit has converged, by a stated rule, and what to do if not."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from html import escape
 
@@ -58,6 +58,10 @@ class Mixing:
     def diverged(self) -> bool:
         return self.divergent > SHARE_BY_CHANCE
 
+    def is_enough(self, chains: int) -> bool:
+        """Whether more draws are needless. One chain has no R-hat, however long it runs."""
+        return self.least_ess > LEAST_ESS if chains == 1 else not self.faults()
+
     def faults(self) -> list[str]:
         """A phrase for each part of the rule that is not met."""
         found = []
@@ -91,12 +95,13 @@ class Diagnosis:
     approximate: bool
     verdict: str
     _make_table: Callable[[], pd.DataFrame]
-    rule: str = field(default=RULE)
+    rule: str = RULE
+    iterative: bool = True  #: false for a method that has nothing to converge
 
     @property
     def status(self) -> str:
         """ "converged", "approximate" or "not converged"."""
-        unfinished = not self.converged and self.verdict != _LAPLACE
+        unfinished = not self.converged and self.iterative
         return "not converged" if unfinished else "approximate" if self.approximate else "converged"
 
     @cached_property
@@ -119,7 +124,7 @@ class Diagnosis:
 
 def approximate_diagnosis() -> Diagnosis:
     """A Laplace fit has no chains, so it never counts as converged."""
-    return Diagnosis(False, True, _LAPLACE, lambda: _by_arviz({}))
+    return Diagnosis(False, True, _LAPLACE, lambda: _by_arviz({}), iterative=False)
 
 
 def diagnose(posterior: Posterior, measured: Mixing, method: str, capped: bool) -> Diagnosis:

@@ -1,15 +1,14 @@
 """Running a sampler until the fit has converged."""
 
-import secrets
 import time
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesmap import limits
+from bayesmap.arguments import METHODS, chosen_seed, whole_number
 from bayesmap.errors import ConvergenceWarning, InputError, quoted, suggestion, warn
 from bayesmap.files import PathLike
 from bayesmap.inference.store import Draws
@@ -21,7 +20,6 @@ from bayesmap.results.fit import Fit, Run
 from bayesmap.results.posterior import Posterior
 from bayesmap.versions import nutpie_reports_progress, versions_of
 
-METHODS = ("auto", "block", "nuts", "laplace")
 #: Iterations of each chain after which a fit stops, converged or not.
 CAPS = {"block": 64_000, "nuts": 16_000}
 _SWEEPS_IN_A_CHECKPOINT = 250
@@ -43,12 +41,11 @@ class Request:
     @classmethod
     def of(cls, method: str, draws: int | None, chains: int, seed: int | None) -> "Request":
         check_options(method, draws, chains, seed)
-        chosen = secrets.randbelow(10**9) if seed is None else int(seed)
         return cls(
             "block" if method == "auto" else method,
             None if draws is None else int(draws),
             int(chains),
-            chosen,
+            chosen_seed(seed),
         )
 
 
@@ -104,29 +101,25 @@ def sample(model: Model, request: Request, bar: Progress) -> tuple[Posterior, Ru
     # Threads inside small matrix products would only fight the chains for the cores.
     with threadpool_limits(1, user_api="blas"):
         posterior, measured, thin = runner(model, store, request, bar)
+    run = finished_run(method, request.seed, posterior.shape, thin, request.draws is None, started)
+    return posterior, run, measured
+
+
+def finished_run(
+    method: str, seed: int, shape: tuple[int, ...], thin: int, automatic: bool, started: float
+) -> Run:
     versions = versions_of(
         "numpy", "scipy", "numba", "arviz-stats", *(["pymc", "nutpie"] * (method == "nuts"))
     )
-    seconds = time.perf_counter() - started
-    return (
-        posterior,
-        Run(method, request.seed, *posterior.shape, thin, request.draws is None, seconds, versions),
-        measured,
-    )
+    return Run(method, seed, shape[0], shape[1], thin, automatic, time.perf_counter() - started, versions)
 
 
 def check_options(method: str, draws: int | None, chains: int, seed: int | None) -> None:
     if method not in METHODS:
         raise InputError(f"There is no method {quoted(method)}. {suggestion(method, METHODS)}")
-    for name, value, least in (
-        ("draws", 1 if draws is None else draws, 1),
-        ("chains", chains, 1),
-        ("seed", seed or 0, 0),
-    ):
-        if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-            raise InputError(
-                f"{name}= (--{name}) must be a whole number of at least {least}, not {quoted(value)}."
-            )
+    whole_number(1 if draws is None else draws, "draws= (--draws)")
+    whole_number(chains, "chains= (--chains)")
+    whole_number(seed or 0, "seed= (--seed)", 0)
     limits.check("CHAINS", chains, "The number of chains", "Ask for fewer")
 
 
@@ -147,14 +140,11 @@ def _judge(
 ) -> tuple[Mixing, bool]:
     """The mixing, and whether to stop. The many log risks are looked at once the parameters have passed."""
     bar.stage("Checking convergence")
-
-    def enough(measured: Mixing) -> bool:
-        return measured.least_ess > LEAST_ESS if posterior.shape[0] == 1 else not measured.faults()
-
-    if not final and not enough(measured := Mixing.of(posterior, with_risks=False)):
+    chains = posterior.shape[0]
+    if not final and not (measured := Mixing.of(posterior, with_risks=False)).is_enough(chains):
         return measured, False
     measured = Mixing.of(posterior, rows=rows)
-    return measured, final or enough(measured)
+    return measured, final or measured.is_enough(chains)
 
 
 def _more(iterations: int, measured: Mixing, cap: int, least_growth: float) -> int:

@@ -1,12 +1,12 @@
 """Tables of risks and counts for new rows, and the rows of the periods to come."""
 
 from collections.abc import Sequence
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
 from bayesmap import limits
+from bayesmap.arguments import is_whole
 from bayesmap.data.columns import Rows, find_column, folded
 from bayesmap.data.numbers import refuse_values
 from bayesmap.errors import InputError, listing, quoted
@@ -141,7 +141,7 @@ def _codes(model: Model, periods: int | Sequence[object]) -> np.ndarray:
     setting = model.setting
     assert setting.periods is not None and setting.calendar is not None
     first = len(setting.periods.axis)
-    if isinstance(periods, Integral) and not isinstance(periods, bool):
+    if is_whole(periods):
         if not 1 <= int(periods) <= 1000:
             raise InputError(
                 f"Forecast from 1 to 1,000 periods ahead, not {periods}. "

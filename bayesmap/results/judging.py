@@ -8,9 +8,8 @@ import numpy as np
 
 from bayesmap.results.diagnostics import Diagnosis, Mixing, diagnose
 from bayesmap.results.mixing import mixing
+from bayesmap.results.posterior import chunk_length
 from bayesmap.threads import in_threads
-
-_CHUNK_VALUES = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +51,7 @@ _CURES = {
 
 def by_chunk(function: Callable[[np.ndarray], np.ndarray], n_places: int, samples: int) -> np.ndarray:
     """`function` of the places' numbers, a few megabytes of samples at a time, on all cores."""
-    length = max(_CHUNK_VALUES // samples, 1)
+    length = chunk_length(samples)
     return np.concatenate(
         in_threads(function, np.split(np.arange(n_places), range(length, n_places, length)))
     )

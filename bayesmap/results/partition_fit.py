@@ -21,10 +21,11 @@ from bayesmap.progress import Progress
 from bayesmap.results import tables
 from bayesmap.results.diagnostics import Diagnosis, Mixing
 from bayesmap.results.fit import Fit, Run
+from bayesmap.results.fitting import finished_run
 from bayesmap.results.judging import Judged, by_chunk
 from bayesmap.results.packing import Arrays, unpack_graph, unpack_table
 from bayesmap.results.posterior import Posterior
-from bayesmap.results.surface_fitting import checked_options, finished_run
+from bayesmap.results.surface_fitting import checked_options
 from bayesmap.terms.description import Block
 from bayesmap.terms.priors import Prior
 
@@ -130,13 +131,13 @@ def fit_partition(
     seed: int | None,
     progress: bool,
     thin: int | None,
-    refused: list[str],
+    **refused: object,
 ) -> PartitionFit:
     from bayesmap.inference.partition import Target
     from bayesmap.results.partition_runs import run_partition
 
-    if refused:
-        raise InputError(f"The partition model's fit takes no {refused[0]}=. Leave it out.")
+    if given := [name for name, value in refused.items() if value is not None]:
+        raise InputError(f"The partition model's fit takes no {given[0]}=. Leave it out.")
     method, seed = checked_options(("partition",), method, draws, chains, seed)
     started = time.perf_counter()
     with Progress(progress) as bar:

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from bayesmap import limits
+from bayesmap.arguments import whole_number
 from bayesmap.inference.partition import PartitionSampler, Target
-from bayesmap.models.point_model import Samples, whole_number
+from bayesmap.models.point_model import Samples
 from bayesmap.progress import Progress
 from bayesmap.results.diagnostics import LEAST_ESS, Mixing
 from bayesmap.results.judging import Judged
@@ -44,10 +45,6 @@ def run_partition(
         samples = sampler.draw(number, thin)
         bar.stage("Checking convergence")
         measured = judged(samples).mixing()
-        if fixed or thin >= cap or enough(measured, chains):
+        if fixed or thin >= cap or measured.is_enough(chains):
             return samples, measured, thin
         thin = min(int(thin * np.clip(np.ceil(2 * LEAST_ESS / max(measured.least_ess, 1.0)), 2, 6)), cap)
-
-
-def enough(measured: Mixing, chains: int) -> bool:
-    return measured.least_ess > LEAST_ESS if chains == 1 else not measured.faults()

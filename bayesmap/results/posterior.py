@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -20,12 +20,20 @@ Result = TypeVar("Result")
 _CHUNK_VALUES = 200_000  # Larger chunks fall out of the cache, and take twice as long.
 
 
+def chunk_length(n_samples: int) -> int:
+    """How many rows or places to take at a time, so that their samples stay in the cache."""
+    return max(_CHUNK_VALUES // n_samples, 1)
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """Arrays for rows are (row, sample), where the samples are the first chain's draws, then the second's."""
 
     model: Model
     draws: Draws
+
+    #: Whether one set of coefficients and effects holds for all the rows.
+    is_joint: ClassVar[bool] = True
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -65,6 +73,10 @@ class Posterior:
             named[name] * mean for name, mean in zip(coefficients.names, coefficients.means, strict=True)
         )
         return {INTERCEPT: scalar(CENTRED_INTERCEPT) - shift} | named
+
+    def pieces(self) -> list[tuple["Posterior", np.ndarray | slice, np.ndarray | slice]]:
+        """The joint posteriors that hold the rows with a count, and those rows' places there and here."""
+        return [(self, slice(None), slice(None))]
 
     def scale(self, block: Block) -> np.ndarray:
         return np.broadcast_to(evaluate(block.scale, self.values), self.n_samples)
@@ -121,7 +133,7 @@ class Posterior:
 
     def chunks(self, rows: np.ndarray) -> list[np.ndarray]:
         """The rows in pieces whose samples take a few megabytes."""
-        length = max(_CHUNK_VALUES // self.n_samples, 1)
+        length = chunk_length(self.n_samples)
         return [rows[start : start + length] for start in range(0, len(rows), length)]
 
     def by_chunk(

@@ -37,6 +37,7 @@ class RegionalPosterior(Posterior):
     regions: list[Region]
     parts: list[Posterior]
 
+    is_joint = False
     field = applied = fixed_part = scale = _unavailable
 
     @classmethod
@@ -78,6 +79,16 @@ class RegionalPosterior(Posterior):
             for name in self.parts[0].parameters
             for region, part in pairs
         }
+
+    def pieces(self) -> list[tuple[Posterior, np.ndarray | slice, np.ndarray | slice]]:
+        """A row is left out of its own region, whose halo supplies its neighbours."""
+        places = np.cumsum(self.model.outcome.informative) - 1
+        found: list[tuple[Posterior, np.ndarray | slice, np.ndarray | slice]] = []
+        for region, part in zip(self.regions, self.parts, strict=True):
+            informative = part.model.outcome.informative
+            if len(core := region.core[informative[region.core]]):
+                found.append((part, (np.cumsum(informative) - 1)[core], places[region.rows[core]]))
+        return found
 
     def predictor(self, rows: np.ndarray, without: Iterable[Block] = ()) -> np.ndarray:
         names, (owner, own_row) = {block.name for block in without}, self.owners[:, rows]

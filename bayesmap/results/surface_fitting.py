@@ -1,6 +1,5 @@
 """Fitting a model for points by the sampler that suits it."""
 
-import secrets
 import time
 import warnings
 from collections.abc import Callable
@@ -9,15 +8,15 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from bayesmap.arguments import chosen_seed
 from bayesmap.errors import ConvergenceWarning, InputError, quoted, suggestion, warn
 from bayesmap.models.point_model import PointModel, Samples
 from bayesmap.progress import Progress
 from bayesmap.results.diagnostics import Mixing
-from bayesmap.results.fit import Run
-from bayesmap.results.fitting import check_options
+from bayesmap.results.fitting import check_options, finished_run
 from bayesmap.results.sampled_surface import SampledSurface, judged_surface
 from bayesmap.terms.setting import storable
-from bayesmap.versions import nutpie_reports_progress, versions_of
+from bayesmap.versions import nutpie_reports_progress
 
 _FIRST_DRAWS, _MOST_THIN, _MOST_DRAWS = 1000, 8, 8000
 
@@ -58,16 +57,7 @@ def checked_options(
     if method not in (choices := ("auto", *methods)):
         raise InputError(f"This model has no method {quoted(method)}. {suggestion(method, choices)}")
     check_options("auto", draws, chains, seed)
-    return methods[0] if method == "auto" else method, secrets.randbelow(10**9) if seed is None else int(seed)
-
-
-def finished_run(
-    method: str, seed: int, shape: tuple[int, ...], thin: int, automatic: bool, started: float
-) -> Run:
-    versions = versions_of(
-        "numpy", "scipy", "numba", "arviz-stats", *(["pymc", "nutpie"] * (method == "nuts"))
-    )
-    return Run(method, seed, shape[0], shape[1], thin, automatic, time.perf_counter() - started, versions)
+    return methods[0] if method == "auto" else method, chosen_seed(seed)
 
 
 def _run_exact(
@@ -85,7 +75,6 @@ def _run_soft(
     model: Any, draws: int | None, chains: int, seed: int, bar: Progress
 ) -> tuple[Samples, Mixing, int]:
     from bayesmap.inference.nuts import NutsSampler
-    from bayesmap.results.partition_runs import enough
 
     bar.stage("Compiling the model")
     sampler = NutsSampler(model, chains, seed, bar.advance)
@@ -99,7 +88,7 @@ def _run_soft(
             trace.sample_stats["diverging"].to_numpy().reshape(chains, number, thin).mean(axis=2)
         )
         measured = judged_surface(model, samples).mixing()
-        if draws is not None or thin == _MOST_THIN or enough(measured, chains):
+        if draws is not None or thin == _MOST_THIN or measured.is_enough(chains):
             return samples, measured, thin
         thin, target_accept = min(3 * thin, _MOST_THIN), 0.99 if measured.diverged else target_accept
 
@@ -107,8 +96,6 @@ def _run_soft(
 def _run_spline(
     model: Any, draws: int | None, chains: int, seed: int, bar: Progress, method: str, shown: bool
 ) -> tuple[Samples, Mixing | None, int]:
-    from bayesmap.results.partition_runs import enough
-
     asked = draws
     while True:
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
@@ -116,7 +103,7 @@ def _run_spline(
         samples = model.samples_of(fit)
         measured = None if method == "laplace" else judged_surface(model, samples).mixing()
         # That fit judged the surface only where people live, and can pass while the rest of it does not.
-        sound = measured is None or enough(measured, chains)
+        sound = measured is None or measured.is_enough(chains)
         if sound or draws is not None or fit.run.draws * fit.run.thin >= _MOST_DRAWS:
             return samples, measured, fit.run.thin
         asked = 2 * fit.run.draws * fit.run.thin

@@ -2,12 +2,12 @@
 
 import warnings
 from collections.abc import Sequence
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
 from bayesmap import limits
+from bayesmap.arguments import whole_number
 from bayesmap.data.columns import Rows, find_column, folded
 from bayesmap.data.counts import Counts
 from bayesmap.data.period_columns import read_periods
@@ -96,9 +96,14 @@ def surveil(
     """
     check_options("auto", draws, chains, seed)
     threshold, fdr = check_threshold(threshold), check_fdr(fdr)
-    _check_numbers(
-        years=(years, 1), window=(window, _LEAST_PERIODS), ahead=(ahead, 0), hide_below=(hide_below, 3)
-    )
+    whole_number(ahead, "ahead= (--ahead)", 0, 52)
+    for value, name, least in (
+        (years, "years= (--years)", 1),
+        (window, "window= (--window)", _LEAST_PERIODS),
+        (hide_below, "hide_below= (--hide-below)", 3),
+    ):
+        if value is not None:
+            whole_number(value, name, least)
     _check_sources(data, cases, population, expected, baseline, years, period, absent)
     limits.check("SUPPRESSED_RANGE", (hide_below or 1) - 1, "The number of counts to hide", "Hide fewer")
     read: list[str] = []
@@ -151,17 +156,6 @@ def _withheld(below: int | None) -> list[str]:
         "The notes on "
         "reading the data are left out, since they may quote a count or a case."
     ]
-
-
-def _check_numbers(**options: tuple[object, int]) -> None:
-    for name, (value, least) in options.items():
-        whole = isinstance(value, Integral) and not isinstance(value, bool)
-        most = 52 if name == "ahead" else np.inf
-        if (value is not None or name == "ahead") and not (whole and least <= value <= most):  # type: ignore[operator]
-            span = f"of at least {least}" if most == np.inf else f"from {least} to {most}"
-            raise InputError(
-                f"{name}= (--{name.replace('_', '-')}) must be a whole number {span}, not {quoted(value)}."
-            )
 
 
 def _check_sources(

@@ -93,7 +93,7 @@ def build_coefficients(
             raise InputError(
                 "Two coefficients of the formula would have one name. Rename a covariate's column."
             )
-    _check_identified(names, design, formula.intercept)
+    check_identified(names, design, formula.intercept)
 
     def design_at(new: Mapping[str, pd.Series], new_rows: Rows, n_new: int) -> np.ndarray:
         if not covariates:
@@ -233,7 +233,7 @@ def _levels(covariate: Covariate, column: pd.Series, rows: Rows) -> pd.Categoric
     return pd.Categorical(np.array(found, dtype=object)[codes], categories=order)
 
 
-def _check_identified(names: list[str], design: np.ndarray, intercept: bool) -> None:
+def check_identified(names: list[str], design: np.ndarray, intercept: bool) -> None:
     """Refuse a column that the data cannot tell from the others: its estimate would be only its prior."""
     if not names:
         return

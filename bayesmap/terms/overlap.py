@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesmap.terms.coefficients import Coefficients, _check_identified
+from bayesmap.terms.coefficients import Coefficients, check_identified
 from bayesmap.terms.description import Term
 from bayesmap.terms.splines import Smooth
 
@@ -15,4 +15,4 @@ def check_straight_parts(coefficients: Coefficients, terms: Sequence[Term], n_da
         names = [f"straight part of {term.name}" for term in smooths for _ in range(term.n_free)]
         parts = [term.design[:, : term.n_free].toarray() for term in smooths]
         design = np.hstack([coefficients.design, *parts])[:n_data_rows]
-        _check_identified([*coefficients.names, *names], design, coefficients.intercept)
+        check_identified([*coefficients.names, *names], design, coefficients.intercept)

@@ -133,7 +133,7 @@ def test_a_level_without_a_case_gets_no_confident_zero(estimator):
         ("mquantile_map", "observed ~ z", {"grid": 10**9}, "past the limit"),
         ("mquantile_map", "observed ~ z", {"bootstrap": 10**9}, "past the limit"),
         ("mquantile_map", "observed ~ z", {"bootstrap": True}, "whole number"),
-        ("mquantile_map", "observed ~ z", {"client": "cluster"}, "Client"),
+        ("mquantile_map", "observed ~ z", {"client": 8786}, "Client"),
     ],
 )
 @pytest.mark.filterwarnings("ignore::bayesmap.DataWarning")

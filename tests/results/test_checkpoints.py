@@ -79,6 +79,29 @@ examples.model("x + bym2(id)").fit(draws=2000, seed=1, checkpoint=sys.argv[1])
     assert_same_draws(model.fit(draws=2000, seed=1), resumed)
 
 
+def test_a_checkpoint_from_a_factor_in_another_order_goes_on_soundly(tmp_path, monkeypatch):
+    model, state, write = examples.model("x + bym2(id)"), BlockSampler.state, checkpoints.Checkpoint.write
+
+    def reversed_state(sampler):
+        plain, arrays = state(sampler)
+        size = len(arrays.pop("order"))
+        for name in [name for name in arrays if name.endswith(("_z", "_x"))]:
+            arrays[name] = np.r_[arrays[name][:size][::-1], arrays[name][size:]]
+        return plain, arrays
+
+    def write_and_stop(*arguments):
+        write(*arguments)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(BlockSampler, "state", reversed_state)
+        patch.setattr(checkpoints.Checkpoint, "write", write_and_stop)
+        model.fit(draws=2000, seed=1, checkpoint=tmp_path)
+    resumed, unbroken = model.fit(draws=2000, seed=1, checkpoint=tmp_path), model.fit(draws=2000, seed=1)
+    np.testing.assert_array_equal(*(each.posterior.draws.scalars[:, :250] for each in (resumed, unbroken)))
+    examples.assert_agree(resumed, unbroken)
+
+
 def test_another_fits_or_a_damaged_checkpoint_is_refused(tmp_path):
     model = examples.model("bym2(id)")
     model.fit(seed=1, checkpoint=tmp_path)

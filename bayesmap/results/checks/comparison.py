@@ -12,7 +12,7 @@ from bayesmap.data.labels import label
 from bayesmap.errors import InputError, counted, quoted, warn
 from bayesmap.inference.likelihood import constants, likelihood_of
 from bayesmap.results.checks.integration import evaluated
-from bayesmap.results.checks.predictions import Predictions, Predictor, evenly, family_parameter, pieces
+from bayesmap.results.checks.predictions import Predictions, Predictor, evenly, family_parameter
 from bayesmap.results.checks.predictive import surface_predictions
 from bayesmap.results.fit import Fit
 from bayesmap.results.sampled_surface import SampledSurface
@@ -101,7 +101,7 @@ def leave_one_out(fit: Fit | SampledSurface) -> Scores:
         n_rows = int(fit.model.outcome.informative.sum())
         samples = evenly(fit.posterior.n_samples, max(_MOST_VALUES // n_rows, _FEWEST_SAMPLES))
         logs, classical = np.empty((len(samples), n_rows), np.float32), np.empty((n_rows, 4))
-        for part, own, places in pieces(fit.posterior):
+        for part, own, places in fit.posterior.pieces():
             classical[places] = _fill(logs, places, Predictor(part, samples), own)
     elpd, pareto_k, influence = zip(*map(_smoothed, logs.T), strict=True)
     fitted, p_waic, mean, at_mean = classical.sum(axis=0)

@@ -8,7 +8,7 @@ Drawing it afresh (Marshall and Spiegelhalter 2003) and weighting the draws give
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -68,28 +68,13 @@ def family_parameter(posterior: Posterior) -> np.ndarray:
     return posterior.values[parameter.name] if parameter else np.zeros(posterior.n_samples)
 
 
-def pieces(posterior: Any) -> list[tuple[Posterior, np.ndarray | slice, np.ndarray | slice]]:
-    """The posteriors that hold the rows with a count, and those rows' places there and in the whole model.
-
-    In a fit by regions, a row is left out of its own region, whose halo supplies its neighbours.
-    """
-    if not hasattr(posterior, "regions"):
-        return [(posterior, slice(None), slice(None))]
-    places, found = np.cumsum(posterior.model.outcome.informative) - 1, []
-    for region, part in zip(posterior.regions, posterior.parts, strict=True):
-        informative = part.model.outcome.informative
-        if len(core := region.core[informative[region.core]]):
-            found.append((part, (np.cumsum(informative) - 1)[core], places[region.rows[core]]))
-    return found
-
-
 def predictions_of(posterior: Posterior, samples: np.ndarray) -> Predictions:
     """For all the rows with a count, in single precision."""
-    if not hasattr(posterior, "regions"):
+    if posterior.is_joint:
         return Predictor(posterior, samples).collected()
     model, rows = posterior.model, np.flatnonzero(posterior.model.outcome.informative)
     parameter, centre, scale, logs = np.empty((4, len(samples), len(rows)), np.float32)
-    for part, own, places in pieces(posterior):
+    for part, own, places in posterior.pieces():
         made = Predictor(part, samples).collected()
         parameter[:, places], centre[:, places] = made.parameter[:, None], made.centre[:, own]
         scale[:, places], logs[:, places] = made.scale[:, own], made.log_likelihood[:, own]

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesmap import limits
-from bayesmap.errors import InputError, listing, quoted
+from bayesmap.arguments import whole_number
+from bayesmap.errors import listing
 from bayesmap.models.model import Model
 from bayesmap.results.checks.prior_draws import prior_batches
 from bayesmap.results.checks.result import Verdict
@@ -57,9 +57,7 @@ class PriorCheck(Verdict):
 
 
 def check_priors(model: Model, draws: int, seed: int) -> PriorCheck:
-    for name, value, least in (("draws", draws, 200), ("seed", seed, 0)):
-        if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-            raise InputError(f"{name}= must be a whole number of at least {least}, not {quoted(value)}.")
+    draws, seed = whole_number(draws, "draws=", 200), whole_number(seed, "seed=", 0)
     limits.check("SIMULATIONS", draws, "The number of draws from the prior", "Ask for fewer")
     rng, rows = np.random.default_rng(seed), np.arange(model.n_data_rows)
     shown, counted = rng.permutation(rows)[:_ROWS_SHOWN], np.flatnonzero(model.outcome.informative)

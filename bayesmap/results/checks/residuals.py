@@ -8,9 +8,9 @@ from scipy import special
 from bayesmap.inference.likelihood import Likelihood
 from bayesmap.results.checks.integration import tail_probability
 from bayesmap.results.checks.predictions import Predictions
+from bayesmap.results.posterior import chunk_length
 from bayesmap.threads import in_threads
 
-_CHUNK_VALUES = 200_000
 _FEWEST_BINS, _MOST_BINS = 12, 24
 #: The rows whose tail probability is worked out beyond what the replicates resolve, and the samples for each.
 _SUSPECTS, _SUSPECT_SAMPLES = 40, 60
@@ -63,7 +63,7 @@ def residuals_of(predictions: Predictions, seed: int) -> Residuals:
         bins = np.searchsorted(edges, replicates.ravel(), "right") - 1
         return np.array(by_row), np.bincount(bins, weights.ravel(), len(edges))
 
-    step = max(_CHUNK_VALUES // n_samples, 1)
+    step = chunk_length(n_samples)
     by_row, by_bin = zip(*in_threads(summarise, range(0, n_rows, step)), strict=True)
     under, upto, p_lowest, predicted, own_weight, typical_log = np.hstack(by_row)
     # Ranking the count as one more of its replicates keeps the PIT uniform however few they are.
