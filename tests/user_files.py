@@ -1,0 +1,39 @@
+"""The files that the manual's commands name, made from the example data."""
+
+import shutil
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+import bayesmap as bm
+
+
+def write_all(folder):
+    scotland = bm.datasets.scotland()
+    table = pd.DataFrame(scotland.drop(columns="geometry"))
+    half = np.where(table["northing_km"] > 680, "north", "south")
+    table.assign(cases=table["observed"], population=table["person_years"], province=half).to_csv(
+        folder / "cases.csv", index=False
+    )
+    for name in ("areas.gpkg", "areas.geojson", "counties.gpkg"):
+        scotland[["id", "name", "geometry"]].to_file(folder / name)
+
+    strata = pd.DataFrame({"age": ["young", "old"] * 2, "sex": [*"ffmm"], "factor": [0.4, 1.2, 0.6, 1.8]})
+    by_age = table.merge(strata, how="cross")
+    cases = np.random.default_rng(0).poisson((by_age["observed"] + 5) * by_age["factor"])
+    by_age.assign(
+        cases=np.where((cases > 0) & (cases < 5), "*", cases.astype(str)),
+        population=by_age["person_years"],
+        smoking=by_age["aff"],
+    )[["id", "age", "sex", "cases", "population", "smoking"]].to_csv(folder / "by_age.csv", index=False)
+
+    shutil.copy(bm.datasets.path("flu.csv"), folder)
+    for name in ("flu.geojson", "districts.geojson"):
+        shutil.copy(bm.datasets.path("flu.geojson"), folder / name)
+
+    people = bm.datasets.chorley().eval("easting = 1000 * x").eval("northing = 1000 * y")
+    people[["case", "easting", "northing"]].to_csv(folder / "people.csv", index=False)
+    window = shapely.Polygon(1000 * bm.datasets.chorley_window().to_numpy())
+    gpd.GeoDataFrame(geometry=[window], crs=27700).to_file(folder / "region.gpkg")
