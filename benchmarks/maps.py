@@ -30,12 +30,16 @@ def real_map(name: str, validation: Path) -> tuple[pd.DataFrame, bm.Graph]:
     return pd.DataFrame(data[["id", "cases", "expected"]]), graph
 
 
+def lattice_log_risks(n_areas: int, rng: np.random.Generator) -> np.ndarray:
+    east, north = np.divmod(np.arange(n_areas), round(n_areas**0.5))
+    return 0.3 * np.sin(east / 5) * np.cos(north / 7) + rng.normal(0, 0.15, n_areas)
+
+
 def lattice(n_areas: int) -> tuple[pd.DataFrame, bm.Graph]:
     """A square of rook neighbours, with ten expected cases each, a smooth pattern and some noise."""
     side, rng = round(n_areas**0.5), np.random.default_rng(0)
     path = sparse.diags_array([np.ones(side - 1)] * 2, offsets=[-1, 1])
-    east, north = np.divmod(np.arange(side * side), side)
-    log_risk = 0.3 * np.sin(east / 5) * np.cos(north / 7) + rng.normal(0, 0.15, side * side)
+    log_risk = lattice_log_risks(side * side, rng)
     data = pd.DataFrame(
         {"id": np.arange(side * side), "cases": rng.poisson(10 * np.exp(log_risk)), "expected": 10.0}
     )

@@ -9,7 +9,8 @@
   const colour = (key, place) => questions[key].colours[letter(questions[key].classes, place)];
   const chance = (percent) => (percent > 99 ? ">99%" : percent < 1 ? "<1%" : `${percent}%`);
   const range = (count) => (count === "" ? [] : String(count).split(" to ").map(Number));
-  const cases = (count) => (count === "" ? "no count" : `${count} ${count === 1 ? "case" : "cases"}`);
+  const written = (value) => value.toLocaleString("en", { maximumSignificantDigits: 12 });
+  const cases = (count) => (count === "" ? "no count" : `${written(count)} ${count === 1 ? "case" : "cases"}`);
 
   function drawMaps() {
     for (const key of Object.keys(questions)) {
@@ -40,7 +41,7 @@
     const coming = stop === periods.length ? forecast[state.area] : [];
     const labels = [...periods.slice(start, stop), ...ahead.slice(0, coming.length)];
     const mean = (end, place) => band[end][place] * expected[place];
-    // A forecast's upper end can dwarf the counts, so it may run off the top.
+    // A forecast's upper end can dwarf the counts, so an arrow marks one that is off the chart.
     const heights = places.flatMap((place) => [...range(counts[place]), mean(1, place), expected[place]]);
     const most = 1.2 * Math.max(2, ...heights, ...coming.map(([middle]) => middle));
     const width = (CHART.right - CHART.left) / labels.length;
@@ -70,6 +71,7 @@
       if (middle === null) return;
       const at = x(places.length + later);
       mark("path", { d: `M${at} ${y(lower)}V${y(upper)}`, stroke: "#14507a", "stroke-width": 1.5 });
+      if (upper > most) mark("path", { d: `M${at} ${CHART.top - 6}l4 7h-8z`, fill: "#14507a", class: "beyond" });
       mark("circle", { cx: at, cy: y(middle), r: 3, fill: "#14507a" });
     });
     const baseline = [...places.map((place) => expected[place]), ...coming.map((figures) => figures[3])];
@@ -83,13 +85,13 @@
 
   function writeReading() {
     const place = cell(state.period, state.area);
-    const against = expected[place] === null ? "" : `, against a baseline of ${expected[place]}`;
+    const against = expected[place] === null ? "" : `, against a baseline of ${written(expected[place])}`;
     const parts = [element("strong", `${names[state.area]}, ${periods[state.period]}: `), `${cases(counts[place])}${against}.`];
     for (const [key, question] of Object.entries(questions)) {
       if (question.ratio[place] === null) continue;
       const what = key === "map" ? "the rest of the map" : "the baseline";
       const odds = `${chance(question.percent[place])} chance of over ${data.watch.threshold}`;
-      parts.push(element("br"), `${question.ratio[place]} times ${what} (${odds})`);
+      parts.push(element("br"), `${written(question.ratio[place])} times ${what} (${odds})`);
       parts.push(alarmed(key, place) ? element("strong", ": alarm.") : ".");
     }
     byId("reading").replaceChildren(...parts);
