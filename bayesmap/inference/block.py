@@ -101,7 +101,7 @@ class BlockSampler:
             np.zeros(2, np.int64),
             w.new_work(system),
             np.zeros_like(points[0].z),
-            np.zeros(_MOST_COMPONENTS + 1),
+            np.zeros(_MOST_COMPONENTS + layout.n_free + 1),
             np.log([4.0, 1.5, 2 / np.sqrt(max(layout.n_free, 1))]),
             np.zeros(3),
             np.zeros_like(points[0].rows),

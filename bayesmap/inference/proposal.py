@@ -7,11 +7,16 @@ import numpy as np
 
 from bayesmap.linalg.compiled import internal
 
-_WIDE_SHARE, _WIDE_FACTOR = 0.06, 2.0
+_WIDE_SHARE, _WIDE_FACTOR = 0.03, 2.0
+_TAIL_SHARE, _MOST_TAILS_SHARE, _TAIL_FACTOR = 0.035, 0.18, 3.5
 
 
 class Mixture(NamedTuple):
-    """The last component is a wide one, which keeps the tails from being lighter than the posterior's."""
+    """After the fitted components come one that is long in each coordinate, and one that is wide in all.
+
+    They keep the tails from being lighter than the posterior's, where a chain would stick. A weakly informed sigma
+    has a long tail towards zero, and the wide component alone is spread too thin to reach it.
+    """
 
     weight: np.ndarray
     mean: np.ndarray
@@ -23,10 +28,15 @@ class Mixture(NamedTuple):
 def mixture_of(weights: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> Mixture:
     centre = weights @ means
     overall = np.einsum("k,kij->ij", weights, covariances) + (weights * (means - centre).T) @ (means - centre)
-    weights = np.r_[weights * (1 - _WIDE_SHARE), _WIDE_SHARE]
-    roots = np.linalg.cholesky(np.concatenate([covariances, [_WIDE_FACTOR**2 * overall]]))
+    dimension = len(centre)
+    tails = 1.2 * overall + _TAIL_FACTOR**2 * np.eye(dimension)[:, None] * np.diag(np.diag(overall))
+    spare = np.r_[np.full(dimension, min(_TAIL_SHARE, _MOST_TAILS_SHARE / max(dimension, 1))), _WIDE_SHARE]
+    weights = np.r_[weights * (1 - spare.sum()), spare]
+    roots = np.linalg.cholesky(np.concatenate([covariances, tails, [_WIDE_FACTOR**2 * overall]]))
     log_scale = np.log(weights) - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
-    return Mixture(weights, np.vstack([means, centre]), roots, np.linalg.inv(roots), log_scale)
+    return Mixture(
+        weights, np.vstack([means, *[centre] * len(spare)]), roots, np.linalg.inv(roots), log_scale
+    )
 
 
 def log_densities(mixture: Mixture, points: np.ndarray) -> np.ndarray:
@@ -58,7 +68,7 @@ def fit_mixture(points: np.ndarray, fallback: np.ndarray, most_components: int) 
         mixture = mixture_of(
             counts / counts.sum(), means, (scatter + prior * overall) / (counts + prior)[:, None, None]
         )
-        logs = log_densities(mixture, points)[:, :-1]
+        logs = log_densities(mixture, points)[:, :n_components]
         shares = np.exp(logs - logs.max(axis=1, keepdims=True))
         shares /= shares.sum(axis=1, keepdims=True)
     return mixture

@@ -76,3 +76,16 @@ def test_planted_effects_are_recovered(right, mixing):
         for effect, coverage, error in studies.recovery(result, table, truths):
             assert error < 0.5, effect
             assert coverage > 0.7, effect
+
+
+@pytest.mark.filterwarnings("ignore::bayesmap.ConvergenceWarning")
+def test_no_chain_sticks_in_a_sigmas_long_tail_towards_zero():
+    """The area effects are barely visible. A proposal with light tails leaves a quarter of such fits under 300."""
+    data, (right, mixing) = studies.carolina(), next(iter(studies.PLANTED.items()))
+    graph, least = bm.Graph.from_polygons(data, id="fips"), []
+    for seed in range(12):
+        model = bm.Model(
+            f"observed ~ {right}", studies.plant(data, graph, mixing, seed)[0], graph, "expected"
+        )
+        least.append(model.fit(draws=1000, seed=seed, progress=False).mixing.parameters[:, 1:].min())
+    assert sorted(least)[1] > 300
