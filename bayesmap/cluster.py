@@ -1,5 +1,7 @@
 """Running independent tasks on Dask workers, which need share no disk."""
 
+import uuid
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -61,12 +63,15 @@ def completed(
     with connected(client) as live:
         import distributed
 
-        numbers = {
-            live.submit(
-                _Task(function, task), key=f"bayesmap-{np.random.SeedSequence().entropy:x}", priority=-number
-            ): number
-            for number, task in enumerate(tasks)
-        }
+        with warnings.catch_warnings():
+            # Dask would have large arguments scattered, but those are lost with the worker that holds them.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            numbers = {
+                live.submit(
+                    _Task(function, task), key=f"bayesmap-{uuid.uuid4().hex}", priority=-number
+                ): number
+                for number, task in enumerate(tasks)
+            }
         try:
             for future in distributed.as_completed(list(numbers), loop=live.loop):
                 yield numbers.pop(future), future.result()

@@ -7,7 +7,7 @@ from distributed import Client, LocalCluster
 from scipy.sparse.csgraph import shortest_path
 
 import bayesmap as bm
-from bayesmap.cluster import PRIVATE
+from bayesmap.cluster import PRIVATE, completed
 from bayesmap.graph.regions import bisect, with_halo
 from bayesmap.models.regions import divide, regions_of
 from tests import examples
@@ -164,3 +164,8 @@ def test_killing_a_worker_process_changes_nothing(model):
             time.sleep(0.01)
         os.kill(pid, signal.SIGKILL)
         pd.testing.assert_frame_equal(running.result().risk(), model.fit(**options).risk(), check_exact=True)
+
+
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_a_large_task_is_sent_without_a_warning(client):
+    assert list(completed(client, np.sum, [(np.ones(2_000_000),)])) == [(0, 2_000_000)]
