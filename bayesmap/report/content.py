@@ -56,6 +56,12 @@ class Content:
         return self.fit.model
 
     @property
+    def estimator(self) -> str | None:
+        """The name of a frequentist method, and None for a posterior."""
+        account = getattr(self.fit, "account", None)
+        return None if account is None else account.title
+
+    @property
     def sums_people(self) -> bool:
         """Whether the model's rows are people, of whom some area has several."""
         area = self.model.area

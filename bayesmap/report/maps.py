@@ -111,16 +111,14 @@ def colouring(content: Content, column: str) -> tuple[scales.Scale, str]:
     numeric = [name for name in risk.select_dtypes("number") if name not in model.key_columns]
     if column not in numeric:
         raise InputError(f"There is no column {quoted(column)} to map. {suggestion(column, numeric)}")
-    if hasattr(content.fit, "account") and risk[column].isna().all():
-        raise InputError(f"{content.fit.account.title} gives no {quoted(column)}. Map 'mean' instead.")
+    if content.estimator and risk[column].isna().all():
+        raise InputError(f"{content.estimator} gives no {quoted(column)}. Map 'mean' instead.")
     if column in ("p_exceed", "p_quantile_exceed"):
         subject = "relative risk" if column == "p_exceed" else f"the {model.quantile:g} quantile of risk"
         return scales.exceedance_scale(), f"Probability that {subject} > {content.threshold:g}"
     description = _TITLES[column].format(quantile=model.quantile) if column in _TITLES else column
-    if hasattr(content.fit, "account"):
-        description = (
-            content.fit.account.title if column == "mean" else description.replace("Smoothed", "Estimated")
-        )
+    if content.estimator:
+        description = content.estimator if column == "mean" else description.replace("Smoothed", "Estimated")
     if column in ("mean", "rate") and content.n_without_mean:
         description += " (median where the mean is infinite)"
     scale = (

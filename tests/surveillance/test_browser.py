@@ -60,6 +60,14 @@ def test_a_click_shows_the_areas_counts_against_expectation(opened, found):
     assert page.inner_text("#reading").startswith("Town 1, 2021-W08: 60 cases")
 
 
+def test_a_forecast_interval_that_leaves_the_chart_ends_in_an_arrow(opened, found):
+    page = opened(found)
+    page.evaluate("data.watch.forecast[0].forEach((figures, later) => { figures[2] = later ? 20 : 1000; })")
+    click_square(page, 0, 0)
+    assert page.locator("#series circle").count() == 3
+    assert page.locator("#series .beyond").count() == 1
+
+
 def test_a_black_cell_of_the_heat_map_leads_to_its_alarm(opened, found):
     page = opened(found)
     reds = page.evaluate(
