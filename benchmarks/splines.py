@@ -1,6 +1,6 @@
-"""Smooth terms: planted effects, agreement with mgcv, Bayes against PQL, and the cost on Spain.
+"""Smooth terms: planted effects, agreement with mgcv, Bayes against PQL and NUTS, and the cost on Spain.
 
-python benchmarks/splines.py planted mgcv agreement
+python benchmarks/splines.py planted mgcv agreement nuts
 python benchmarks/splines.py spain_bayes spain_pql --data DIR
 """
 
@@ -137,22 +137,37 @@ def mgcv(arguments):
     print(mgcv_table().round(3).to_string(na_rep=""))
 
 
-def agreement(arguments):
-    rows = {}
+def default_fits():
     for place, data, area in (("Scotland", bm.datasets.scotland(), "id"), ("Carolina", carolina(), "fips")):
         for effect in ("besag", "dean", "leroux", "iid"):
             model = bm.models.smooth_car(data, area=area, effect=effect, expected="expected")
-            fit = model.fit(seed=1, progress=False)
-            bayes, pql = fit.decomposition(), bm.frequentist.smooth_car(model).decomposition()
-            gaps, sds = np.log(bayes["total"] / pql["total"]), fit.risk().eval("sd / mean")
-            rows[place, effect] = {
-                "converged": fit.diagnose().converged,
-                "draws": fit.run.draws * fit.run.thin,
-                "total_rms": np.sqrt((gaps**2).mean()),
-                "largest_in_sd": abs(gaps / sds).max(),
-                "trend_rms": np.sqrt((np.log(bayes["trend"] / pql["trend"]) ** 2).mean()),
-            }
+            yield (place, effect), model.fit(seed=1, progress=False)
+
+
+def agreement(arguments):
+    rows = {}
+    for case, fit in default_fits():
+        bayes, pql = fit.decomposition(), bm.frequentist.smooth_car(fit.model).decomposition()
+        gaps, sds = np.log(bayes["total"] / pql["total"]), fit.risk().eval("sd / mean")
+        rows[case] = {
+            "converged": fit.diagnose().converged,
+            "draws": fit.run.draws * fit.run.thin,
+            "total_rms": np.sqrt((gaps**2).mean()),
+            "largest_in_sd": abs(gaps / sds).max(),
+            "trend_rms": np.sqrt((np.log(bayes["trend"] / pql["trend"]) ** 2).mean()),
+        }
     print(pd.DataFrame.from_dict(rows, orient="index").round(3))
+
+
+def nuts(arguments):
+    """The largest gaps between the two samplers' posterior means, in posterior sd. Each runs until it converges."""
+    for case, block in default_fits():
+        other = block.model.fit("nuts", seed=2, progress=False)
+        risks, parameters = (
+            abs((one["mean"] - two["mean"]) / one["sd"]).max()
+            for one, two in ((block.risk(), other.risk()), (block.summary(), other.summary()))
+        )
+        print(*case, f"risks {risks:.2f}, parameters {parameters:.2f}; NUTS: {other.diagnose()}", flush=True)
 
 
 def _on_spain(folder, fitter):
@@ -175,6 +190,7 @@ STUDIES = {
     "planted": planted,
     "mgcv": mgcv,
     "agreement": agreement,
+    "nuts": nuts,
     "spain_bayes": lambda arguments: _alone(arguments.data, "Bayes"),
     "spain_pql": lambda arguments: _alone(arguments.data, "PQL"),
 }
