@@ -3,11 +3,13 @@
     python benchmarks/tracts.py
 
 The areas are a lattice with one expected case a week. At the full size it runs the warm-up and a few draws. A whole
-fit of a fiftieth gives the number of sweeps, the cost of the summaries, and the time by regions.
+fit of a fiftieth gives the number of sweeps, the cost of the summaries, and the time by regions. Its draws go to as
+many files as those of the full size would.
 """
 
 import argparse
 import time
+from unittest import mock
 
 import maps
 import numpy as np
@@ -44,7 +46,8 @@ def timed(title: str, work):
 def part(n_areas: int) -> None:
     model = bm.Model(TYPE_I, *panel(n_areas), expected="expected")
     print(f"{model.n_rows:,} rows")
-    fit = timed("One fit", lambda: model.fit(seed=1, progress=False))
+    with mock.patch.object(bm.limits, "DRAW_MEMORY", 0), mock.patch.object(Draws, "segment_length", 8):
+        fit = timed("One fit", lambda: model.fit(seed=1, progress=False))
     print(f"{fit.run.chains * fit.run.draws * fit.run.thin:,} sweeps.", fit.diagnose())
     timed("Checking convergence once", lambda: type(fit.mixing).of(fit.posterior))
     timed("risk()", fit.risk)

@@ -1,10 +1,12 @@
 """The draws of a fit, in segments. Only what cannot be derived is kept: scalars, and fields at unit scale."""
 
 import copy
+import mmap
 import shutil
 import tempfile
 import uuid
 import weakref
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -136,7 +138,8 @@ class Draws:
             weakref.finalize(self, shutil.rmtree, self._temporary, ignore_errors=True)
         path = Path(str(self.folder or self._temporary), f"draws-{uuid.uuid4().hex}.npy")
         with replacing(path) as scratch:
-            np.save(scratch, values)
+            # Results read every draw of a few variables at a time, so those lie together.
+            np.save(scratch, np.asfortranarray(values))
         return path
 
 
@@ -147,5 +150,15 @@ def share_memory(stores: list[Draws]) -> None:
 
 
 def _opened(segment: Segment) -> np.ndarray:
+    if not isinstance(segment, Path):
+        return segment
     # Mapping a file anew for each read keeps its pages from adding up in this process.
-    return np.load(segment, mmap_mode="r") if isinstance(segment, Path) else segment
+    with segment.open("rb") as file:
+        return np.ndarray(buffer=mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), **_layout(segment))
+
+
+@lru_cache(maxsize=4096)
+def _layout(path: Path) -> dict[str, Any]:
+    """Parsing the header takes longer than a read, and a segment's file never changes."""
+    mapped = np.load(path, mmap_mode="r")
+    return {name: getattr(mapped, name) for name in ("shape", "dtype", "offset", "strides")}

@@ -144,6 +144,23 @@ def test_draws_on_disk_and_in_small_chunks_give_the_same_results(monkeypatch):
     pd.testing.assert_frame_equal(fit.risk(), whole)
 
 
+@pytest.mark.parametrize("filed_by", ["append", "spill", "halve"])
+def test_a_file_keeps_a_variables_draws_together_and_is_parsed_once(fit, filed_by, monkeypatch):
+    store = Draws(fit.model, 2)
+    batch = np.random.default_rng(0).normal(size=(2, 6, len(store.scalar_names) + store.width))
+    if filed_by != "spill":
+        monkeypatch.setattr(limits, "DRAW_MEMORY", 0)
+    store.append(batch)
+    store.spill()
+    if filed_by == "halve":
+        store.halve()
+    saved, name = np.load(store.segments[0]), next(iter(store.spans))
+    assert saved.flags.f_contiguous
+    store.field(name)
+    monkeypatch.delattr(np, "load")
+    np.testing.assert_array_equal(store.field(name, np.array([0, 2])), saved[:, :, [0, 2]])
+
+
 @pytest.mark.parametrize("lengths", [(5, 4, 3), (4, 4), (1, 2, 2)])
 def test_halving_keeps_every_second_draw_up_to_the_last(fit, lengths):
     store = Draws(fit.model, 1)
