@@ -278,16 +278,18 @@ def main():
     warnings.simplefilter("ignore", bm.ConvergenceWarning)
     warnings.simplefilter("ignore", bm.DataWarning)
     for title in options.studies:
+        chosen = [(name, replicates) for name, replicates in STUDIES[title] if options.only in name]
+        if not chosen:
+            continue
         print(f"\n{title}\n", HEADING, sep="\n")
         print("|---|---|---|---|---|---|")
         results, started = [], time.process_time()
-        for name, replicates in STUDIES[title]:
-            if options.only in name:
-                results.append(study(name, replicates, options.replicates))
-                print(results[-1].line(), flush=True)
+        for name, replicates in chosen:
+            results.append(study(name, replicates, options.replicates))
+            print(results[-1].line(), flush=True)
         tests = sum(2 * len(each.quantities) for each in results)
         failed = [each.name for each in results if each.least_p < LEVEL / tests]
-        print(f"\n{tests} tests, so a model fails below p = {LEVEL / max(tests, 1):.2g}.")
+        print(f"\n{tests} tests, so a model fails below p = {LEVEL / tests:.2g}.")
         print(f"Failed: {failed or 'none'}.")
         print(f"{time.process_time() - started:.0f} CPU seconds.", flush=True)
 

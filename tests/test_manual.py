@@ -76,7 +76,7 @@ def test_a_command_writes_a_report(code, tmp_path):
 @pytest.mark.parametrize("code", STUDIES)
 def test_a_study_prints_its_table(code):
     table = run(["bash", "-ec", f"{code.strip()} {SHORTENED[code.split()[1]]}"], ROOT).stdout
-    assert re.search(r"^\| (scotland|partition).*\d", table, re.MULTILINE)
+    assert re.search(r"^\| (scotland|`partition).*\d", table, re.MULTILINE)
 
 
 @pytest.mark.slow
