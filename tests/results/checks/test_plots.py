@@ -1,5 +1,8 @@
+import re
+
 import numpy as np
 import pytest
+from markupsafe import escape
 from matplotlib import pyplot
 
 import bayesmap as bm
@@ -43,3 +46,12 @@ def test_the_report_warns_above_the_findings_when_a_check_fails(lip_fits, tmp_pa
     assert "The model fails" not in passing
     for label in ("Rootogram of the counts", "probability integral transform", "Map of the residuals"):
         assert label in passing
+
+
+def test_the_report_keeps_three_digits_of_every_statistic_however_small(lip_fits, tmp_path):
+    fit = lip_fits["spatial"]
+    page = fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    for row in fit.check().table.drop("zeros").itertuples():
+        cells = rf"{re.escape(escape(row.statistic))}</small></td>\s*<td>(.*?)</td>\s*<td>(.*?)</td>"
+        shown = [float(cell) for cell in re.search(cells, page).groups()]
+        assert shown == pytest.approx([row.observed, row.expected], rel=0.005)
