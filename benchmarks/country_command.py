@@ -74,7 +74,7 @@ def browse(report: Path) -> None:
             "Point at an area": lambda: page.hover("#map-mean .map"),
             "Another year": lambda: page.select_option("#layer", index=3),
             "Zoom": lambda: page.dblclick("#map-mean .map"),
-            "Search the table": lambda: page.fill("#search", "Madrid"),
+            "Search the table": lambda: page.fill("#search", "28079"),
         }
         for title, step in steps.items():
             started = time.perf_counter()
