@@ -8,11 +8,17 @@ from typing import Any
 _PATIENCE = 0.7  # Seconds before anything is shown.
 
 
+def _runs_in_a_kernel() -> bool:
+    """Other libraries import IPython and ipykernel too, so only a running shell with a kernel tells."""
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
 class Progress:
     """Use as a context manager. Each `stage` replaces the one before, and nothing is left behind."""
 
     def __init__(self, wanted: bool) -> None:
-        self._in_notebook = "ipykernel" in sys.modules
+        self._in_notebook = _runs_in_a_kernel()
         self._wanted = wanted and (self._in_notebook or (sys.stderr is not None and sys.stderr.isatty()))
         self._title, self._done, self._total = "", 0, 0
         self._over = threading.Event()
