@@ -22,7 +22,10 @@ dependencies:
   - pymc>=5.28
   - pyogrio>=0.10
   - pyproj>=3.6
+  - pyreadstat>=1.3.3
+  - python-calamine>=0.6.1
   - qdldl-python>=0.1.7
+  - rdata>=1.1
   - rich>=13
   - scipy>=1.14
   - shapely>=2.1
@@ -31,4 +34,6 @@ dependencies:
   - xarray>=2025.1
   - pip
   - pip:
+      # conda-forge has no package of this name.
+      - epiweeks>=2.3
       - .
