@@ -1,6 +1,7 @@
 """The graph of neighbouring areas."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +13,14 @@ from scipy.sparse.csgraph import connected_components
 from bayesmap.errors import InputError, counted
 from bayesmap.files import PathLike
 from bayesmap.graph import display, links, sources
+from bayesmap.graph.attributes import Attributes
 from bayesmap.notes import announce, notes_of
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame, GeoSeries
     from matplotlib.axes import Axes
+
+    from bayesmap.graph.overlaps import Overlaps
 
 
 class Graph:
@@ -45,6 +49,9 @@ class Graph:
     <Graph: 4 areas, 4 links (2 pairs), 2 components, 1 island ('d')>
     """
 
+    _attributes: Attributes | None = None
+    _undrawn: tuple[Any, ...] = ()
+
     def __init__(
         self,
         ids: Iterable[Any],
@@ -71,10 +78,21 @@ class Graph:
             self._names = [links.label(area if links.is_blank(name) else name) for name, area in pairs]
 
     @classmethod
-    def _announced(cls, parts: links.Parts, source: object = None) -> "Graph":
+    def _of(cls, parts: links.Parts) -> "Graph":
         graph = cls(parts.ids, parts.adjacency, parts.geometry, parts.names, parts.notes)
-        # The notes that came with a table were announced when it was read.
+        graph._attributes, graph._undrawn = parts.attributes, parts.undrawn
+        return graph
+
+    def _parts(self, **changes: Any) -> links.Parts:
+        own = self._geometry, self._names, self._notes, self._attributes, self._undrawn
+        return replace(links.Parts(self._ids, self._adjacency, *own), **changes)
+
+    @classmethod
+    def _announced(cls, parts: links.Parts, source: object = None) -> "Graph":
+        graph = cls._of(parts)
+        # The notes that came with a table or a graph were announced when it was made.
         known = notes_of(source) if isinstance(source, pd.DataFrame) else ()
+        known = source.notes if isinstance(source, Graph) else known
         announce(note for note in graph.notes if note not in known)
         return graph
 
@@ -86,11 +104,13 @@ class Graph:
         contiguity: str = "queen",
         tolerance: float | None = None,
         name: str | None = None,
+        dissolve: bool = False,
     ) -> "Graph":
         """Link the areas of a map that touch.
 
-        Invalid polygons are repaired, an area in several rows is joined into one, and links that rest on a
-        stray sliver are kept but named. Each is reported in one `DataWarning` and in `notes`.
+        Invalid polygons are repaired, an area in several rows is joined into one, rows without a polygon are
+        left out, and links that rest on a stray sliver are kept but named. Each is reported in one
+        `DataWarning` and in `notes`.
 
         Parameters
         ----------
@@ -104,10 +124,13 @@ class Graph:
             only gaps from rounding: a ten-millionth of a typical area's width.
         name : str, optional
             The column of names to show. By default, an obvious one such as "name" or "NAME_2".
+        dissolve : bool
+            Join all rows that share an id. By default, the map is refused where a few such rows look like
+            different areas, because they differ in a code or in a column that groups areas, such as the state.
         """
         from bayesmap.graph.polygons import from_polygons
 
-        return cls._announced(from_polygons(frame, id, contiguity, tolerance, name), frame)
+        return cls._announced(from_polygons(frame, id, contiguity, tolerance, name, dissolve), frame)
 
     @classmethod
     def from_edges(cls, edges: Any, ids: Iterable[Any] | None = None) -> "Graph":
@@ -142,6 +165,8 @@ class Graph:
         ids: Iterable[Any] | None = None,
         format: str | None = None,
         encoding: str | None = None,
+        map: "Graph | GeoDataFrame | None" = None,
+        numbers: str | None = None,
     ) -> "Graph":
         """Read a graph file, plain or gzipped. Its ids are read as text.
 
@@ -155,10 +180,21 @@ class Graph:
             By default, found from the suffix and the content.
         encoding : str, optional
             Such as "cp1250". Detected by default.
+        map : Graph or GeoDataFrame, optional
+            The map that the file describes. The result has its outlines, names and attributes, and a file
+            that does not fit it is refused. With a GeoDataFrame, `ids` are its ids in the order of its rows.
+        numbers : {"ids", "positions"}, optional
+            What the numbers in a GAL file are, when its header does not say and `ids` are the same numbers
+            in another order. By default the map decides.
         """
         from bayesmap.graph.formats import read
 
-        return cls._announced(read(path, ids, format, encoding))
+        if map is None:
+            return cls._announced(read(path, ids, format, encoding, numbers))
+        from bayesmap.graph.on_map import read_on_map
+
+        drawn = map._parts() if isinstance(map, Graph) else map
+        return cls._announced(read_on_map(drawn, path, ids, format, encoding, numbers), map)
 
     def write(self, path: PathLike, format: str | None = None) -> None:
         """Write a GAL (.gal), INLA (.graph, .adj), WinBUGS (.bugs, .txt) or edge-list (.csv) file.
@@ -188,6 +224,24 @@ class Graph:
     def names(self) -> list[str] | None:
         """The areas' names in the order of `ids`, if the map had them."""
         return None if self._names is None else list(self._names)
+
+    @property
+    def attributes(self) -> pd.DataFrame | None:
+        """The map's other columns, a row for each of `ids`. A cell is missing where an area's rows differ."""
+        return None if self._attributes is None else self._attributes.cells[0].copy()
+
+    @property
+    def conflicting_columns(self) -> frozenset[str]:
+        """The columns of `attributes` in which the rows of some area differ."""
+        if self._attributes is None:
+            return frozenset()
+        table, conflicts = self._attributes.cells
+        return frozenset(table.columns[conflicts.any(axis=0)])
+
+    @property
+    def undrawn(self) -> list[Any]:
+        """The ids that the map lists without a polygon. They are not areas of the graph."""
+        return list(self._undrawn)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -236,6 +290,12 @@ class Graph:
     def _index(self) -> dict[str, int]:
         return links.index_of(self._ids)
 
+    @cached_property
+    def _overlaps(self) -> "Overlaps":
+        from bayesmap.graph.overlaps import Overlaps, among
+
+        return Overlaps() if self._geometry is None else among(self._geometry.to_numpy())
+
     def neighbours(self, id: Any) -> list[Any]:
         """The ids of one area's neighbours."""
         (place,) = links.positions([id], self._index)
@@ -245,13 +305,22 @@ class Graph:
     def subgraph(self, ids: Iterable[Any]) -> "Graph":
         """The graph of these areas, in this order, with the links among them."""
         kept = links.positions(links.checked_ids(ids), self._index)
-        return Graph(
-            [self._ids[place] for place in kept],
-            self._adjacency[kept][:, kept],
-            None if self._geometry is None else self._geometry.iloc[kept],
-            None if self._names is None else [self._names[place] for place in kept],
-            self._notes,
+        parts = self._parts(
+            ids=[self._ids[place] for place in kept],
+            adjacency=self._adjacency[kept][:, kept],
+            geometry=None if self._geometry is None else self._geometry.iloc[kept],
+            names=None if self._names is None else [self._names[place] for place in kept],
+            attributes=None if self._attributes is None else self._attributes.take(kept),
         )
+        return self._of(parts)
+
+    def with_names(self, names: Iterable[Any] | None) -> "Graph":
+        """The same graph with these names to show, in the order of `ids`."""
+        return self._of(self._parts(names=names))
+
+    def with_notes(self, notes: Iterable[str]) -> "Graph":
+        """The same graph with these notes after its own. They raise no warning."""
+        return self._of(sources.noted(self._parts(), *([notes] if isinstance(notes, str) else notes)))
 
     def add_links(self, pairs: Any) -> "Graph":
         """A graph that also links these pairs of ids, such as the ends of a bridge. `notes` records them."""
@@ -294,7 +363,7 @@ class Graph:
         if not first.size:
             return self
         note = f"{action} {counted(first.size, 'link')}: {links.pair_names(self._ids, first, second, 100)}."
-        return Graph(self._ids, adjacency, self._geometry, self._names, (*self._notes, note))
+        return self._of(self._parts(adjacency=adjacency, notes=(*self._notes, note)))
 
     def to_edges(self) -> pd.DataFrame:
         """Each pair of neighbours once, in columns `from` and `to`. Islands are in `islands`, not here."""

@@ -12,6 +12,7 @@ from scipy import sparse
 from bayesmap import limits
 from bayesmap.data.labels import label
 from bayesmap.errors import InputError, counted, listing, quoted, suggestion
+from bayesmap.graph.attributes import Attributes
 
 if TYPE_CHECKING:
     from geopandas import GeoSeries
@@ -29,6 +30,8 @@ class Parts:
     geometry: "GeoSeries | None" = None
     names: list[str] | None = None
     notes: tuple[str, ...] = ()
+    attributes: Attributes | None = None
+    undrawn: tuple[Any, ...] = ()
 
 
 def plain(value: Any) -> Any:

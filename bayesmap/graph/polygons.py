@@ -13,7 +13,10 @@ import shapely
 from bayesmap.data.columns import find_column
 from bayesmap.errors import InputError, counted, listing, quoted
 from bayesmap.graph import contiguity, links, stray
+from bayesmap.graph.attributes import Attributes, plain_columns
 from bayesmap.graph.links import Parts
+from bayesmap.graph.map_rows import map_rows
+from bayesmap.graph.namesakes import refuse_namesakes
 from bayesmap.notes import notes_of
 
 _POLYGONAL = [shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON]
@@ -24,7 +27,9 @@ _NAME_HEADERS = [
 ]
 
 
-def from_polygons(frame: Any, id: str | None, rule: str, tolerance: float | None, name: str | None) -> Parts:
+def from_polygons(
+    frame: Any, id: str | None, rule: str, tolerance: float | None, name: str | None, dissolve: bool
+) -> Parts:
     if not isinstance(rule, str) or rule.lower() not in ("queen", "rook"):
         raise InputError(f"There is no contiguity {quoted(rule)}. Choose 'queen' or 'rook'.")
     if tolerance is not None and not (
@@ -32,10 +37,16 @@ def from_polygons(frame: Any, id: str | None, rule: str, tolerance: float | None
     ):
         raise InputError(f"The tolerance is {quoted(tolerance)}. Give a distance of 0 or more, in map units.")
     inherited = notes_of(frame) if isinstance(frame, pd.DataFrame) else ()
-    frame = _as_map(frame)
-    ids, area_of_row = _areas(frame, id)
-    shapes, notes = _one_shape_each(frame.geometry.to_numpy(), ids, area_of_row)
-    names = _names(frame, name, area_of_row)
+    rows = map_rows(frame, id)
+    if not dissolve:
+        refuse_namesakes(rows, id)
+    ids, kept = rows.ids, rows.areas >= 0
+    table, area_of_row = plain_columns(rows.frame[kept]), rows.areas[kept]
+    shapes, notes = _one_shape_each(rows.shapes[kept], ids, area_of_row)
+    if not kept.all():
+        which = listing(map(quoted, rows.undrawn)) or "no id"
+        notes.append(f"Left out {counted(int((~kept).sum()), 'row')} of the map without a polygon: {which}.")
+    names = _names(rows.frame[kept], name, area_of_row)
 
     gap = contiguity.default_tolerance(shapes) if tolerance is None else float(tolerance)
     first, second = contiguity.touching(shapes, gap)
@@ -46,47 +57,15 @@ def from_polygons(frame: Any, id: str | None, rule: str, tolerance: float | None
         first, second = first[kept], second[kept]
     if (doubtful := stray.doubtful_links(shapes, first, second, gap)).any():
         notes.append(stray.stray_note(ids, names, first[doubtful], second[doubtful]))
-    geometry = gpd.GeoSeries(shapes, crs=frame.crs)
-    return Parts(ids, links.undirected(len(ids), first, second), geometry, names, (*inherited, *notes))
-
-
-def _as_map(frame: Any) -> gpd.GeoDataFrame:
-    if isinstance(frame, gpd.GeoSeries):
-        frame = gpd.GeoDataFrame(geometry=frame)
-    if not isinstance(frame, gpd.GeoDataFrame) and isinstance(frame, pd.DataFrame):
-        # Merging a table with a map, in that order, keeps the polygons but loses the class.
-        columns = [column for column, dtype in frame.dtypes.items() if dtype.name == "geometry"]
-        if len(columns) == 1:
-            frame = gpd.GeoDataFrame(frame, geometry=columns[0])
-    if not isinstance(frame, gpd.GeoDataFrame) or frame.active_geometry_name not in frame.columns:
-        raise InputError(
-            f"The map is a {type(frame).__name__} without polygons. Give a GeoDataFrame, as bm.read gives "
-            "for a GeoJSON, GeoPackage or shapefile."
-        )
-    links.check_areas(len(frame))
-    return frame
-
-
-def _areas(frame: gpd.GeoDataFrame, id: str | None) -> tuple[list[Any], np.ndarray]:
-    """The distinct ids in order of first appearance, and which of them each row has."""
-    index = frame.index
-    if id is None:
-        if index.nlevels > 1 or (index.name is None and index.dtype.kind in "iu"):
-            columns = [quoted(column) for column in frame.columns if column != frame.active_geometry_name]
-            raise InputError(
-                "Say which column of the map holds the areas' ids, with id=. "
-                + (f"It has {listing(columns, 12)}." if columns else "It has none, so add one.")
-            )
-        values = index.tolist()
-    elif id in index.names and id not in frame.columns:
-        values = index.get_level_values(id).tolist()
-    else:
-        values = frame[find_column(frame, id, "the map's ids")].tolist()
-    if blank := [f"{row:,}" for row, value in enumerate(values, 1) if links.is_blank(value)]:
-        raise InputError(f"The map has no id in row {listing(blank)}. Give each row an id, or remove it.")
-    area_of_row = pd.factorize(np.array([links.label(value) for value in values], dtype=object))[0]
-    first_rows = np.unique(area_of_row, return_index=True)[1]
-    return links.checked_ids(values[row] for row in first_rows), area_of_row
+    return Parts(
+        ids,
+        links.undirected(len(ids), first, second),
+        gpd.GeoSeries(shapes, crs=rows.frame.crs),
+        names,
+        (*inherited, *notes),
+        Attributes.of(table, area_of_row),
+        tuple(rows.undrawn),
+    )
 
 
 def _one_shape_each(
@@ -96,8 +75,6 @@ def _one_shape_each(
         return listing(quoted(ids[area]) for area in np.unique(areas))
 
     drawn = ~(shapely.is_missing(rows) | shapely.is_empty(rows))
-    if (undrawn := np.setdiff1d(area_of_row, area_of_row[drawn])).size:
-        raise InputError(f"The map has no polygon for {named(undrawn)}. Add it, or remove the row.")
     pieces, owners = _distinct(rows[drawn], area_of_row[drawn])
     points, piece_of_point = shapely.get_coordinates(pieces, return_index=True)
     if (wild := piece_of_point[~(np.abs(points) < 1e100).all(axis=1)]).size:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -37,17 +38,26 @@ _HEAD = 1 << 18
 _FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 
 
-def read(path: PathLike, ids: Iterable[Any] | None, format: str | None, encoding: str | None) -> Parts:
+def read(
+    path: PathLike,
+    ids: Iterable[Any] | None,
+    format: str | None,
+    encoding: str | None,
+    numbers: str | None,
+    touching: sparse.csr_array | None = None,
+) -> Parts:
+    """`touching` has the links of the map, if there is one, in the order of `ids`."""
+    if numbers not in (None, "ids", "positions"):
+        raise InputError(f"numbers= is {quoted(numbers)}. Choose 'ids' or 'positions'.")
     name = _as_path(path).name
     chosen = None if format is None else _known(format)
     areas = None if ids is None else links.checked_ids(ids)
     notes: list[str] = []
     with opened(path, None) as source:
-        if source.format in ("xlsx", "parquet"):
-            raise InputError(f"{quoted(name)} is not a text file. Save the pairs of ids as CSV.")
         if source.format != "text":
             raise InputError(
-                f"{quoted(name)} is a map, not a graph file. Use Graph.from_polygons(bm.read(path), id=...)."
+                f"{quoted(name)} is not a graph file in plain text. If it is a table, save its pairs of ids as "
+                "CSV; if it is a map, use Graph.from_polygons(bm.read(path), id=...)."
             )
         encoding = file_encoding(source, checked_encoding(encoding), notes)
         try:
@@ -56,7 +66,7 @@ def read(path: PathLike, ids: Iterable[Any] | None, format: str | None, encoding
             size.check(source, chosen, head)
             if not (text := _text(source, encoding)) or text.isspace():
                 raise InputError("It is empty. Check that it was saved completely.")
-            parts = _parse(text, chosen, areas, name)
+            parts = _parse(text, chosen, areas, name, numbers, touching)
         except InputError as error:
             raise InputError(f"Cannot read {quoted(name)} as a graph. {error}") from None
     return sources.noted(parts, *(f"{name}: {note}" for note in notes))
@@ -132,7 +142,16 @@ def _detected(suffix: str, text: str) -> str:
     return "inla"
 
 
-def _parse(text: str, format: str, ids: list[Any] | None, name: str) -> Parts:
+def _parse(
+    text: str,
+    format: str,
+    ids: list[Any] | None,
+    name: str,
+    numbers: str | None,
+    touching: sparse.csr_array | None,
+) -> Parts:
+    if numbers is not None and (format != "gal" or ids is None):
+        raise InputError("numbers= applies only to a GAL file that is read with ids= or map=. Leave it out.")
     if format in ("inla", "winbugs"):
         return _labelled((inla if format == "inla" else winbugs).parse(text), ids, name)
     if format == "csv":
@@ -141,11 +160,17 @@ def _parse(text: str, format: str, ids: list[Any] | None, name: str) -> Parts:
     parts = gal.parse(text)
     if ids is None:
         return parts
+    numbered = [base for base in (0, 1) if len(ids) == len(parts.ids) and _count_from(parts.ids, base)]
+    if numbers == "positions":
+        if not numbered:
+            raise InputError(
+                f"It does not number its areas 1 to {len(ids):,} in order, so it holds no positions. "
+                "Leave out numbers=."
+            )
+        return replace(parts, ids=ids)
     # Older GAL files, and spdep's by default, have record numbers in place of ids.
-    if gal.header(text)[1] == 1 and len(ids) == len(parts.ids):
-        for base in 0, 1:
-            if _count_from(parts.ids, base) and not _count_from(ids, base):
-                return _numbered_gal(parts, ids, name)
+    if numbers is None and gal.header(text)[1] == 1 and numbered and not _count_from(ids, numbered[0]):
+        return _numbered_gal(parts, ids, name, touching)
     return _joined(parts, ids, complete=True)
 
 
@@ -153,15 +178,24 @@ def _count_from(ids: list[Any], base: int) -> bool:
     return all(links.label(area) == str(number) for number, area in enumerate(ids, base))
 
 
-def _numbered_gal(parts: Parts, ids: list[Any], name: str) -> Parts:
-    if {links.label(area).strip().lstrip("0") or "0" for area in ids} == set(parts.ids):
-        return sources.noted(
-            _joined(parts, ids, complete=True),
-            f"The numbers in {quoted(name)} were taken as ids, not as positions in ids=. "
-            "If they are positions, pass format='inla'.",
+def _numbered_gal(parts: Parts, ids: list[Any], name: str, touching: sparse.csr_array | None) -> Parts:
+    by_position = replace(parts, ids=ids)
+    if {links.label(area).strip().lstrip("0") or "0" for area in ids} != set(parts.ids):
+        note = f"{quoted(name)} only numbers its areas, so they were given the ids in the order of ids=."
+        return sources.noted(by_position, note)
+    by_id = _joined(parts, ids, complete=True)
+    if not (by_id.adjacency != by_position.adjacency).nnz:
+        return by_id
+    lead = 0 if touching is None else touching.multiply(by_position.adjacency - by_id.adjacency).sum()
+    if not lead:
+        raise InputError(
+            "Its numbers may be the areas' ids or their positions, which spdep writes by default, and the two "
+            "give different neighbours. Say which with numbers='ids' or numbers='positions' in Graph.read"
+            + (", or let the map decide with map=." if touching is None else ".")
         )
-    note = f"{quoted(name)} only numbers its areas, so they were given the ids in the order of ids=."
-    return Parts(ids, parts.adjacency, notes=(*parts.notes, note))
+    reading = "positions in the map, not as ids" if lead > 0 else "ids, not as positions in the map"
+    note = f"The numbers in {quoted(name)} were taken as {reading}, since that agrees better with the map."
+    return sources.noted(by_position if lead > 0 else by_id, note)
 
 
 def _labelled(file: Numbered, ids: list[Any] | None, name: str) -> Parts:
