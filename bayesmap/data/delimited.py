@@ -5,12 +5,15 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
+from statistics import median_high
 from typing import TextIO
 
 import pandas as pd
 
+from bayesmap.data import satscan
 from bayesmap.data.decoding import file_encoding
-from bayesmap.data.layout import HEAD_ROWS, Record, find_table, is_name
+from bayesmap.data.headers import Record, is_name
+from bayesmap.data.layout import HEAD_ROWS, find_table
 from bayesmap.data.sources import Source
 from bayesmap.errors import InputError
 
@@ -32,12 +35,22 @@ def read_delimited(
         with source.path.open(encoding=encoding) as file:
             head = file.read(_SNIFFED).split("\n")[:HEAD_ROWS]
             declared = re.fullmatch(r'"?sep=(.)"?\1*', head[0].strip(" "), re.IGNORECASE)
-            separator = separator or (declared[1] if declared and declared[1] != '"' else _detect(head))
-            file.seek(0)
-            lines = _lines(file, source, separator)
+            separator = separator or (declared[1] if declared and declared[1] != '"' else None)
+            titles = _mended_titles(head, separator or _detect(head))
+            head[: len(titles)] = titles
+            separator = separator or _detect(head)
             if declared:
-                lines = chain(["\n"], islice(lines, 1, None))
-            return find_table(_records(lines, source, separator), source, notes, separator), separator
+                head[0], titles[:1] = "", [""]
+            headless = satscan.layout(source, head, separator)
+            if headless:
+                separator, titles = headless.separator, [""] * len(headless.titles)
+            file.seek(0)
+            lines = _lines(file, source, separator, any_space=headless is not None)
+            lines = chain((f"{title}\n" for title in titles), islice(lines, len(titles), None))
+            records = _records(lines, source, separator)
+            if headless:
+                return satscan.table(records, headless, source, notes), separator
+            return find_table(records, source, notes, separator), separator
     finally:
         csv.field_size_limit(usual_limit)
 
@@ -52,7 +65,24 @@ def _check_length(source: Source) -> None:
     source.check_shape(rows=max(feeds, returns) - closed)
 
 
-def _lines(file: TextIO, source: Source, separator: str) -> Iterator[str]:
+def _mended_titles(head: list[str], separator: str) -> list[str]:
+    """The lines down to the last title whose quotation marks break the rules of CSV, without those marks."""
+    counts = [max(map(line.count, _SEPARATORS)) for line in head]
+    usual = median_high(list(filter(None, counts)) or [0])
+    titles: list[str] = []
+    position = 0
+    while position < len(head) and counts[position] < usual:
+        reader = csv.reader(head[position:], delimiter=separator, skipinitialspace=True, strict=True)
+        try:
+            next(reader)
+            position += reader.line_num
+        except csv.Error:
+            titles += [*head[len(titles) : position], head[position].replace('"', "")]
+            position += 1
+    return titles
+
+
+def _lines(file: TextIO, source: Source, separator: str, *, any_space: bool) -> Iterator[str]:
     number = 0
     while line := file.readline(_LONGEST_LINE):
         number += 1
@@ -63,7 +93,9 @@ def _lines(file: TextIO, source: Source, separator: str) -> Iterator[str]:
             )
         # Padding from fixed-width exports, the DOS end-of-file mark, and the marks of joined files.
         line = line.replace("\0", "").rstrip("\x1a").lstrip("\ufeff")
-        yield line.strip() + "\n" if separator == " " else line
+        if separator == " ":
+            line = (line.replace("\t", " ") if any_space else line).strip() + "\n"
+        yield line
 
 
 def _records(lines: Iterable[str], source: Source, separator: str) -> Iterator[Record]:
@@ -85,7 +117,7 @@ def _detect(head: list[str]) -> str:
     filled = sum(bool(line.strip()) for line in head)
     if _fit(head, best)[1] < filled / 2:
         named, regular = _fit([line.strip() for line in head], " ")
-        if named and regular > max(1, 0.8 * filled):
+        if (named or regular == filled) and regular > max(1, 0.8 * filled):
             return " "
     return best if _fit(head, best)[1] else ","
 

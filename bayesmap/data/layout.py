@@ -1,6 +1,5 @@
 """Finding the table among the rows of a text file or a sheet: titles above, a header, data, notes below."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -8,27 +7,12 @@ from itertools import chain, islice
 import numpy as np
 import pandas as pd
 
-from bayesmap.data.counts import is_suppression
-from bayesmap.data.numbers import MISSING_MARKS, is_number, tidy
+from bayesmap.data.headers import NOTE, Record, fill, find_header, is_value, is_word, shown
 from bayesmap.data.sources import Source
-from bayesmap.errors import InputError, counted, quoted
+from bayesmap.errors import InputError, counted
 
-#: A row's line number and its cells, without padding.
-Record = tuple[int, list[str]]
 #: The rows that are looked at to find the header.
 HEAD_ROWS = 200
-
-_YEAR = re.compile(r"(?:19|20)\d\d")
-_NOTE = re.compile(
-    r"(?:data )?(?:sources?|notes?|footnotes?|quelle|fuente|fonte|bron)\s*\d*\s*:|[*†‡#]+\s|©|```|---"
-    r"|\(\d+ rows?( affected)?\)",
-    re.IGNORECASE,
-)
-
-
-def is_name(cell: str) -> bool:
-    """Whether a cell could name a column, which a year can."""
-    return _is_word(cell) or bool(_YEAR.fullmatch(cell.strip()))
 
 
 def find_table(
@@ -45,10 +29,12 @@ def find_table(
         raise InputError(f"{source.name} is empty. Save or copy it again.")
     sample = _typical_rows(head, separator)
     numeric = _numeric_columns(sample)
-    start = _header_position(head, sample, numeric, source)
-    if start:
-        notes.append(f"Skipped {counted(start, 'line')} above the header, from {_shown(head[0][1])}.")
-    header = head[start][1]
+    taken, header = find_header(head, sample, numeric, source, separator)
+    start = taken[-1]
+    if taken[0]:
+        notes.append(f"Skipped {counted(taken[0], 'line')} above the header, from {shown(head[0][1])}.")
+    if len(taken) > 1:
+        notes.append(f"Read lines {head[start - 1][0]} and {head[start][0]} as one header: {shown(header)}.")
     source.check_cells(length * len(header))
     if separator is None:
         header = header + [""] * (max(map(len, sample)) - len(header))
@@ -75,28 +61,9 @@ def _filled(records: Iterator[Record], source: Source) -> Iterator[Record]:
             yield record
 
 
-def _fill(cells: list[str]) -> int:
-    return len(cells) - cells.count("")
-
-
-def _shown(cells: list[str]) -> str:
-    return quoted(", ".join(filter(None, cells)))
-
-
-def _is_value(cell: str) -> bool:
-    text = tidy(cell)
-    return is_number(text) or is_suppression(text)
-
-
-def _is_word(cell: str) -> bool:
-    text = tidy(cell)
-    # Columns are often called x, or named after an age group.
-    return text not in MISSING_MARKS and not is_number(text) and (text.isalpha() or not is_suppression(text))
-
-
 def _typical_rows(head: list[Record], separator: str | None) -> list[list[str]]:
     """Rows that are very likely data: the later half of those that have the table's shape."""
-    rows = [cells for _, cells in head if _fill(cells) > 1 and not _NOTE.match(cells[0])]
+    rows = [cells for _, cells in head if fill(cells) > 1 and not NOTE.match(cells[0])]
     rows = rows or [cells for _, cells in head]
     if separator is not None:
         lengths = Counter(map(len, rows))
@@ -109,60 +76,9 @@ def _numeric_columns(sample: list[list[str]]) -> list[int]:
     numeric = []
     for place in range(max(map(len, sample))):
         cells = [row[place] for row in sample[:20] if place < len(row) and row[place]]
-        if 2 * sum(map(_is_value, cells)) > len(cells):
+        if 2 * sum(map(is_value, cells)) > len(cells):
             numeric.append(place)
     return numeric
-
-
-def _header_position(head: list[Record], sample: list[list[str]], numeric: list[int], source: Source) -> int:
-    """The last row of names before the data that is fuller than, or set apart from, those above it."""
-    usual = float(np.median([_fill(row) for row in sample]))
-    wide = [position for position, (_, cells) in enumerate(head) if _fill(cells) > usual / 2]
-    chosen = None
-    for position in wide:
-        line, cells = head[position]
-        over_numbers = [cells[place] if place < len(cells) else "" for place in numeric]
-        named = all(map(is_name, filter(None, over_numbers))) and any(over_numbers)
-        if chosen is not None and not named and _are_units(cells, over_numbers):
-            raise _two_headers(head[chosen][0], head[position], source)
-        if not named or (chosen is not None and not any(map(_is_word, over_numbers))):
-            if all(map(_is_value, over_numbers)) or _fill(cells) >= usual:
-                break
-            continue
-        if chosen is None:
-            chosen = position
-            continue
-        above_line, above = head[chosen]
-        if cells == above:
-            continue
-        apart = line - above_line > position - chosen and _fill(cells) >= _fill(above)
-        if not any(map(_is_value, over_numbers)) or apart:
-            if _fill(cells) > _fill(above) or apart or _NOTE.match(above[0]):
-                chosen = position
-            elif sum(map(_is_word, over_numbers)) > 1:
-                raise _two_headers(above_line, head[position], source)
-    if chosen is not None:
-        return chosen
-    line, cells = head[wide[0]]
-    if numeric and all(place < len(cells) and is_number(tidy(cells[place])) for place in numeric):
-        raise InputError(
-            f"{source.name} has no header: line {line} is {_shown(cells)}. "
-            "Add a row of column names above it."
-        )
-    return wide[0]
-
-
-def _are_units(cells: list[str], over_numbers: list[str]) -> bool:
-    """Whether a row has no id and no number, but words such as "km" above numbers."""
-    words = any(_is_word(cell) and not _is_value(cell) for cell in over_numbers)
-    return words and not _is_word(cells[0]) and not any(is_number(tidy(cell)) for cell in cells)
-
-
-def _two_headers(first_line: int, second: Record, source: Source) -> InputError:
-    return InputError(
-        f"Lines {first_line} and {second[0]} of {source.name} both look like column names or units: "
-        f"{_shown(second[1])}. Keep one row of names above the data."
-    )
 
 
 def _body(
@@ -193,14 +109,14 @@ def _body(
             continue
         if below:
             raise InputError(
-                f"Line {below[0]:,} of {source.name}, {_shown(below[1])}, is not a row of the table, but "
+                f"Line {below[0]:,} of {source.name}, {shown(below[1])}, is not a row of the table, but "
                 f"more data follow at line {line:,}. Complete or delete it, and keep one table to a file."
             )
         if not fits:
             cure = "Name every column." if separator is None else _ragged_cure(separator)
             raise InputError(
                 f"Line {line:,} of {source.name} has {counted(len(cells), 'cell')} but the header has "
-                f"{width}: {_shown(cells)}. {cure}"
+                f"{width}: {shown(cells)}. {cure}"
             )
         if len(cells) != width:
             cells = (cells + [""] * width)[:width]
@@ -208,7 +124,7 @@ def _body(
     if repeats:
         notes.append(f"Skipped {counted(repeats, 'repeat')} of the header among the data.")
     if below:
-        notes.append(f"Skipped {counted(skipped, 'line')} below the table, from {_shown(below[1])}.")
+        notes.append(f"Skipped {counted(skipped, 'line')} below the table, from {shown(below[1])}.")
     return np.array(flat, dtype=object).reshape(-1, width)
 
 
@@ -222,10 +138,10 @@ def _ragged_cure(separator: str) -> str:
 def _is_note(cells: list[str], numeric: list[int], fits: bool, *, apart: bool, in_notes: bool) -> bool:
     """Whether a row is prose. A row that has just its id is data whose values are missing."""
     first = next(filter(None, cells))
-    if fits and len(cells) > 1 and cells[-1] and not in_notes and not apart and not _NOTE.match(first):
+    if fits and len(cells) > 1 and cells[-1] and not in_notes and not apart and not NOTE.match(first):
         return False
-    values = sum(_is_value(cells[place]) for place in numeric if 0 < place < len(cells))
-    if _NOTE.match(first):
+    values = sum(is_value(cells[place]) for place in numeric if 0 < place < len(cells))
+    if NOTE.match(first):
         return not (fits and values and values == sum(place > 0 for place in numeric))
     if values or (fits and not numeric and not in_notes):
         return False
@@ -233,5 +149,5 @@ def _is_note(cells: list[str], numeric: list[int], fits: bool, *, apart: bool, i
         return True
     words = len(" ".join(cells).split())
     if not fits:
-        return _is_word(first) and (apart or len(first.split()) > 2)
-    return _fill(cells) == 1 and _is_word(first) and words > (2 if apart or 0 in numeric else 6)
+        return is_word(first) and (apart or len(first.split()) > 2)
+    return fill(cells) == 1 and is_word(first) and words > (2 if apart or 0 in numeric else 6)

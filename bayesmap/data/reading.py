@@ -78,6 +78,8 @@ def read(
             frame = typed_table(read_sheet(source, sheet, notes), decimal, None, notes)
         elif source.format == "parquet":
             frame = ids_as_text(read_parquet(source))
+        elif source.format not in ("geojson", "geopackage", "shapefile"):
+            raise InputError(f"bayesmap does not read {source.name}. Save it as CSV or xlsx.")
         elif source.format == "geojson":
             frame = ids_as_text(read_geojson(source, encoding, notes))
         else:

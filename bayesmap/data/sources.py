@@ -1,5 +1,6 @@
 """Finding a local file, unpacking it within the limits, and telling its format from its content."""
 
+import bz2
 import gzip
 import lzma
 import os
@@ -8,10 +9,11 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from bayesmap import limits
 from bayesmap.errors import InputError, listing, quoted, suggestion
@@ -20,16 +22,31 @@ from bayesmap.files import PathLike
 _CHUNK = 1 << 20
 _SMALLER = "Use a smaller file"
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-_MAP_SUFFIXES = (".shp", ".gpkg", ".geojson")
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".geoparquet", ".json")
-_SIGNATURES = {
-    b"PAR1": "parquet",
-    b"SQLite format 3\0": "geopackage",
-    b"\0\0\x27\x0a": "shapefile",
-    b"PK\x03\x04": "xlsx",
+_COMMON_SUFFIXES = (".shp", ".gpkg", ".geojson", ".csv", ".tsv", ".xlsx", ".parquet", ".geoparquet", ".json")
+_OTHER_SUFFIXES = (
+    *(".xls", ".xlsb", ".ods", ".dta", ".sav", ".zsav", ".sas7bdat", ".xpt", ".rds", ".rda", ".rdata"),
+    *(".topojson", ".kml", ".kmz", ".map", ".cas", ".ctl", ".pop", ".geo"),
+)
+_COMPRESSIONS: dict[bytes, Callable[[Path], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ\0": lzma.open,
 }
-_FORMAT_OF_SUFFIX = {".xlsx": "xlsx", ".parquet": "Parquet", ".gpkg": "GeoPackage", ".shp": "shapefile"}
-_OTHER_PROGRAMS = {".xls", ".xlsb", ".ods", ".numbers", ".dta", ".sav", ".sas7bdat", ".rds", ".rda", ".rdata"}
+_ZIP = b"PK\x03\x04"
+#: The member that makes a zip file a workbook.
+_WORKBOOKS = {"xl/workbook.bin": "xlsb", "[Content_Types].xml": "xlsx", "META-INF/manifest.xml": "ods"}
+_SIGNATURES = {
+    "parquet": rb"PAR1",
+    "geopackage": rb"SQLite format 3\0",
+    "shapefile": rb"\0\0\x27\x0a",
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "spss": rb"\$FL[23]",
+    "sas": rb"\0{12}\xc2\xea\x81\x60",
+    "xport": rb"HEADER RECORD\*{7}LIB",
+    "r": rb"RD[XAB][23]\r?\n|X\n\0\0\0[\x02\x03]|B\n[\x02\x03]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n",
+}
+_MARKUP = rb"<(?:\?xml|!doctype|!--|(?:html|head|meta|style|body|div|table)\b)|mime-version:|%pdf"
 # zipfile raises a RuntimeError for a password, and for a rare method of compression.
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -83,12 +100,12 @@ def opened(given: PathLike, layer: str | None) -> Iterator[Source]:
         path = _local_file(os.fspath(given), name)
         with tempfile.TemporaryDirectory(prefix="bayesmap-") as folder:
             try:
-                path, layer = _unpacked(path, name, layer, Path(folder))
+                path, kind, layer = _unpacked(path, name, layer, Path(folder))
             except InputError:
                 raise
             except _DAMAGE as error:
                 raise Source(path, name, "", None).damaged("a compressed file", error) from error
-            yield Source(path, name, _format(path, name), layer)
+            yield Source(path, name, kind, layer)
     except OSError as error:
         reason = error.strerror or type(error).__name__
         raise InputError(
@@ -126,30 +143,30 @@ def _local_file(text: str, name: str) -> Path:
 
 def _start(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(1024)
+        return file.read(4096)
 
 
-def _unpacked(path: Path, name: str, layer: str | None, folder: Path) -> tuple[Path, str | None]:
-    if path.suffix.lower() in _OTHER_PROGRAMS:
-        raise InputError(
-            f"bayesmap does not read {path.suffix} files such as {name}. Save it as CSV or xlsx."
-        )
-    if _start(path).startswith(b"\x1f\x8b"):
-        path = _gunzipped(path, name, folder)
-    if _start(path).startswith(b"PK\x03\x04"):
-        with _archive(path, name) as archive:
-            if "[Content_Types].xml" in archive.namelist():
-                return path, layer
-            path, layer = _extracted(archive, name, layer, folder)
-        if _start(path).startswith(b"PK\x03\x04"):
-            _archive(path, name).close()
-    return path, layer
+def _unpacked(path: Path, name: str, layer: str | None, folder: Path) -> tuple[Path, str, str | None]:
+    """The innermost file, its format, and the layer if no member answered to it."""
+    # R's files and KMZ are compressed already, and may be packed again.
+    for _ in range(4):
+        start, inner = _start(path), Path(tempfile.mkdtemp(dir=folder))
+        if opener := next((each for mark, each in _COMPRESSIONS.items() if re.match(mark, start)), None):
+            path = _decompressed(opener, path, name, inner)
+        elif start.startswith(_ZIP):
+            with _archive(path, name) as archive:
+                if kinds := [kind for member, kind in _WORKBOOKS.items() if member in archive.namelist()]:
+                    return path, kinds[0], layer
+                path, layer = _extracted(archive, name, layer, inner)
+        else:
+            return path, _format(path, name), layer
+    raise InputError(f"{name} is compressed many times over. Unpack it first.")
 
 
-def _gunzipped(path: Path, name: str, folder: Path) -> Path:
-    # A gzip file does not state its size reliably, so it is measured before any of it is written.
+def _decompressed(opener: Callable[[Path], Any], path: Path, name: str, folder: Path) -> Path:
+    # These formats do not state their size reliably, so it is measured before any of it is written.
     target = folder / f"unpacked{Path(path.stem).suffix}"
-    with gzip.open(path) as packed:
+    with opener(path) as packed:
         while packed.read(_CHUNK):
             limits.check(
                 "FILE_BYTES", packed.tell(), f"The size in bytes unpacked so far from {name}", _SMALLER
@@ -173,15 +190,21 @@ def _extracted(
 ) -> tuple[Path, str | None]:
     members = {PurePosixPath(each): each for each in archive.namelist() if not each.endswith("/")}
     visible = [each for each in members if "__MACOSX" not in each.parts and not each.name.startswith(".")]
-    # A .txt file beside a table or a map is its read-me.
-    choices = [each for each in visible if each.suffix.lower() in _MAP_SUFFIXES + _TABLE_SUFFIXES]
-    choices = choices or [each for each in visible if each.suffix.lower() == ".txt"]
+    common, texts, others = (
+        [each for each in visible if each.suffix.lower() in suffixes]
+        for suffixes in (_COMMON_SUFFIXES, (".txt",), _OTHER_SUFFIXES)
+    )
+    # A .txt file beside a table or a map is its read-me, and another program's file is a copy or a codebook.
+    tables = [each for each in texts if not others or _has_figures(archive, members[each])]
+    choices = common or tables or others
     if not choices:
         raise InputError(
             f"{name} holds no table or map that bayesmap reads. Save the data as CSV or GeoPackage."
         )
-    if named := [each for each in choices if layer in (str(each), each.name, each.stem)]:
-        choices, layer = named, None
+    for group in (choices, texts + others):
+        if named := [each for each in group if layer in (str(each), each.name, each.stem)]:
+            choices, layer = named, None
+            break
     if len(choices) > 1:
         raise InputError(
             f"{name} holds {listing(map(quoted, choices), most=12)}. Choose one with layer= (--layer)."
@@ -198,25 +221,31 @@ def _extracted(
     return folder / f"member{chosen.suffix.lower()}", layer
 
 
+def _has_figures(archive: zipfile.ZipFile, member: str) -> bool:
+    """Whether a text starts with several lines, most of which end in a number."""
+    with archive.open(member) as file:
+        lines = file.read(1 << 16).replace(b"\0", b"").splitlines()[:50]
+    return 2 * sum(bool(re.search(rb"[\t,;| ]\"?\d[^a-z]*$", line)) for line in lines) > len(lines) > 2
+
+
 def _format(path: Path, name: str) -> str:
     start, suffix = _start(path), path.suffix.lower()
     if not start:
         raise InputError(f"{name} is empty. Save or copy it again.")
-    for signature, kind in _SIGNATURES.items():
-        if start.startswith(signature):
+    for kind, signature in _SIGNATURES.items():
+        if re.match(signature, start):
             return kind
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name} is an old or password-protected workbook. Save it as plain xlsx or CSV.")
-    if suffix in _FORMAT_OF_SUFFIX:
-        raise InputError(
-            f"{name} is not the {_FORMAT_OF_SUFFIX[suffix]} file that its name says. "
-            "Save it again or rename it."
-        )
+    if suffix == ".shp":
+        raise InputError(f"{name} is not the shapefile that its name says. Save it again or rename it.")
     if suffix in _SHAPEFILE_PARTS:
         raise InputError(f"{name} is one part of a shapefile. Put the .shp file beside it.")
     opening = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").lower()
-    if opening.startswith((b"<?xml", b"<!doctype", b"<html", b"%pdf")):
-        raise InputError(
-            f"{name} is a web page, XML or PDF. Save the data as CSV, xlsx, GeoJSON or GeoPackage."
-        )
+    if opening.startswith(b"<") and re.search(rb"<(?:\w+:)?kml[\s>]", opening):
+        return "kml"
+    if re.match(_MARKUP, opening):
+        cure = "Open it in a spreadsheet program and save it as xlsx or CSV"
+        cure = cure if ".xls" in name.lower() else "Save the data as CSV, xlsx, GeoJSON or GeoPackage"
+        raise InputError(f"{name} is a web page, XML or PDF. {cure}.")
+    if re.match(rb"(?:[^\r\n]*[\r\n]+){0,5}?map: *\d+[ \t]*[\r\n]\s*(?:[xy]scale|\d+[ \t])", opening):
+        return "geobugs"
     return "geojson" if suffix in (".geojson", ".json") or opening.startswith(b"{") else "text"

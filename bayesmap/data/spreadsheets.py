@@ -9,8 +9,9 @@ from typing import Any
 
 import pandas as pd
 
+from bayesmap.data.headers import Record
 from bayesmap.data.labels import label
-from bayesmap.data.layout import Record, find_table
+from bayesmap.data.layout import find_table
 from bayesmap.data.numbers import cell_text, is_number, tidy
 from bayesmap.data.sources import Source
 from bayesmap.errors import InputError, listing, quoted, suggestion

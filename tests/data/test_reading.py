@@ -2,7 +2,6 @@ import codecs
 import gzip
 import io
 import warnings
-import zipfile
 
 import numpy as np
 import openpyxl
@@ -13,6 +12,7 @@ from hypothesis import strategies as st
 
 import bayesmap as bm
 from bayesmap.notes import notes_of
+from tests.data.saved import workbook, zipped
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmap.DataWarning")
 
@@ -25,27 +25,6 @@ TABLE = {
     "people": [28324, 231337, 830],
 }
 CONTINENTAL = CLEAN.replace(",", ";").replace(".", ",")
-
-
-def zipped(members):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
-
-
-def workbook(**sheets):
-    book, buffer = openpyxl.Workbook(), io.BytesIO()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(list(row))
-    book.remove(book.worksheets[0])
-    book.save(buffer)
-    return buffer.getvalue()
-
-
 ROWS = [list(TABLE), *zip(*TABLE.values(), strict=True)]
 SAVED = {
     "clean.csv": CLEAN,
@@ -53,6 +32,9 @@ SAVED = {
     "utf16.txt": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf16 unmarked.csv": CLEAN.encode("utf-16-be"),
     "windows.csv": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "text.xls": CLEAN,
+    "text.xlsx": CLEAN,
+    "book.csv": workbook(data=ROWS),
     "old mac.csv": CLEAN.replace("\n", "\r"),
     "semicolons.csv": CONTINENTAL,
     "declared.csv": "sep=;\n" + CONTINENTAL,
@@ -79,17 +61,6 @@ SAVED = {
 }
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("files")
-
-    def write_and_read(content, name="a.csv", **options):
-        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return bm.read(folder / name, **options)
-
-    return write_and_read
-
-
 @pytest.mark.parametrize("name", SAVED)
 def test_every_way_of_saving_gives_the_clean_table(read, name):
     assert read(SAVED[name], name).to_dict("list") == TABLE
@@ -100,9 +71,10 @@ def test_a_clean_file_gives_no_warning(read):
         assert notes_of(read(CLEAN)) == ()
 
 
-def test_repairs_are_announced_once_and_travel_with_the_table(read):
+def test_repairs_are_announced_once_and_travel_with_the_table(tmp_path):
+    (tmp_path / "a.csv").write_text("Lip cancer\n" + CONTINENTAL, "cp1252")
     with pytest.warns(bm.DataWarning) as caught:
-        table = read(("Lip cancer\n" + CONTINENTAL).encode("cp1252"))
+        table = bm.read(tmp_path / "a.csv")
     assert len(caught) == 1 and caught[0].filename == __file__
     assert tuple(str(caught[0].message).split("\n")) == notes_of(table)
     for note, repair in zip(notes_of(table), ["cp1252", "above the header", "decimal comma"], strict=True):
@@ -203,8 +175,8 @@ def test_a_sheet_keeps_shown_zeros_and_true_decimals(read):
         (CLEAN, "a.csv", {"separator": "::"}, "separator="),
         (CLEAN, "a.csv", {"sheet": 1}, "no sheets"),
         (CLEAN, "a.csv", {"layer": "x"}, "no layers"),
-        (CLEAN, "a.xlsx", {}, "not the xlsx"),
-        (CLEAN, "a.xls", {}, "Save it as CSV or xlsx"),
+        (CLEAN, "a.shp", {}, "not the shapefile"),
+        ("<table><tr><td>id</td></tr></table>", "a.xls", {}, "web page.*spreadsheet program"),
         ("<html><body>", "a.csv", {}, "web page"),
         (workbook(a=[["id", "x"], ["a", 1], ["b", "=1+1"]]), "a.xlsx", {}, "B3.*never calculated"),
         *[(SAVED[name][:-9], name, {}, "again") for name in ("packed.csv.gz", "table.parquet")],
