@@ -11,7 +11,7 @@ from scipy.special import expit, logit, ndtri
 
 from bayesmap.data.window import Grid
 from bayesmap.errors import InputError
-from bayesmap.files import PathLike, replacing
+from bayesmap.files import PathLike
 from bayesmap.frequentist.kernel_null import Null
 from bayesmap.frequentist.kernel_privacy import revealing_cells
 from bayesmap.frequentist.kernel_scoring import slope_errors
@@ -244,9 +244,7 @@ class KernelRisk(Surface):
             "curves": list(estimate.curves),
             "converged": estimate.converged,
         }
-        with replacing(path) as scratch:
-            write_record(scratch, "kernel_risk", record, arrays)
-        return Path(path)
+        return write_record(path, "kernel_risk", record, arrays)
 
     @cached_property
     def _slope_errors(self) -> tuple[np.ndarray, float]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmap.files import PathLike, replacing
+from bayesmap.files import PathLike
 from bayesmap.frequentist.estimate import Account, Estimate, Parameter, Verdict
 from bayesmap.frequentist.intervals import Risks
 from bayesmap.results.container import write_record
@@ -39,9 +39,7 @@ def save(
         "seed": estimate.seed,
         "versions": dict(estimate.versions),
     }
-    with replacing(path) as scratch:
-        write_record(scratch, kind, record | (extra or {}), arrays)
-    return Path(path)
+    return write_record(path, kind, record | (extra or {}), arrays)
 
 
 def restore(record: dict[str, Any], arrays: Arrays, file: Any) -> Estimate:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bayesmap import limits
-from bayesmap.files import replacing
+from bayesmap.files import explaining, replacing
 from bayesmap.models.model import Model
 
 _SEGMENT_BYTES = 64_000_000
@@ -134,12 +134,16 @@ class Draws:
         if not values.size:
             return values
         if self.folder is None and self._temporary is None:
-            self._temporary = Path(tempfile.mkdtemp(prefix="bayesmap-draws-"))
+            with explaining(tempfile.tempdir or "the temporary folder"):
+                self._temporary = Path(tempfile.mkdtemp(prefix="bayesmap-draws-"))
             weakref.finalize(self, shutil.rmtree, self._temporary, ignore_errors=True)
         path = Path(str(self.folder or self._temporary), f"draws-{uuid.uuid4().hex}.npy")
-        with replacing(path) as scratch:
-            # Results read every draw of a few variables at a time, so those lie together.
-            np.save(scratch, np.asfortranarray(values))
+        # Results read every draw of a few variables at a time, so those lie together.
+        values = np.asfortranarray(values)
+        with replacing(path) as scratch, scratch.open("wb") as file:
+            # On a full disk, np.save can leave a short file and raise nothing.
+            np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(values))
+            file.write(values.T.data)
         return path
 
 

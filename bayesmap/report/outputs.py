@@ -1,15 +1,17 @@
 """The folder of results that the command writes."""
 
+import io
 import re
 import tempfile
 import warnings
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayesmap.errors import InputError
-from bayesmap.files import PathLike, replacing
+from bayesmap.files import SCRATCH, PathLike
+from bayesmap.report.folder import Writer, write_together
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +42,7 @@ def check_folder(folder: PathLike, inputs: Iterable[PathLike] = (), names: Itera
                 raise InputError(
                     f"The results would replace the input {str(output)!r}. Put them in another folder."
                 )
-        with tempfile.TemporaryDirectory(prefix=".bayesmap-", dir=nearest):
+        with tempfile.TemporaryDirectory(prefix=SCRATCH, dir=nearest):
             return target
     except OSError as error:
         raise InputError(
@@ -58,8 +60,8 @@ def write_outputs(
 ) -> list[Path]:
     """Write report.html, risk.csv, parameters.csv, fit.nc and, when there is a map, risk.gpkg.
 
-    Earlier results are replaced only once every new file is complete. Without a map, an earlier risk.gpkg is
-    removed.
+    Earlier results are replaced all together, once every new file is complete. Without a map, an earlier risk.gpkg
+    is removed. If the report or the map cannot be made, the other files are written before the error is raised.
 
     Parameters
     ----------
@@ -80,26 +82,28 @@ def write_outputs(
         The files written, the report first.
     """
     from bayesmap.report.page import render_report
+    from bayesmap.results.tables import check_threshold
+
+    check_threshold(threshold)
+    writers = {
+        "fit.nc": fit.save,
+        **table_writers(fit, cache(lambda: named_risk(fit, threshold))),
+        "report.html": lambda path: path.write_bytes(render_report(fit, threshold=threshold, title=title)),
+    }
+    return write_together(check_folder(folder, inputs), NAMES, writers)
+
+
+def table_writers(fit: "Fit", risk: Callable[[], "pd.DataFrame"]) -> dict[str, Writer]:
+    """The tables of every fit. `risk` is called late, so that the fit is on disk before it can fail."""
     from bayesmap.report.rows import has_outlines
 
-    target = check_folder(folder, inputs)
-    risk = named_risk(fit, threshold)
-    written = []
-    with ExitStack() as pending:
-
-        def scratch(name: str) -> Path:
-            written.append(target / name)
-            return pending.enter_context(replacing(target / name))
-
-        scratch("report.html").write_bytes(render_report(fit, threshold=threshold, title=title))
-        write_csv(risk, scratch("risk.csv"))
-        write_csv(fit.summary().rename_axis("parameter").reset_index(), scratch("parameters.csv"))
-        fit.save(scratch("fit.nc"))
-        if has_outlines(fit.model):
-            write_geopackage(fit, risk, scratch("risk.gpkg"))
-        else:
-            remove(target / "risk.gpkg")
-    return written
+    writers: dict[str, Writer] = {
+        "risk.csv": lambda path: write_csv(risk(), path),
+        "parameters.csv": lambda path: write_csv(fit.summary().rename_axis("parameter").reset_index(), path),
+    }
+    if has_outlines(fit.model):
+        writers["risk.gpkg"] = lambda path: write_geopackage(fit, risk(), path)
+    return writers
 
 
 def write_csv(table: "pd.DataFrame", path: Path) -> None:
@@ -130,7 +134,6 @@ def named_risk(fit: "Fit", threshold: float) -> "pd.DataFrame":
 
 def write_geopackage(fit: "Fit", risk: "pd.DataFrame", path: Path) -> None:
     import geopandas
-    from pyogrio.errors import DataLayerError, DataSourceError
 
     # A GeoPackage ignores case in column names, and keeps two columns for itself.
     columns: list[str] = []
@@ -140,12 +143,12 @@ def write_geopackage(fit: "Fit", risk: "pd.DataFrame", path: Path) -> None:
     assert fit.model.graph is not None and fit.model.graph.geometry is not None
     shapes = fit.model.graph.geometry.array.take(fit.model.row_areas)
     layer = geopandas.GeoDataFrame(risk.set_axis(columns, axis=1), geometry=shapes)
+    # GDAL never sees the path: pyogrio takes one with "!" or ";" for a URI, and a full disk would go unnamed.
+    content = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
-        try:
-            layer.to_file(path, layer="risk", driver="GPKG", index=False, layer_options=own)
-        except (DataLayerError, DataSourceError) as error:
-            raise OSError(None, " ".join(str(error).split())) from error
+        layer.to_file(content, layer="risk", driver="GPKG", index=False, layer_options=own)
+    path.write_bytes(content.getvalue())
 
 
 def _unused(name: str, taken: Iterable[object]) -> str:
@@ -153,12 +156,3 @@ def _unused(name: str, taken: Iterable[object]) -> str:
     while name.lower() in lowered:
         name += "_"
     return name
-
-
-def remove(stale: Path) -> None:
-    try:
-        stale.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot remove {str(stale)!r}, left by an earlier run: {error.strerror}. Close it if it is open."
-        ) from error

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -15,6 +14,7 @@ from bayesmap.errors import listing
 from bayesmap.files import PathLike, replacing
 from bayesmap.report import contours, sections, wording
 from bayesmap.report.findings import Finding
+from bayesmap.report.folder import Writer, write_together
 from bayesmap.report.outputs import check_folder, write_csv
 from bayesmap.report.page import render_page
 from bayesmap.report.sections import Section
@@ -270,10 +270,9 @@ def write_surface_report(
 def write_surface_outputs(
     content: SurfaceContent, folder: PathLike, title: str | None, inputs: Iterable[PathLike]
 ) -> list[Path]:
-    """Write report.html and surface.csv. Earlier results are replaced only once both are complete."""
-    paths = [check_folder(folder, inputs, NAMES) / name for name in NAMES]
-    with ExitStack() as pending:
-        report, table = (pending.enter_context(replacing(path)) for path in paths)
-        report.write_bytes(render_surface_report(content, title))
-        write_csv(content.risk, table)
-    return paths
+    """Write report.html and surface.csv, in the way of `write_outputs`."""
+    writers: dict[str, Writer] = {
+        "surface.csv": lambda path: write_csv(content.risk, path),
+        "report.html": lambda path: path.write_bytes(render_surface_report(content, title)),
+    }
+    return write_together(check_folder(folder, inputs, NAMES), NAMES, writers)

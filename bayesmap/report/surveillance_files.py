@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Iterable
-from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayesmap.files import PathLike, replacing
 from bayesmap.report import outputs
+from bayesmap.report.folder import Writer, write_together
 
 if TYPE_CHECKING:
     from bayesmap.surveillance import Surveillance
@@ -31,42 +32,35 @@ def summary_text(result: "Surveillance") -> str:
 def write_folder(
     result: "Surveillance", folder: PathLike, title: str | None, inputs: Iterable[PathLike] = ()
 ) -> list[Path]:
-    """Write the `NAMES`. Earlier results are replaced only once every new file is complete."""
+    """Write the `NAMES`, in the way of `outputs.write_outputs`."""
     import pandas as pd
 
-    from bayesmap.report.rows import has_outlines
     from bayesmap.report.surveillance_page import render
     from bayesmap.results.alarms import MAP_COLUMNS, QUESTIONS
     from bayesmap.results.storage import save
 
-    target, fit = outputs.check_folder(folder, inputs, NAMES), result.fit
-    risk = outputs.named_risk(fit, result.threshold).join(result.risk()[MAP_COLUMNS])
-    alarms = {against: risk.join(result.alarms(against)["cluster"], how="inner") for against in QUESTIONS}
-    clusters = [result.clusters(against).assign(against=against) for against in QUESTIONS]
-    tables = {
-        "alarms.csv": alarms["baseline"],
-        "alarms_above_map.csv": alarms["map"],
-        "clusters.csv": pd.concat([each for each in clusters if len(each)] or clusters[:1])
-        .set_index("against")
-        .reset_index(),
-        "risk.csv": risk,
-        "forecast.csv": result.forecast(),
-        "parameters.csv": fit.summary().rename_axis("parameter").reset_index(),
+    @cache
+    def risk() -> pd.DataFrame:
+        return outputs.named_risk(result.fit, result.threshold).join(result.risk()[MAP_COLUMNS])
+
+    def alarms(against: str) -> pd.DataFrame:
+        return risk().join(result.alarms(against)["cluster"], how="inner")
+
+    def clusters() -> pd.DataFrame:
+        tables = [result.clusters(against).assign(against=against) for against in QUESTIONS]
+        return (
+            pd.concat([each for each in tables if len(each)] or tables[:1]).set_index("against").reset_index()
+        )
+
+    writers: dict[str, Writer] = {
+        # A weekly job would fill a disk with what load derives.
+        "fit.nc": lambda path: save(result.fit, path, derived=False),
+        "alarms.csv": lambda path: outputs.write_csv(alarms("baseline"), path),
+        "alarms_above_map.csv": lambda path: outputs.write_csv(alarms("map"), path),
+        "clusters.csv": lambda path: outputs.write_csv(clusters(), path),
+        "forecast.csv": lambda path: outputs.write_csv(result.forecast(), path),
+        "summary.json": lambda path: path.write_text(summary_text(result) + "\n", encoding="utf-8"),
+        **outputs.table_writers(result.fit, risk),
+        "report.html": lambda path: path.write_bytes(render(result, title)),
     }
-    written = []
-    with ExitStack() as pending:
-
-        def scratch(name: str) -> Path:
-            written.append(target / name)
-            return pending.enter_context(replacing(target / name))
-
-        scratch("report.html").write_bytes(render(result, title))
-        scratch("summary.json").write_text(summary_text(result) + "\n", encoding="utf-8")
-        for name, table in tables.items():
-            outputs.write_csv(table, scratch(name))
-        save(fit, scratch("fit.nc"), derived=False)  # A weekly job would fill a disk with what load derives.
-        if has_outlines(fit.model):
-            outputs.write_geopackage(fit, risk, scratch("risk.gpkg"))
-        else:
-            outputs.remove(target / "risk.gpkg")
-    return written
+    return write_together(outputs.check_folder(folder, inputs, NAMES), NAMES, writers)

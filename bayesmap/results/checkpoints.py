@@ -14,6 +14,7 @@ from bayesmap.errors import InputError
 from bayesmap.files import PathLike, replacing
 from bayesmap.inference.store import Draws
 from bayesmap.models.model import Model
+from bayesmap.results.checksums import append_checksum, checksum, verify_checksum
 from bayesmap.results.packing import Arrays, pack_model
 
 if TYPE_CHECKING:
@@ -38,12 +39,18 @@ class Checkpoint:
         }
         self._record: dict[str, Any] = {}
         self._arrays = Arrays()
+        self._checksums: dict[str, str] = {}
         name = repr(str(folder))
         if (self.folder / "state.npz").exists():
             try:
+                verify_checksum(self.folder / "state.npz")
                 with np.load(self.folder / "state.npz") as saved:
                     self._arrays = dict(saved)
                 self._record = json.loads(self._arrays["record"].tobytes())
+                self._checksums = self._checksums_of(self._record["segments"])
+                # Older checkpoints have no checksums.
+                if self._checksums != self._record.get("checksums", self._checksums):
+                    raise ValueError("The draws do not match their checksums.")
                 for segment in self._record["segments"]:
                     np.load(self.folder / Path(segment).name, mmap_mode="r")
             except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
@@ -77,25 +84,34 @@ class Checkpoint:
             sampler.state(),
             [each.name for each in store.segments if isinstance(each, Path)],
         )
+        self._checksums = self._checksums_of(names)
         record = self._identity | {
             "seed": seed,
             "sampler": plain,
             "segments": names,
+            "checksums": self._checksums,
             "target": target,
             "thin": thin,
         }
         contents: dict[str, Any] = {"record": np.frombuffer(json.dumps(record).encode(), np.uint8), **arrays}
         with replacing(self.folder / "state.npz") as scratch:
             np.savez(scratch, scalars=store.scalars, **contents)
+            append_checksum(scratch)
         for path in self.folder.glob(f"draws-{'[0-9a-f]' * 32}.npy"):
             if path.name not in names:
                 path.unlink()
         self._written = time.monotonic()
 
+    def _checksums_of(self, names: list[str]) -> dict[str, str]:
+        """Each file of draws is read for this only once."""
+        return {name: self._checksums.get(name) or checksum(self.folder / Path(name).name) for name in names}
+
 
 def _fingerprint(model: Model) -> str:
     arrays = Arrays()
-    digest = hashlib.sha256(json.dumps(pack_model(model, arrays)).encode())
+    packed = pack_model(model, arrays)
+    packed.pop("reading", None)  # How the data were read has no bearing on the draws.
+    digest = hashlib.sha256(json.dumps(packed).encode())
     for values in arrays.values():
         digest.update(values.tobytes())
     return digest.hexdigest()

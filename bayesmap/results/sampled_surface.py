@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import expit
 
 from bayesmap.errors import InputError, counted, quoted, suggestion
-from bayesmap.files import PathLike, replacing
+from bayesmap.files import PathLike
 from bayesmap.models.display import Description
 from bayesmap.models.point_model import PointModel, Samples
 from bayesmap.results import tables
@@ -123,9 +123,7 @@ class SampledSurface(Checkable, Surface):
             "samples": list(self.samples),
             "run": asdict(self.run),
         }
-        with replacing(path) as scratch:
-            write_record(scratch, "surface", record, arrays)
-        return Path(path)
+        return write_record(path, "surface", record, arrays)
 
     def _by_chunk(self, function: Any, xy: np.ndarray) -> np.ndarray:
         return by_chunk(function, len(xy), self.run.chains * self.run.draws)

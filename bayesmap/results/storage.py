@@ -10,10 +10,11 @@ import h5netcdf
 import numpy as np
 
 from bayesmap import limits
-from bayesmap.files import PathLike, replacing
+from bayesmap.files import PathLike
 from bayesmap.inference.store import Draws
 from bayesmap.models.model import Model
 from bayesmap.results.container import opened, write_record
+from bayesmap.results.deferred_errors import raise_deferred
 from bayesmap.results.diagnostics import Mixing
 from bayesmap.results.fit import Fit, Run
 from bayesmap.results.packing import Arrays, pack_model, unpack_model
@@ -48,16 +49,18 @@ def save(
     if fit.run.method != "laplace":
         arrays["risk_mixing"] = fit.mixing.risks
     with_derived = derived and posterior.draws.bytes_per_draw * fit.run.draws <= _BYTES_WITH_DERIVED
-    with replacing(path) as scratch:
-        write_record(scratch, kind, record, arrays)
+
+    def add_draws(file: h5netcdf.File) -> None:
+        from xarray.backends import H5NetCDFStore
+
         for name, dataset in small_groups(fit).items():
-            dataset.to_netcdf(scratch, mode="a", group=name, engine="h5netcdf")
-        with h5netcdf.File(scratch, "a") as file:
-            for variable in array_variables(posterior):
-                if with_derived or not variable.derived:
-                    _write(file["posterior"], variable, posterior)
-            finish(file)
-    return Path(path)
+            dataset.dump_to_store(H5NetCDFStore(file.create_group(name), mode="w"))
+        for variable in array_variables(posterior):
+            if with_derived or not variable.derived:
+                _write(file["posterior"], variable, posterior)
+        finish(file)
+
+    return write_record(path, kind, record, arrays, add_draws)
 
 
 def write_sampled(group: Any, posterior: Posterior) -> None:
@@ -80,6 +83,7 @@ def _write(group: Any, variable: Variable, posterior: Posterior) -> None:
                 variable.name, dims, posterior.draws.dtype, chunks=chunks, fletcher32=True
             )
         stored[:, :, part] = slab.astype(posterior.draws.dtype)
+        raise_deferred()
 
 
 def load(path: PathLike) -> Any:

@@ -1,3 +1,6 @@
+import sys
+from pathlib import Path
+
 import geopandas as gpd
 import pandas as pd
 import pytest
@@ -31,16 +34,14 @@ def test_a_spreadsheet_runs_no_cell_or_header(tmp_path, text):
     assert saved.to_numpy().tolist() == [[f"'{text}", f"'{text}", "-1.5"], ["-1.5", "a", "2.0"]]
 
 
-@pytest.mark.parametrize("fault", [KeyboardInterrupt(), OSError(28, "No space left on device")])
-def test_a_run_that_fails_leaves_the_earlier_results_whole(awkward, tmp_path, monkeypatch, fault):
-    def fail(*arguments):
-        raise fault
-
-    for name in outputs.NAMES:
-        (tmp_path / name).write_text("earlier")
-    monkeypatch.setattr(outputs, "write_geopackage", fail)
-    with pytest.raises((KeyboardInterrupt, bm.InputError)):
-        outputs.write_outputs(awkward, tmp_path)
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == dict.fromkeys(
-        outputs.NAMES, "earlier"
+@pytest.mark.parametrize("name", ["final!", "a;b", "old.zip!new", "what?#1 %20é"])
+def test_any_name_of_a_folder_gets_its_map(awkward, tmp_path, monkeypatch, name):
+    if sys.platform == "win32" and "?" in name:
+        pytest.skip("Windows has no such names")
+    monkeypatch.chdir(tmp_path)
+    Path(name).mkdir()
+    outputs.write_geopackage(awkward, awkward.risk(), Path(name, "risk.gpkg"))
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+    assert list(gpd.read_file(Path(name, "risk.gpkg").rename("plain.gpkg"), layer="risk")["id"]) == list(
+        "edcbaf"
     )

@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -107,7 +108,7 @@ def test_a_large_fit_leaves_out_what_can_be_derived(fit, tmp_path, monkeypatch):
     assert_same(fit, bm.load(path))
 
 
-@pytest.mark.parametrize("name", ["format_1", "format_1_panel"])
+@pytest.mark.parametrize("name", ["format_1", "format_1_panel", "format_1_checksum"])
 def test_files_of_format_1_open_whole(name, tmp_path):
     """Never write these files again: every release must open them as they are."""
     fit, known = bm.load(SAVED / f"{name}.nc"), pd.read_csv(SAVED / f"{name}.csv", dtype={"id": str})
@@ -125,7 +126,8 @@ def test_a_truncated_file_is_explained(path, share):
         bm.load(path)
 
 
-def test_damage_inside_the_draws_is_found(path):
+def test_damage_inside_the_draws_of_a_file_without_a_checksum_is_found(tmp_path):
+    path = Path(shutil.copy(SAVED / "format_1.nc", tmp_path))
     with h5py.File(path) as file:
         place = file["posterior/bym2_id_structured"].id.get_chunk_info(0).byte_offset
     with path.open("r+b") as file:
