@@ -10,10 +10,13 @@ from numpy.typing import ArrayLike
 from bayesmap.data.period_text import (
     canonical,
     first_day,
+    first_week,
     ordinal_of,
     period_text,
     read_period,
+    weeks_in,
     whole_number,
+    year_and_week,
 )
 from bayesmap.errors import InputError, quoted
 
@@ -31,6 +34,7 @@ class Calendar:
     weekday: int | None = None  #: for weeks that are named by a date, its day: 0 is Monday
     ranges: tuple[tuple[int, int], ...] = ()  #: for ranges of years, the two ends of each within the data
     day_first: bool | None = None  #: how the data write 03/04/2021, if they show it
+    weeks: str = "iso"  #: "iso" for weeks from Monday, "mmwr" for weeks from Sunday
 
     @property
     def per_year(self) -> int | None:
@@ -72,6 +76,14 @@ class Calendar:
         days = np.array([self._date(int(code)) for code in distinct], dtype="datetime64[s]")
         return pd.DatetimeIndex(days[places])
 
+    def last_day(self, code: int) -> datetime.date | None:
+        """The day on which a period ends, taking a date that names a week as its start; None for plain steps."""
+        if self.unit == "step":
+            return None
+        if self.ranges:
+            return datetime.date(self._range(code)[1], 12, 31)
+        return self._date(int(code) + 1) - datetime.timedelta(1)
+
     def years_before(self, code: int, years: int) -> int:
         """The code nearest to the same season `years` earlier. It is negative before the data start."""
         if self.unit == "step":
@@ -81,11 +93,9 @@ class Calendar:
             )
         day = self._date(int(code))
         if self.unit == "week" and self.weekday is None:
-            year, week, _ = day.isocalendar()
-            weeks = datetime.date(year - years, 12, 28).isocalendar().week
-            target: float = ordinal_of(
-                datetime.date.fromisocalendar(year - years, min(week, weeks), 1), "week"
-            )
+            year, week = year_and_week(self._start(int(code)), self.weeks)
+            week = min(week, weeks_in(year - years, self.weeks))
+            target: float = first_week(year - years, self.weeks) + week - 1
         else:
             leap_day = (day.month, day.day) == (2, 29) and years % 4 > 0
             earlier = datetime.date(day.year - years, day.month, 1) + datetime.timedelta(
@@ -93,7 +103,7 @@ class Calendar:
             )
             target = ordinal_of(earlier, self.unit)
             if self.weekday is not None:
-                target += (earlier.weekday() - self.weekday) / 7
+                target = self._start(int(code)) + (earlier - day).days / 7
         before = self._code_before(int(target // 1))
         return min(before, before + 1, key=lambda each: abs(self._start(each) - target))
 
@@ -115,7 +125,8 @@ class Calendar:
         return code + (ordinal - self.ranges[-1][0]) // self.stride * (code == len(self.ranges) - 1)
 
     def _date(self, code: int) -> datetime.date:
-        return first_day(self._start(code), self.unit) + datetime.timedelta(self.weekday or 0)
+        start = first_day(self._start(code), self.unit, self.weeks)
+        return start + datetime.timedelta(0 if self.weekday is None else (self.weekday - start.weekday()) % 7)
 
     def _label(self, code: int) -> str:
         if self.ranges:
@@ -123,17 +134,17 @@ class Calendar:
             return f"{start}-{end % 100:02}" if start // 100 == end // 100 else f"{start}-{end}"
         if self.weekday is not None:
             return self._date(code).isoformat()
-        return canonical(self._start(code), self.unit)
+        return canonical(self._start(code), self.unit, self.weeks)
 
     def _ordinal(self, text: str) -> int | None:
         if self.unit == "step":
             return whole_number(text)
         pair = "range" if self.ranges else "week" if self.unit == "week" else "month"
-        if (period := read_period(text, pair, self.day_first)) is None:
+        if (period := read_period(text, pair, self.day_first, self.weeks)) is None:
             return None
         if period.kind == "day":
             day = datetime.date.fromordinal(period.ordinal)
-            return ordinal_of(day, self.unit) if self.weekday in (None, day.weekday()) else None
+            return ordinal_of(day, self.unit, self.weeks) if self.weekday in (None, day.weekday()) else None
         if period.kind == "range" and self.ranges:
             fits = self._range(self._code_before(period.ordinal)) == (period.ordinal, period.end)
             return period.ordinal if fits else None

@@ -17,6 +17,7 @@ from bayesmap.data.period_text import (
     period_text,
     range_end,
     read_period,
+    week_rule,
     whole_number,
 )
 from bayesmap.errors import InputError, quoted
@@ -26,7 +27,7 @@ _NAMES = {
     "month": re.compile(r"(?:year|yr|calendar)?[\W_]?month|yyyymm|monat|mois|mes"),
 }
 _KINDS = {"step": "a number", "range": "a range of years", "day": "a date"}
-_LONGEST_RANGE = 30
+LONGEST_RANGE = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +40,40 @@ class PeriodColumn:
 
 
 @dataclass(frozen=True, eq=False)
-class _Cells:
+class Cells:
+    """A column's distinct values as tidy text, and each row's place among them."""
+
     column: pd.Series
     rows: Rows
     places: np.ndarray
     texts: list[str]
+
+    @classmethod
+    def of(cls, column: pd.Series, rows: Rows) -> "Cells":
+        """Refuses rows without a value."""
+        title = column_title(column)
+        try:
+            places, values = pd.factorize(column)
+        except TypeError:
+            raise InputError(f"The periods in {title} must be text, numbers or dates, one per row.") from None
+        texts = [period_text(value) for value in values]
+        missing = np.array([*(text in MISSING_MARKS or text == "nat" for text in texts), True])[places]
+        if missing.any():
+            raise InputError(
+                f"In {rows.describe(missing)}, {title} has no period. Fill it in or remove the row."
+            )
+        if not texts:
+            raise InputError(f"There is no period in {title}. Give at least one row.")
+        return cls(column, rows, places, texts)
+
+    @property
+    def title(self) -> str:
+        return column_title(self.column)
+
+    def rewritten(self, texts: list[str]) -> pd.Series:
+        """The column with a new text for each distinct value."""
+        values = np.array(texts, dtype=object)[self.places]
+        return pd.Series(values, index=self.column.index, name=self.column.name)
 
     def refuse(self, bad: list[bool], fault: str) -> None:
         refuse_values(self.column, self.rows, np.array(bad, dtype=bool)[self.places], fault)
@@ -53,30 +83,20 @@ class _Cells:
         return f"{quoted(self.column.iloc[row])} in {self.rows.describe([row])}"
 
 
-def read_periods(column: pd.Series, rows: Rows, notes: list[str]) -> PeriodColumn:
+def read_periods(column: pd.Series, rows: Rows, notes: list[str], weeks: str | None = None) -> PeriodColumn:
     """Read every value, or refuse the rows that are missing, unreadable, ambiguous or of another kind."""
-    title = column_title(column)
-    try:
-        places, values = pd.factorize(column)
-    except TypeError:
-        raise InputError(f"The periods in {title} must be text, numbers or dates, one per row.") from None
-    cells = _Cells(column, rows, places, [period_text(value) for value in values])
-    missing = np.array([*(text in MISSING_MARKS or text == "nat" for text in cells.texts), True])[places]
-    if missing.any():
-        raise InputError(f"In {rows.describe(missing)}, {title} has no period. Fill it in or remove the row.")
-    if not cells.texts:
-        raise InputError(f"There is no period in {title}. Give at least one row.")
-
+    cells, title, weeks = Cells.of(column, rows), column_title(column), week_rule(weeks)
     _refuse_short_numbers(cells)
-    pair, day_first = _meaning_of_pairs(cells, notes), _day_first(cells, notes)
-    found = [read_period(text, pair, day_first) for text in cells.texts]
+    pair, day_first = meaning_of_pairs(cells, weeks, notes), _day_first(cells, notes)
+    found = [read_period(text, pair, day_first, weeks) for text in cells.texts]
+    rival = "mmwr" if weeks == "iso" else "iso"
     cells.refuse(
         [
             p is None and bool(re.search(r"(?<!\d)53\b|^\d{4}53$", t))
             for p, t in zip(found, cells.texts, strict=True)
         ],
-        "but that year has no ISO week 53. If the weeks follow another rule, give the date on which each "
-        "starts.",
+        f"but that year has no {weeks.upper()} week 53. For {rival.upper()} weeks give weeks={rival!r} "
+        f"(--weeks {rival}); for any other rule, give the date on which each week starts.",
     )
     cells.refuse(
         [period is None for period in found],
@@ -92,10 +112,10 @@ def read_periods(column: pd.Series, rows: Rows, notes: list[str]) -> PeriodColum
         )
     if kinds[0] == "day" and whole_number(cells.texts[0]):
         notes.append(f"Read {title} as dates: {cells.texts[0]} is {canonical(periods[0].ordinal, 'day')}.")
-    return PeriodColumn(periods, places, day_first)
+    return PeriodColumn(periods, cells.places, day_first)
 
 
-def _refuse_short_numbers(cells: _Cells) -> None:
+def _refuse_short_numbers(cells: Cells) -> None:
     short = [bool(re.fullmatch(r"(?:19|20)\d\d[1-9]", text)) for text in cells.texts]
     if all(each or PAIRS[1].fullmatch(text) for each, text in zip(short, cells.texts, strict=True)):
         cells.refuse(
@@ -105,7 +125,7 @@ def _refuse_short_numbers(cells: _Cells) -> None:
         )
 
 
-def _meaning_of_pairs(cells: _Cells, notes: list[str]) -> str:
+def meaning_of_pairs(cells: Cells, weeks: str, notes: list[str]) -> str:
     """Whether values such as 2007-09 and 200709 are months, weeks or ranges of years."""
     plain = (text.partition(".")[0] if whole_number(text) else text for text in cells.texts)
     matches = [next(filter(None, (form.fullmatch(text) for form in PAIRS)), None) for text in plain]
@@ -131,7 +151,7 @@ def _meaning_of_pairs(cells: _Cells, notes: list[str]) -> str:
             f"Write them like {year}-M09 or {year}-W09, or call the column 'month' or 'week'."
         )
     if meaning == "week" or first.re is PAIRS[1] or (meaning == "range" and min(parts) <= 12):
-        what = {"week": "ISO weeks", "month": "months", "range": "ranges of years"}[meaning]
+        what = {"week": f"{weeks.upper()} weeks", "month": "months", "range": "ranges of years"}[meaning]
         notes.append(f"Read values such as {quoted(first[0])} in {title} as {what}.")
     return meaning
 
@@ -143,7 +163,7 @@ def _turns_year(pairs: list[tuple[int, int]]) -> bool:
 def _are_ranges(pairs: list[tuple[int, int]]) -> bool:
     ranges = [(year, range_end(year, part)) for year, part in pairs]
     lengths = {end - start for start, end in ranges}
-    if len(dict(ranges)) < len(ranges) or not 0 < min(lengths) <= max(lengths) < _LONGEST_RANGE:
+    if len(dict(ranges)) < len(ranges) or not 0 < min(lengths) <= max(lengths) < LONGEST_RANGE:
         return False
     if any(not 1 <= part <= 12 for _, part in pairs):
         return True
@@ -152,7 +172,7 @@ def _are_ranges(pairs: list[tuple[int, int]]) -> bool:
     return len(ranges) > 1 and (len(lengths) == 1 or adjoining)
 
 
-def _day_first(cells: _Cells, notes: list[str]) -> bool | None:
+def _day_first(cells: Cells, notes: list[str]) -> bool | None:
     """The order of day and month in dates such as 03/04/2021, if a value shows it."""
     shown: dict[bool | None, int] = {}
     for place, match in enumerate(map(YEAR_LAST.fullmatch, cells.texts)):

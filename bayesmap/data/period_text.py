@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 from bayesmap.data.labels import label
 from bayesmap.data.numbers import tidy
+from bayesmap.data.period_words import QUARTER, WEEK, month_number, unaccented
+from bayesmap.errors import InputError, quoted, suggestion
 
-_MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {
-    spelling: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for spelling in (name, name[:3])
-} | {"sept": 9}
+#: The calendar's units, from the shortest to the longest.
+UNITS = ("day", "week", "month", "quarter", "year")
 
 _YEAR = r"(?P<year>[12]\d{3})"
 _GAP = r"[-/._, ]{0,2}"
 _CLOCK = r"(?:[ t](?P<clock>\d\d?:\d\d[\d:.]*(?: ?[ap]m)?) ?(?:z|utc|[+-]\d\d:?\d\d)?)?"
-_WEEK = r"(?:w|wk|week|kw|cw) ?(?P<week>\d\d?)"
-_QUARTER = r"q(?P<quarter>\d)"
-_NAME = r"(?P<name>[a-z]{3,9})"
+_WEEK = rf"{WEEK} ?(?P<week>\d\d?)"
+_QUARTER = rf"{QUARTER} ?(?P<quarter>\d)"
+_NAME = r"(?:de )?(?P<name>[a-z]{3,12})\.?(?: del?)?"
 
 #: A year and a number, which may be a month, a week or the end of a range of years: 2007-09, 200709, 9/2007.
 PAIRS = tuple(
@@ -43,6 +43,7 @@ _FORMS = (
             rf"{_WEEK}[-/., ]{{1,2}}{_YEAR}",
             rf"{_YEAR}{_GAP}{_QUARTER}",
             rf"{_QUARTER}{_GAP}{_YEAR}",
+            rf"(?P<quarter>\d)(?:\.|o|er?|st|nd|rd|th)? ?{QUARTER}{_GAP}{_YEAR}",
             rf"{_YEAR}-?m(?P<month>\d\d?)",
             rf"{_YEAR}{_GAP}{_NAME}",
             rf"(?:(?P<day>\d\d?){_GAP})?{_NAME}{_GAP}{_YEAR}",
@@ -73,45 +74,78 @@ def whole_number(text: str) -> int | None:
     return int(match[1]) if (match := _WHOLE.fullmatch(text)) else None
 
 
-def ordinal_of(day: datetime.date, unit: str) -> int:
-    """The year, quarter, month, ISO week or day that holds a date, counted from the start of the era."""
+def check_choice(value: object, option: str, choices: tuple[str, ...]) -> None:
+    """Refuse an option's value unless it is None or one of the choices."""
+    if value is not None and not (isinstance(value, str) and value in choices):
+        flag = option.replace("_", "-")
+        raise InputError(f"{option}= (--{flag}) cannot be {quoted(value)}. {suggestion(value, choices)}")
+
+
+def week_rule(weeks: str | None) -> str:
+    """ "iso", for weeks from Monday, or "mmwr", for weeks from Sunday."""
+    weeks = weeks.lower() if isinstance(weeks, str) else weeks
+    check_choice(weeks, "weeks", ("iso", "mmwr"))
+    return weeks or "iso"
+
+
+def ordinal_of(day: datetime.date, unit: str, weeks: str = "iso") -> int:
+    """The year, quarter, month, week or day that holds a date, counted from the start of the era."""
     months = 12 * day.year + day.month - 1
     days = day.toordinal()  # Day 1 is a Monday.
-    counts = {"year": day.year, "quarter": months // 3, "month": months, "week": (days - 1) // 7, "day": days}
-    return counts[unit]
+    week = (days - (weeks == "iso")) // 7
+    return {"year": day.year, "quarter": months // 3, "month": months, "week": week, "day": days}[unit]
 
 
-def first_day(ordinal: int, unit: str) -> datetime.date:
+def first_day(ordinal: int, unit: str, weeks: str = "iso") -> datetime.date:
     """The date on which a period starts."""
     if unit in ("week", "day"):
-        return datetime.date.fromordinal(7 * ordinal + 1 if unit == "week" else ordinal)
+        return datetime.date.fromordinal(7 * ordinal + (weeks == "iso") if unit == "week" else ordinal)
     year, month = divmod(ordinal * {"year": 12, "quarter": 3, "month": 1}[unit], 12)
     return datetime.date(year, month + 1, 1)
 
 
-def canonical(ordinal: int, unit: str) -> str:
+def first_week(year: int, weeks: str) -> int:
+    """The ordinal of a year's week 1. Under both rules it is the first with four days in the year."""
+    return ordinal_of(datetime.date(year, 1, 4), "week", weeks)
+
+
+def weeks_in(year: int, weeks: str) -> int:
+    return first_week(year + 1, weeks) - first_week(year, weeks)
+
+
+def year_and_week(ordinal: int, weeks: str) -> tuple[int, int]:
+    year = (first_day(ordinal, "week", weeks) + datetime.timedelta(3)).year
+    return year, ordinal - first_week(year, weeks) + 1
+
+
+def canonical(ordinal: int, unit: str, weeks: str = "iso") -> str:
     """ "2007", "2007-Q3", "2007-09", "2020-W53" or "2024-12-30"."""
     if unit in ("step", "year"):
         return str(ordinal)
-    day = first_day(ordinal, unit)
     if unit == "week":
-        return "{}-W{:02}".format(*day.isocalendar())
+        return "{}-W{:02}".format(*year_and_week(ordinal, weeks))
+    day = first_day(ordinal, unit)
     if unit == "quarter":
         return f"{day.year}-Q{ordinal % 4 + 1}"
     return day.isoformat()[:7] if unit == "month" else day.isoformat()
 
 
-def read_period(text: str, pair: str, day_first: bool | None) -> Period | None:
-    """The period, or None if the text is none. `pair` says if 2007-09 is a "month", a "week" or a "range"."""
+def fields_of(text: str) -> dict[str, str]:
+    """The year, the month and so on as they are written; nothing if the text has no period's form."""
     number = whole_number(text)
-    plain = text if number is None else str(number)
-    for form in _FORMS:
-        if match := form.fullmatch(plain):
-            try:
-                return _from_fields({k: v for k, v in match.groupdict().items() if v}, pair, day_first)
-            except ValueError:
-                return None
-    return None if number is None else Period("step", number)
+    plain = unaccented(text) if number is None else str(number)
+    match = next(filter(None, (form.fullmatch(plain) for form in _FORMS)), None)
+    return {name: part for name, part in match.groupdict().items() if part} if match else {}
+
+
+def read_period(text: str, pair: str, day_first: bool | None, weeks: str = "iso") -> Period | None:
+    """The period, or None if the text is none. `pair` says if 2007-09 is a "month", a "week" or a "range"."""
+    if fields := fields_of(text):
+        try:
+            return _from_fields(fields, pair, day_first, weeks)
+        except ValueError:
+            return None
+    return None if (number := whole_number(text)) is None else Period("step", number)
 
 
 def range_end(year: int, digits: int) -> int:
@@ -119,11 +153,11 @@ def range_end(year: int, digits: int) -> int:
     return year + (digits - year) % 100
 
 
-def _from_fields(fields: dict[str, str], pair: str, day_first: bool | None) -> Period | None:
+def _from_fields(fields: dict[str, str], pair: str, day_first: bool | None, weeks: str) -> Period | None:
     found = {name: int(text) for name, text in fields.items() if text.isdigit()}
     year = found["year"]
     if "name" in fields:
-        found["month"] = _MONTHS.get(fields["name"], 0)
+        found["month"] = month_number(fields["name"])
     if "part" in found:
         found |= {"end": range_end(year, found["part"])} if pair == "range" else {pair: found["part"]}
     if "first" in found:
@@ -135,7 +169,8 @@ def _from_fields(fields: dict[str, str], pair: str, day_first: bool | None) -> P
     if "end" in found:
         return Period("range", year, found["end"]) if found["end"] >= year else None
     if "week" in found:
-        return Period("week", ordinal_of(datetime.date.fromisocalendar(year, found["week"], 1), "week"))
+        exists = 1 <= found["week"] <= weeks_in(year, weeks)
+        return Period("week", first_week(year, weeks) + found["week"] - 1) if exists else None
     if "quarter" in found:
         return Period("quarter", ordinal_of(datetime.date(year, 3 * found["quarter"], 1), "quarter"))
     day = datetime.date(year, found["month"], found.get("day", 1))
@@ -143,7 +178,7 @@ def _from_fields(fields: dict[str, str], pair: str, day_first: bool | None) -> P
         return Period("month", ordinal_of(day, "month"))
     if "until" in fields and (datetime.date.fromisoformat(fields["until"]) - day).days != 6:
         return None
-    if "until" in fields and day.weekday() == 0:
-        return Period("week", ordinal_of(day, "week"))
+    if "until" in fields and day == first_day(week := ordinal_of(day, "week", weeks), "week", weeks):
+        return Period("week", week)
     clock = fields.get("clock", "")
     return Period("day", day.toordinal(), clock=clock if clock.strip("0:.") else "")

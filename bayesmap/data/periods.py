@@ -12,12 +12,12 @@ from bayesmap.data.calendars import Calendar
 from bayesmap.data.columns import Rows, column_title
 from bayesmap.data.numbers import holds_numbers
 from bayesmap.data.period_columns import read_periods
-from bayesmap.data.period_text import Period, canonical, ordinal_of
+from bayesmap.data.period_text import UNITS, Period, canonical, check_choice, ordinal_of, week_rule
 from bayesmap.errors import InputError, counted, listing, quoted
 
 __all__ = ["Calendar", "Periods", "parse_periods", "to_periods"]
 
-_YEARS = range(1500, 2300)
+YEARS = range(1500, 2300)
 # More empty periods than both of these come from a mistyped date, not from a pause in reporting.
 _EMPTY_PERIODS, _EMPTY_PER_FILLED = 500, 10
 
@@ -35,9 +35,9 @@ class Periods:
         return int(self.codes.max()) + 1
 
 
-def parse_periods(column: pd.Series, rows: Rows, notes: list[str]) -> Periods:
-    """Read a column of years, quarters, months, ISO weeks, dates, ranges of years or whole numbers."""
-    read, title = read_periods(column, rows, notes), column_title(column)
+def parse_periods(column: pd.Series, rows: Rows, notes: list[str], weeks: str | None = None) -> Periods:
+    """Read a column of years, quarters, months, weeks, dates, ranges of years or whole numbers."""
+    read, title, weeks = read_periods(column, rows, notes, weeks), column_title(column), week_rule(weeks)
     periods, unit, weekday = read.periods, read.periods[0].kind, None
     ordinals = np.array([period.ordinal for period in periods], dtype=np.int64)
     if unit == "range":
@@ -49,18 +49,18 @@ def parse_periods(column: pd.Series, rows: Rows, notes: list[str]) -> Periods:
             if any(period.clock for period in periods):
                 notes.append(f"Ignored the times of day in {title}.")
             days = [datetime.date.fromordinal(period.ordinal) for period in periods]
-            unit = _spacing(sorted(set(days)))
+            unit = spacing(sorted(set(days)))
             weekday = days[0].weekday() if unit == "week" else None
-            ordinals = np.array([ordinal_of(day, unit) for day in days], dtype=np.int64)
+            ordinals = np.array([ordinal_of(day, unit, weeks) for day in days], dtype=np.int64)
             if unit not in ("day", "week"):
                 notes.append(
                     f"Read the dates in {title} as {unit}s: {days[0]} is {canonical(int(ordinals[0]), unit)}."
                 )
-        elif unit == "step" and all(period.ordinal in _YEARS for period in periods):
+        elif unit == "step" and all(period.ordinal in YEARS for period in periods):
             unit = "year"
         numeric = periods[0].kind == "step" and _holds_numbers(column)
         origin, stride = int(ordinals.min()), _stride(ordinals)
-        calendar = Calendar(unit, origin, stride, numeric, weekday, day_first=read.day_first)
+        calendar = Calendar(unit, origin, stride, numeric, weekday, day_first=read.day_first, weeks=weeks)
         codes = (ordinals - origin) // stride
     if calendar.stride > 1 and not calendar.ranges:
         size = f"{calendar.stride:,}" if unit == "step" else counted(calendar.stride, unit)
@@ -70,21 +70,25 @@ def parse_periods(column: pd.Series, rows: Rows, notes: list[str]) -> Periods:
     return result
 
 
-def to_periods(column: pd.Series, unit: str, rows: Rows, notes: list[str]) -> pd.Series:
-    """The label of the ISO "week", the "month" or the "day" in which each date of a line list falls."""
-    if unit not in ("week", "month", "day"):
-        raise InputError(f"Dates are grouped by 'week', 'month' or 'day', not by {quoted(unit)}.")
-    read = read_periods(column, rows, notes)
-    if (kind := read.periods[0].kind) not in ("day", unit):
+def to_periods(
+    column: pd.Series, unit: str, rows: Rows, notes: list[str], weeks: str | None = None
+) -> pd.Series:
+    """The label of the "day", "week", "month", "quarter" or "year" in which each date of a line list falls."""
+    check_choice(unit, "period", UNITS)
+    read, weeks = read_periods(column, rows, notes, weeks), week_rule(weeks)
+    years = all(period.kind == "step" and period.ordinal in YEARS for period in read.periods)
+    if (kind := "year" if years else read.periods[0].kind) not in ("day", unit):
         raise InputError(
             f"To be grouped by {unit}, {column_title(column)} must hold dates such as 2021-04-30, not "
             f"{quoted(column.iloc[0])}. Give the dates."
         )
     ordinals = [
-        ordinal_of(datetime.date.fromordinal(period.ordinal), unit) if kind == "day" else period.ordinal
+        ordinal_of(datetime.date.fromordinal(period.ordinal), unit, weeks)
+        if kind == "day"
+        else period.ordinal
         for period in read.periods
     ]
-    labels = np.array([canonical(ordinal, unit) for ordinal in ordinals], dtype=object)
+    labels = np.array([canonical(ordinal, unit, weeks) for ordinal in ordinals], dtype=object)
     return pd.Series(labels[read.places], index=column.index, name=column.name)
 
 
@@ -99,7 +103,7 @@ def _stride(ordinals: np.ndarray) -> int:
     return int(distances.min()) if regular else 1
 
 
-def _spacing(days: list[datetime.date]) -> str:
+def spacing(days: list[datetime.date]) -> str:
     """The coarsest unit by which sorted dates advance."""
     if len(days) == 1:
         return "day"
