@@ -1,7 +1,7 @@
 """The grid of periods on which a table lies, before, within and after its data."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -46,6 +46,10 @@ class Calendar:
     def cycle(self) -> int | None:
         """The steps in a natural cycle: a week of days, and otherwise a year."""
         return 7 if (self.unit, self.stride) == ("day", 1) else self.per_year
+
+    def starting_at(self, code: int) -> "Calendar":
+        """The same grid, with code 0 moved to a later period of the data."""
+        return replace(self, origin=self._start(code), ranges=self.ranges[code:])
 
     def labels(self, start: int, stop: int) -> pd.Index:
         """The names of the codes from `start` up to, but not including, `stop`."""

@@ -20,6 +20,7 @@ from bayesmap.data.period_text import (
     week_rule,
     whole_number,
 )
+from bayesmap.data.period_words import hinted
 from bayesmap.errors import InputError, quoted
 
 _NAMES = {
@@ -144,6 +145,8 @@ def meaning_of_pairs(cells: Cells, weeks: str, notes: list[str]) -> str:
         meaning = "week"
     elif max(parts) <= 12 and (first.re is not PAIRS[1] or _turns_year(pairs)):
         meaning = "month"
+    elif (hint := hinted(cells.column.name)) in ("week", "month"):
+        meaning = hint
     else:
         year, part = max(pairs, key=lambda pair: pair[1])
         raise InputError(

@@ -79,7 +79,7 @@ def _years(column: pd.Series) -> _Years | None:
 
 
 def join_columns(
-    first: pd.Series, second: pd.Series, rows: Rows, ordered: bool, notes: list[str]
+    first: pd.Series, second: pd.Series, rows: Rows, as_written: bool, notes: list[str]
 ) -> pd.Series:
     """The periods of two columns that the user named, in either order."""
     for one, other in ((first, second), (second, first)):
@@ -87,7 +87,7 @@ def join_columns(
             continue
         cells = Cells.of(other, rows)
         if (parts := _parts(cells)) is not None:
-            return _join(years, parts, ordered, notes)
+            return _join(years, parts, as_written, notes)
         if all(re.search(r"(?<!\d)(19|20)\d\d", text) for text in cells.texts):
             notes.append(
                 f"The periods in {cells.title} have their own years, so {quoted(one.name)} is not used."
@@ -104,7 +104,12 @@ def join_columns(
 
 
 def with_spare_year(
-    cells: Cells, spare: Sequence[pd.Series], areas: np.ndarray, listed: bool, ordered: bool, notes: list[str]
+    cells: Cells,
+    spare: Sequence[pd.Series],
+    areas: np.ndarray,
+    listed: bool,
+    as_written: bool,
+    notes: list[str],
 ) -> pd.Series | None:
     """Numbers within the year joined to the table's column of years; None if there is no such pair."""
     if (parts := _parts(cells)) is None:
@@ -121,7 +126,7 @@ def with_spare_year(
             f"The numbers in {cells.title} have no year, and {listing(map(quoted, names))} may hold it. Name both "
             f"columns with time= (--time {names[0]},{cells.column.name}), or remove a column of other years."
         )
-    joined = _join(likely[0], parts, ordered, notes)
+    joined = _join(likely[0], parts, as_written, notes)
     notes.append(
         f"Took the year of {cells.title} from column {quoted(likely[0].column.name)}: {cells.example(0)} is "
         f"{joined.iloc[0].replace('-M', '-')}."
@@ -142,15 +147,17 @@ def _belongs(years: _Years, parts: _Parts, areas: np.ndarray, listed: bool) -> b
     runs_on = (np.diff(pairs.part) >= 0).all() and not years.seasons and parts.unit is None
     if by_area or (runs_on and pairs.part.nunique() > 1):
         return False
+    # Such a column differs between areas in one week and tells no rows apart, as years in a sparse tally may.
+    idle = not listed and not pairs.part.is_unique and not table.duplicated(["area", "part"]).any()
+    if idle and (hint != "year" or len(table) == table.area.nunique() * pairs.part.nunique()):
+        return False
     if hint == "year":
         return None if listed and n_years > 2 * _MOST_YEARS else True
-    if not listed and not pairs.part.is_unique and not table.duplicated(["area", "part"]).any():
-        return False  # It differs between areas in one week, and tells no rows apart.
     per_year = next(n for n in (4, 12, 52) if n >= min(pairs.part.max(), 52))
     fill = len(pairs) / (np.ptp((per_year * pairs.year + pairs.part).to_numpy()) + 1)
     if np.ptp(pairs.year.to_numpy()) > _MOST_YEARS:
-        return fill >= 0.75 and not listed
-    return True if fill >= 0.75 or years.seasons else None
+        return bool(fill >= 0.75) and not listed
+    return True if years.seasons or (fill >= 0.75 and not (listed and n_years > 3)) else None
 
 
 def _unit(years: _Years, parts: _Parts) -> str:
@@ -164,10 +171,10 @@ def _unit(years: _Years, parts: _Parts) -> str:
 
     if parts.unit is not None:
         return parts.unit
-    if top <= 12 and wraps(12):
-        return "month"
+    if (numbers > 12).sum() <= 1 and (wraps(12) or (named == "month" and top > 12)):  # One may be a slip.
+        return "month" if top <= 12 or named != "week" else "week"
     # Numbers that start again after 13, 26 or 31 may be four-week periods, fortnights or days.
-    if top > 12 and not (top in (13, 24, 26, 27, 30, 31) and wraps(top)):
+    if top > 12 and named != "day" and not (top in (13, 24, 26, 27, 30, 31) and wraps(top)):
         return "week"
     if named in _LAST:
         return named
@@ -195,8 +202,8 @@ def _season_start(years: _Years, parts: _Parts) -> int | None:
     return int(fullest[0]) if _turned(fullest) else int(numbers[0]) if numbers[0] > per_year / 2 else None
 
 
-def _join(years: _Years, parts: _Parts, ordered: bool, notes: list[str]) -> pd.Series:
-    """`ordered` lets the order of the rows show that plain years are seasons."""
+def _join(years: _Years, parts: _Parts, as_written: bool, notes: list[str]) -> pd.Series:
+    """`as_written` accepts plain years even if the order of the rows shows them to be seasons."""
     cells, own, numbers = parts.cells, Cells.of(years.column, parts.cells.rows), years.numbers
     own.refuse(
         [_year(text)[0] == 0 or _year(text)[1] != years.seasons for text in own.texts],
@@ -216,19 +223,24 @@ def _join(years: _Years, parts: _Parts, ordered: bool, notes: list[str]) -> pd.S
         notes.append(f"In the seasons of {own.title}, {unit}s from {start} on lie in the first year.")
         numbers = numbers + (parts.numbers < start)
     places, keys = pd.factorize(100 * numbers + parts.numbers)
-    if ordered and not years.seasons:
-        _refuse_seasons(keys, unit, own, cells)
+    if not years.seasons:
+        _check_seasons(keys, unit, own, cells, as_written, notes)
     labels = np.array([_FORMATS[unit].format(*divmod(key, 100)) for key in keys.tolist()], dtype=object)
     return pd.Series(labels[places], index=cells.column.index, name=cells.column.name)
 
 
-def _refuse_seasons(keys: np.ndarray, unit: str, years: Cells, parts: Cells) -> None:
-    """Refuse a year within which the rows run on from its last week or month to its first two."""
+def _check_seasons(
+    keys: np.ndarray, unit: str, years: Cells, parts: Cells, as_written: bool, notes: list[str]
+) -> None:
+    """Refuse a year within which the rows run on from its last two weeks or months to its first two."""
     for year in np.unique(keys // 100):
         order = keys[keys // 100 == year] % 100
         steps = np.diff(order)
         unbroken = len(order) > 5 and ((steps == 1) | (steps <= 1 - min(_LAST[unit], 52))).all()
-        if unbroken and _turned(order) and order[-1] > 1:
+        if unbroken and _turned(order) and steps[0] == steps[-1] == 1:
+            if as_written:
+                notes.append(f"As week_year= (--week-year) says, {years.title} holds years and not seasons.")
+                return
             raise InputError(
                 f"Within {year} of {years.title}, {parts.title} runs from {order[0]} past the new year to "
                 f"{order[-1]}, as in a season. Write seasons like {year}/{(year + 1) % 100:02}; week_year='iso' "

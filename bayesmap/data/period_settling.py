@@ -4,6 +4,7 @@ Guesses and refusals that need the whole table are made here, once, and not agai
 """
 
 import datetime
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -16,7 +17,7 @@ from bayesmap.data.period_dates import period_headers, refuse_swapped, spell_out
 from bayesmap.data.period_parts import join_columns, with_spare_year
 from bayesmap.data.period_spacing import grouped, refuse_changes
 from bayesmap.data.period_stamps import check_midnights, check_zone, local_dates, read_stamps
-from bayesmap.data.period_text import UNITS, check_choice, week_rule
+from bayesmap.data.period_text import UNITS, check_choice, fields_of, period_text, week_rule
 from bayesmap.data.period_weeks import check_rule, mend_turns, week_numbers
 from bayesmap.errors import InputError
 
@@ -50,13 +51,13 @@ def settle_periods(
     if len(time) not in (1, 2):
         raise InputError("time= (--time) takes one column, or two such as YEAR,WEEK.")
     areas = np.zeros(len(table), dtype=np.int64) if area is None else pd.factorize(table[area])[0] + 1
-    ordered, given = week_year != "iso", table[time[0]]
+    as_written, given, n_notes = week_year == "iso", table[time[0]], len(notes)
     if len(time) == 2:
-        given = join_columns(given, table[time[1]], rows, ordered, notes)
+        given = join_columns(given, table[time[1]], rows, as_written, notes)
     stamps = read_stamps(given, notes)
     cells = bare = Cells.of(given if stamps is None else stamps.dates, rows)
     others = [table[name] for name in spare if name not in time]
-    if (joined := with_spare_year(cells, others, areas, listed, ordered, notes)) is not None:
+    if (joined := with_spare_year(cells, others, areas, listed, as_written, notes)) is not None:
         cells = Cells.of(joined, rows)
     elif (texts := spell_out(cells, notes)) is not None:
         cells = Cells.of(cells.rewritten(texts), rows)
@@ -88,13 +89,10 @@ def settle_periods(
         cells = Cells.of(cells.rewritten(labels), rows)
 
     by_week = read.periods[0].kind == "week" or (period or ("week" if listed else None)) == "week"
+    turned = any("week_year=" in note for note in notes[n_notes:])
     for option, idle, lack in (
         ("weeks= (--weeks)", weeks and not by_week, "numbered weeks, and is not grouped by week"),
-        (
-            "week_year= (--week-year)",
-            week_year and not numbers and joined is None and len(time) < 2,
-            "numbered weeks",
-        ),
+        ("week_year= (--week-year)", week_year and not turned, "week that stands under the wrong year"),
         ("timezone= (--timezone)", zone and not (dated and stamps), "times of day"),
     ):
         if idle:
@@ -103,14 +101,18 @@ def settle_periods(
         notes.extend(own)
     if cells is not bare or len(time) == 2:
         return _plainly(cells, rule)
-    # Rows that are to be added up by day must lose their times, as must a long list.
-    return cells.column if stamps is not None and (listed or period or stamps.counted) else given
+    if stamps is None:
+        return given
+    # Times go where rows are counted or added up by date, and where `parse_periods` could not read them.
+    readable = not stamps.counted and fields_of(period_text(given.iloc[0]))
+    return given if readable and not (listed or period) else cells.column
 
 
 def _plainly(cells: Cells, weeks: str) -> pd.Series:
-    """Months as 2024-01, unless the column's name or values would make weeks or seasons of that."""
-    if not all(len(text) in (7, 8) and text[4] == "-" and text[5] in "m01" for text in cells.texts):
+    """2024-M01 as 2024-01, unless the column's name or values would make a week or a season of that."""
+    if not all(re.fullmatch(r"\d{4}-m\d\d", text) for text in cells.texts):
         return cells.column
     plain = replace(cells, texts=[text.replace("m", "") for text in cells.texts])
-    marked = meaning_of_pairs(plain, weeks, []) != "month"
-    return cells.rewritten([text.replace("-", "-M") if marked else text for text in plain.texts])
+    either = (plain, replace(plain, column=cells.column.rename(None)))
+    clear = all(meaning_of_pairs(each, weeks, []) == "month" for each in either)
+    return cells.rewritten(plain.texts) if clear else cells.column

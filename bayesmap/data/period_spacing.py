@@ -113,7 +113,7 @@ def grouped(cells: Cells, read: PeriodColumn, unit: str, weeks: str, notes: list
                 f"The periods in {cells.title} {verb} within {label(day)}, so its counts may cover only a part "
                 f"of that {unit}."
             )
-    return [label(day) for day in dates]
+    return [label(day).replace("-", "-M") if unit == "month" else label(day) for day in dates]
 
 
 def _next_report(day: datetime.date, unit: str, sign: int, weekdays: set[int]) -> datetime.date:

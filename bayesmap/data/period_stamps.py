@@ -47,8 +47,8 @@ def check_zone(timezone: str | None) -> zoneinfo.ZoneInfo | None:
 
 def read_stamps(column: pd.Series, notes: list[str]) -> Stamps | None:
     """None unless the column has times of day, Excel's day numbers or Unix times."""
-    if column.dtype.kind == "M":
-        times = pd.DatetimeIndex(column)
+    if (typed := column.infer_objects()).dtype.kind == "M":
+        times = pd.DatetimeIndex(typed)
         wall, offsets = times.tz_localize(None), np.full(len(column), np.nan)
         if times.tz is not None:
             offsets = (wall - times.tz_convert(None)).total_seconds().to_numpy()
@@ -179,16 +179,9 @@ def _usual_clocks(clocks: np.ndarray) -> np.ndarray:
     values = values[usual]
     if values[0] < 12 * _HOUR:  # West of Greenwich, 00:00 comes before the others.
         values = np.sort(values % _DAY)
-    # Summer time moves midnight by an hour, and a country may have several zones.
-    return (
-        values
-        if values[-1] - values[0] <= 4 * _HOUR and (len(values) < 3 or _several(values))
-        else values[:0]
-    )
-
-
-def _several(values: np.ndarray) -> bool:
-    return bool(values[-1] >= 22 * _HOUR or values[-1] < 12 * _HOUR or (values % _HOUR).any())
+    # Summer time gives two midnights and a wide country more, but 14:00, 15:00 and 16:00 are office hours.
+    office = len(values) > 2 and 12 * _HOUR <= values[-1] < 22 * _HOUR and not (values % _HOUR).any()
+    return values[:0] if office or values[-1] - values[0] > 4 * _HOUR else values
 
 
 def _a_day_early(stamps: Stamps) -> bool:

@@ -105,8 +105,12 @@ def first_day(ordinal: int, unit: str, weeks: str = "iso") -> datetime.date:
 
 
 def first_week(year: int, weeks: str) -> int:
-    """The ordinal of a year's week 1. Under both rules it is the first with four days in the year."""
-    return ordinal_of(datetime.date(year, 1, 4), "week", weeks)
+    """The ordinal of a year's week 1."""
+    if weeks == "iso":
+        return ordinal_of(datetime.date.fromisocalendar(year, 1, 1), "week")
+    import epiweeks
+
+    return ordinal_of(epiweeks.Week(year, 1, "cdc").startdate(), "week", weeks)
 
 
 def weeks_in(year: int, weeks: str) -> int:
@@ -114,6 +118,7 @@ def weeks_in(year: int, weeks: str) -> int:
 
 
 def year_and_week(ordinal: int, weeks: str) -> tuple[int, int]:
+    """Under both rules, a week belongs to the year of its fourth day."""
     year = (first_day(ordinal, "week", weeks) + datetime.timedelta(3)).year
     return year, ordinal - first_week(year, weeks) + 1
 

@@ -62,11 +62,6 @@ def mend_turns(
     if doubtful.any() and not doubtful.all():
         wrong |= _stranded(written, meant) | _out_of_order(written, meant, areas)
     if not wrong.any():
-        if week_year is not None:
-            notes.append(
-                f"week_year= (--week-year) has no effect: no week in {cells.title} is out of place at the turn "
-                "of a year."
-            )
         return None
     row = int(np.argmax(wrong))
     value, label = quoted(cells.column.iloc[row]), canonical(int(meant[row]), "week", weeks)
@@ -77,11 +72,14 @@ def mend_turns(
             "from a date? If so, give week_year='calendar' (--week-year calendar)"
             + ("; week_year='iso' (--week-year iso) takes it as written." if exists[row] else ".")
         )
-    if week_year == "iso" or (~exists & ~wrong).any():  # `read_periods` refuses a week that does not exist.
+    if (~exists & ~wrong).any():  # `read_periods` refuses these.
         return None
     notes.append(
-        f"Moved {counted(int(wrong.sum()), 'row')} to the week's own year: {value} in {cells.title} is {label}."
+        f"As week_year= (--week-year) says, {value} in {cells.title} is "
+        f"{'taken as written' if week_year == 'iso' else label} in {counted(int(wrong.sum()), 'row')}."
     )
+    if week_year == "iso":
+        return None
     places, ordinals = pd.factorize(np.where(wrong, meant, written))
     labels = np.array([canonical(int(ordinal), "week", weeks) for ordinal in ordinals], dtype=object)
     return pd.Series(labels[places], index=cells.column.index, name=cells.column.name)
@@ -113,7 +111,7 @@ def _out_of_order(written: np.ndarray, meant: np.ndarray, areas: np.ndarray) -> 
     """In a table that runs by time, overall or within each area, the rows that stand a year from their week."""
     sure = pd.Series(np.where(written == meant, written, np.nan))
     overall = np.diff(sure.dropna())
-    in_one_run = min(overall.max(initial=0), -overall.min(initial=0)) <= _NEAR
+    in_one_run = (np.sign(np.sign(overall).sum()) * overall).min(initial=0) >= -_LONG_GAP
     groups = np.zeros_like(areas) if in_one_run else areas
     before, after = sure.groupby(groups).ffill(), sure.groupby(groups).bfill()
     steps = (sure - before.groupby(groups).shift()).dropna()

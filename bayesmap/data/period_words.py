@@ -28,6 +28,7 @@ _IN_NAMES = {
     "week": r"week|woche|semaine|semana|settimana|vecka|viikko|tydzien|\b(?:wk|kw|se|sem|uge|uke)\b",
     "month": r"month|monat|maand|maned|manad|miesiac|\b(?:mois|mes|mese|mon|mm)\b",
     "quarter": r"quart|k[vw]arta|trimest|\b(?:q|qtr)\b",
+    "day": r"\b(?:day|dd|tag|dag|jour|dia|giorno|dzien)\b",
     "birth": r"birth|born|cohort|geb[uo]|naiss|nasc|nacim|fodsel|urodz|jahrgang|\b(?:yob|dob)\b",
     "year": r"year|jahr|jaar|annee|season|saison|temporada|vuosi|\b(?:yr|yyyy|an|ano|anio|anno|ar|aar|rok)\b",
 }
@@ -47,6 +48,6 @@ def month_number(word: str) -> int:
 
 
 def hinted(name: object) -> str | None:
-    """The "week", "month", "quarter", "year" or year of "birth" that a column's name speaks of."""
+    """The "day", "week", "month", "quarter", "year" or year of "birth" that a column's name speaks of."""
     words = re.sub(r"[\W\d_]+", " ", unaccented(folded(name)))
     return next((unit for unit, pattern in _IN_NAMES.items() if re.search(pattern, words)), None)

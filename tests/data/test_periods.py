@@ -1,5 +1,6 @@
 import datetime
 
+import epiweeks
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,6 +33,15 @@ CASES = [
     (["2007-Q4", "2008q1", "Q3 2008"], "quarter", [0, 1, 3], "2008-Q4"),
     (["2007-10", "2007-9", "2008-01"], "month", [1, 0, 4], "2008-02"),
     (["Sept 2007", "October 2007", "2007 Dec", "2008M01", "2/2008"], "month", [0, 1, 3, 4, 5], "2008-03"),
+    (
+        ["Jan., 2020", "2020/Fev", "Mär 2020", "abril de 2020", "août 2020"],
+        "month",
+        [0, 1, 2, 3, 7],
+        "2020-09",
+    ),
+    (["janv. 2020", "2020 Okt", "2020/Dez", "ene-2021"], "month", [0, 9, 11, 12], "2021-02"),
+    (["2020T1", "2. Quartal 2020", "4e trimestre 2020"], "quarter", [0, 1, 3], "2021-Q1"),
+    (["2024-KW08", "2024-w09", "2024-S10", "Semana 12, 2024"], "week", [0, 1, 2, 4], "2024-W13"),
     ([201911, 201912, 202001], "month", [0, 1, 2], "2020-02"),
     (["2020-W52", "2020-W53", "2021-W01"], "week", [0, 1, 2], "2021-W02"),
     (["2020-W51", "2020-W52"], "week", [0, 1], "2020-W53"),
@@ -87,6 +97,8 @@ def test_periods_follow_the_calendar(values, unit, codes, following):
         (["13/04/2021", "04/14/2021"], "day first.*row 1.*month first.*row 2"),
         (["03/04/21"], "not a period"),
         (["2021-02-30"], "not a period"),
+        (["2007-S1"], "not a period"),
+        (["jui 2007"], "not a period"),
         (["2007-Q5"], "not a period"),
         ([2007.25, 2007.5], "not a period"),
         (["spring"], "row 1.*'spring'"),
@@ -109,7 +121,9 @@ def test_doubtful_periods_are_refused(values, message):
         parse(values)
 
 
-@pytest.mark.parametrize(("name", "label"), [("YearWeek", "2020-W01"), ("month", "2020-01")])
+@pytest.mark.parametrize(
+    ("name", "label"), [("YearWeek", "2020-W01"), ("Meldewoche", "2020-W01"), ("month", "2020-01")]
+)
 def test_the_name_of_the_column_settles_months_against_weeks(name, label):
     assert parse([202001, 202002], name).calendar.labels(0, 1)[0] == label
 
@@ -226,6 +240,41 @@ def test_weeks_agree_with_pandas_over_thirty_years():
     weeks = to_periods(days, "week", Rows(days), [])
     assert weeks.tolist() == days.dt.strftime("%G-W%V").tolist()
     assert (parse(weeks).codes == np.arange(len(days)) // 7).all()
+
+
+def test_mmwr_weeks_agree_with_epiweeks_over_thirty_years():
+    days = pd.Series(pd.date_range("1995-12-31", "2026-01-10"))
+    weeks = to_periods(days, "week", Rows(days), [], weeks="mmwr")
+    assert weeks.str.replace("-", "").tolist() == [epiweeks.Week.fromdate(day).isoformat() for day in days]
+    assert (parse_periods(weeks, Rows(days), [], weeks="mmwr").codes == np.arange(len(days)) // 7).all()
+
+
+def test_an_mmwr_calendar_runs_from_sunday_to_saturday():
+    column = pd.Series(["2025-W52", "2025-W53", "2026-W01"])
+    calendar = parse_periods(column, Rows(column), [], weeks="mmwr").calendar
+    assert [calendar.code(each) for each in (202553, "2025-12-28", "2026-01-03", "2026-01-04")] == [
+        1,
+        1,
+        1,
+        2,
+    ]
+    assert (calendar.dates([1])[0], calendar.last_day(1)) == (
+        pd.Timestamp("2025-12-28"),
+        datetime.date(2026, 1, 3),
+    )
+    assert [calendar.years_before(1, n) for n in (1, 5)] == [calendar.code(202452), calendar.code(202053)]
+    sundays = pd.Series(["2025-12-21", "2025-12-28"])
+    assert parse_periods(sundays, Rows(sundays), [], weeks="mmwr").calendar.code("2025-W53") == 1
+
+
+@pytest.mark.parametrize(
+    ("values", "last"),
+    [(["2024-01", "2024-02"], "2024-02-29"), (["1970-74", "1975-84"], "1984-12-31"), ([1, 2], "None")],
+)
+def test_a_calendar_may_start_later(values, last):
+    calendar = parse(values).calendar
+    later = calendar.starting_at(1)
+    assert (later.labels(0, 3).tolist(), str(later.last_day(0))) == (calendar.labels(1, 4).tolist(), last)
 
 
 def test_the_week_that_the_full_flu_series_lacks_is_a_gap(validation):
