@@ -3,9 +3,13 @@
 import codecs
 import io
 import re
+from collections.abc import Iterable
 
 from bayesmap.data.sources import Source
 from bayesmap.errors import InputError, listing, quoted
+
+#: An encoding that keeps every byte, for text whose true encoding is still to be told.
+RAW = "ISO-8859-1"
 
 _OPTION = "encoding= (--encoding)"
 _MARKS = {
@@ -50,7 +54,7 @@ def file_encoding(source: Source, given: str | None, notes: list[str]) -> str:
                 f"{source.name} is not text or another format that bayesmap reads. Save it as CSV."
             )
         else:
-            encoding = guess_encoding(_sample(source), source.name, notes)
+            encoding = _guess_encoding(_sample(source), source.name, notes)
     if (line := _first_bad_line(source, encoding)) is not None:
         raise InputError(
             f"Line {line:,} of {source.name} is not in the encoding {encoding}. Retype that line, save the "
@@ -59,7 +63,21 @@ def file_encoding(source: Source, given: str | None, notes: list[str]) -> str:
     return encoding
 
 
-def guess_encoding(sample: bytes, name: str, notes: list[str]) -> str:
+def recoded(values: Iterable[object], source: Source, notes: list[str]) -> dict[object, str]:
+    """What each text that was read as `RAW` should be."""
+    raw = {text: text.encode(RAW) for text in values if isinstance(text, str) and not text.isascii()}
+    sample = b" ".join(raw.values())
+    try:
+        sample.decode(encoding := "utf-8")
+    except UnicodeDecodeError:
+        encoding = _guess_encoding(sample, source.name, notes)
+    try:
+        return {text: content.decode(encoding) for text, content in raw.items()}
+    except UnicodeDecodeError as error:
+        raise source.misencoded() from error
+
+
+def _guess_encoding(sample: bytes, name: str, notes: list[str]) -> str:
     """The likeliest code page of text that is not UTF-8, with a note that lets its owner check the guess."""
     from charset_normalizer import from_bytes
 
@@ -71,6 +89,9 @@ def guess_encoding(sample: bytes, name: str, notes: list[str]) -> str:
     high = sum(byte > 0x7F for byte in letters)
     latin = high <= len(letters) / 2 or not re.search(rb"[\x80-\xff]{2}", b" ".join(words))
     candidates = _least_garbled(words) if latin else _OTHER_SCRIPTS
+    # A short name such as Łódź is mostly accents, yet Latin.
+    if not latin and (spelling := [page for page in _LATIN if all(_is_spelt(w, page) for w in words)]):
+        latin, candidates = True, spelling
     matches = list(
         from_bytes(b" ".join(words), cp_isolation=candidates, threshold=1.0, enable_fallback=False)
     )
@@ -96,6 +117,11 @@ def guess_encoding(sample: bytes, name: str, notes: list[str]) -> str:
         f"{quoted(example.decode(encoding, 'replace'))} is misspelt, give {_OPTION}."
     )
     return encoding
+
+
+def _is_spelt(word: bytes, page: str) -> bool:
+    text = word.decode(page, "replace")
+    return text.isalpha() and text.istitle() and bool(re.search("[a-z]", text))
 
 
 def _least_garbled(words: list[bytes]) -> list[str]:

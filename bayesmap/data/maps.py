@@ -1,16 +1,25 @@
-"""Reading GeoJSON, GeoPackage and shapefiles."""
+"""Reading GeoJSON, TopoJSON, GeoPackage and shapefiles."""
 
 import json
+import re
+import shutil
 import struct
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesmap.data.decoding import file_encoding, guess_encoding
-from bayesmap.data.sources import Source, sidecar
-from bayesmap.errors import InputError, listing, quoted, suggestion
+from bayesmap.data.cells import is_id_name
+from bayesmap.data.decoding import RAW, file_encoding, recoded
+from bayesmap.data.labels import label
+from bayesmap.data.sources import SHAPEFILE_PARTS, Source, sidecar
+from bayesmap.data.topojson import topology_features
+from bayesmap.errors import InputError, listing, quoted
+
+# The language byte of a .dbf file that means "the writer's code page", which GDAL takes for Latin-1.
+_WRITERS_PAGE = 87
 
 
 def read_geojson(source: Source, encoding: str | None, notes: list[str]) -> pd.DataFrame:
@@ -20,32 +29,51 @@ def read_geojson(source: Source, encoding: str | None, notes: list[str]) -> pd.D
     """
     import geopandas as gpd
 
-    source.check_shape(rows=_count_features(source))
+    source.check_shape(rows=source.count(b'"Feature"'))
     document = _parsed(source, file_encoding(source, encoding, notes))
     features = [document] if document.get("type") == "Feature" else document.get("features")
+    if document.get("type") == "Topology":
+        features = topology_features(document, source)
+    elif source.layer is not None:
+        raise source.without_layers()
     if not isinstance(features, list):
         raise _not_geojson(source)
     source.check_shape(rows=len(features))
     records = [_properties(feature, number, source) for number, feature in enumerate(features, 1)]
     source.check_shape(columns=len({name for record in records for name in record}))
     shapes = [_shape(feature.get("geometry"), number, source) for number, feature in enumerate(features, 1)]
-    table = pd.DataFrame(records, index=range(len(records))).rename(columns={"geometry": "geometry_property"})
-    if "id" not in table and any("id" in feature for feature in features):
-        table.insert(0, "id", [feature.get("id") for feature in features])
-    frame = gpd.GeoDataFrame(table, geometry=shapes, crs=_crs(document, source))
-    west, south, east, north = frame.total_bounds if any(shapes) else (0, 0, 0, 0)
-    if not document.get("crs") and (max(-west, east) > 360 or max(-south, north) > 90):
+    table = pd.DataFrame(records, index=range(len(records)))
+    table = with_feature_ids(table, [feature.get("id") for feature in features], notes)
+    return gpd.GeoDataFrame(table, geometry=shapes, crs=_crs(document, source))
+
+
+def with_feature_ids(table: pd.DataFrame, ids: list[Any], notes: list[str]) -> pd.DataFrame:
+    """The properties, and the features' own ids. Those are often row numbers, so a property comes first."""
+    table = table.rename(columns={"geometry": "geometry_property"})
+    if "id" in table or all(each is None for each in ids):
+        return table
+    rivals = [name for name in table if name.strip().casefold() == "id"]
+    if all(list(map(label, table[name])) == list(map(label, ids)) for name in rivals):
+        table.insert(0, "id", ids)
+    elif "feature_id" not in table:
+        table["feature_id"] = ids
+        notes.append(
+            f"The ids are the property {quoted(rivals[0])}. The features' own ids differ from it, and are in "
+            "'feature_id'."
+        )
+    return table
+
+
+def without_false_degrees(frame: Any, notes: list[str]) -> pd.DataFrame:
+    """A map loses a system of degrees that its coordinates are too large for. A table stays as it is."""
+    if not hasattr(type(frame), "crs") or frame.crs is None or not frame.crs.is_geographic:
+        return frame
+    west, south, east, north = frame.geometry.bounds.abs().max()
+    # The edge of a world map can lie a rounding error past the pole.
+    if max(west, east) > 360.001 or max(south, north) > 90.001:
         notes.append("The coordinates are not longitudes and latitudes, so the map has no coordinate system.")
-        frame = frame.set_crs(None, allow_override=True)
+        return frame.set_crs(None, allow_override=True)
     return frame
-
-
-def _count_features(source: Source) -> int:
-    word, count, tail = b'"Feature"', 0, b""
-    for chunk in source.chunks():
-        count += (tail + chunk).count(word)
-        tail = chunk[1 - len(word) :]
-    return count
 
 
 def _not_geojson(source: Source) -> InputError:
@@ -131,28 +159,31 @@ def read_layer(source: Source, encoding: str | None, notes: list[str]) -> pd.Dat
         )
     if shapefile:
         _refuse_cut_short(source)
+    source = _plainly_named(source)
     try:
         with warnings.catch_warnings(record=True, action="always") as remarks:
-            layer = _layer(source, pyogrio.list_layers(source.path))
+            names = [name for name, _ in pyogrio.list_layers(source.path)]
+            # QGIS keeps its colours in a layer of their own.
+            layer = source.chosen_layer(
+                [name for name in names if name != "layer_styles" or name == source.layer]
+            )
             about = pyogrio.read_info(source.path, layer=layer, force_feature_count=True)
             source.check_shape(about["features"], len(about["fields"]))
-            # Latin-1 keeps the bytes of a shapefile that does not state its encoding.
-            unstated = shapefile and encoding is None and about["encoding"] != "UTF-8"
-            key = about["fid_column"] if about["fid_column"] not in ("", "fid", *about["fields"]) else None
+            writers_page = shapefile and encoding is None and _has_writers_page(source)
+            unstated = writers_page or (shapefile and encoding is None and about["encoding"] != "UTF-8")
+            key = about["fid_column"] if about["fid_column"] not in ("", *about["fields"]) else None
             frame = pyogrio.read_dataframe(
                 source.path,
                 layer=layer,
-                encoding="ISO-8859-1" if unstated else encoding if shapefile else None,
+                encoding=RAW if unstated else encoding if shapefile else None,
                 fid_as_index=key is not None,
             )
         if unstated:
-            frame = _recoded(frame, source, notes)
+            frame = _recoded(frame, source, notes, latin_is_usual=writers_page)
     except InputError:
         raise
     except UnicodeError as error:
-        raise InputError(
-            f"The text in {source.name} is not in the encoding it was read with. Give encoding= (--encoding)."
-        ) from error
+        raise source.misencoded() from error
     except (DataSourceError, DataLayerError, ShapelyError, RuntimeError, ValueError, LookupError) as error:
         raise source.damaged("a map", error) from error
     notes.extend(
@@ -160,7 +191,27 @@ def read_layer(source: Source, encoding: str | None, notes: list[str]) -> pd.Dat
         for remark in remarks[:3]
         if issubclass(remark.category, RuntimeWarning | UserWarning)
     )
+    # GDAL numbers the rows in "fid" unless it is given ids to put there.
+    if key == "fid" and list(frame.index) == list(range(1, len(frame) + 1)):
+        key = None if any(is_id_name(name) and frame[name].is_unique for name in frame) else key
     return frame.rename_axis(key).reset_index(drop=key is None)
+
+
+def _plainly_named(source: Source) -> Source:
+    """The file, or a copy if pyogrio would take its path for a URI or for a member of an archive."""
+    if not re.search(r"[!;?\t\r\n]|\.zip$", str(source.path)):
+        return source
+    if source.format == "geopackage":
+        return replace(source, path=shutil.copyfile(source.path, source.scratch / "map.gpkg"))
+    for suffix in SHAPEFILE_PARTS:
+        if part := sidecar(source.path, suffix):
+            shutil.copyfile(part, source.scratch / f"map{suffix}")
+    return replace(source, path=source.scratch / "map.shp")
+
+
+def _has_writers_page(source: Source) -> bool:
+    with (sidecar(source.path, ".dbf") or source.path).open("rb") as file:
+        return file.read(30)[29] == _WRITERS_PAGE and not sidecar(source.path, ".cpg")
 
 
 def _refuse_cut_short(source: Source) -> None:
@@ -178,33 +229,12 @@ def _refuse_cut_short(source: Source) -> None:
             raise InputError(f"The {suffix} part of {source.name} is cut short. Save or copy it again.")
 
 
-def _layer(source: Source, layers: np.ndarray) -> str:
-    names = [name for name, _ in layers]
-    if source.layer is not None:
-        if source.layer not in names:
-            raise InputError(
-                f"{source.name} has no layer {quoted(source.layer)}. {suggestion(source.layer, names)}"
-            )
-        return source.layer
-    names = [name for name in names if name != "layer_styles"]  # QGIS keeps its colours there.
-    if len(names) > 1:
-        raise InputError(
-            f"{source.name} has the layers {listing(map(quoted, names), most=12)}. "
-            "Choose one with layer= (--layer)."
-        )
-    return names[0]
-
-
-def _recoded(frame: pd.DataFrame, source: Source, notes: list[str]) -> pd.DataFrame:
+def _recoded(frame: pd.DataFrame, source: Source, notes: list[str], *, latin_is_usual: bool) -> pd.DataFrame:
     columns = [name for name in frame if pd.api.types.is_string_dtype(frame[name].dtype)]
-    texts = [*frame.columns, *(text for name in columns for text in frame[name].dropna())]
-    raw = {text: text.encode("latin-1") for text in texts if isinstance(text, str) and not text.isascii()}
-    sample = b" ".join(raw.values())
-    try:
-        sample.decode(encoding := "utf-8")
-    except UnicodeDecodeError:
-        encoding = guess_encoding(sample, source.name, notes)
-    decoded = {text: content.decode(encoding) for text, content in raw.items()}
+    guesses: list[str] = []
+    right = recoded([*frame.columns, *(text for name in columns for text in frame[name])], source, guesses)
+    if not latin_is_usual or any(text != each for text, each in right.items()):
+        notes.extend(guesses)
     for name in columns:
-        frame[name] = frame[name].map(lambda text: decoded.get(text, text))
-    return frame.rename(columns=decoded)
+        frame[name] = frame[name].map(lambda text: right.get(text, text))
+    return frame.rename(columns=right)

@@ -1,6 +1,7 @@
 """`read`: a table or a map from a local file, as its author meant it."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
@@ -8,14 +9,30 @@ import pandas as pd
 from bayesmap.data.cells import ids_as_text, typed_table
 from bayesmap.data.decoding import checked_encoding
 from bayesmap.data.delimited import read_delimited
-from bayesmap.data.maps import read_geojson, read_layer
+from bayesmap.data.geobugs import read_geobugs
+from bayesmap.data.kml import read_kml
+from bayesmap.data.maps import read_geojson, read_layer, without_false_degrees
 from bayesmap.data.parquet import read_parquet
+from bayesmap.data.r_objects import read_r
 from bayesmap.data.sources import Source, opened
 from bayesmap.data.spreadsheets import read_sheet
+from bayesmap.data.statistical import read_statistical
 from bayesmap.data.totals import without_total
 from bayesmap.errors import InputError, quoted
 from bayesmap.files import PathLike
 from bayesmap.notes import announce, attach
+
+_WORKBOOKS = ("xlsx", "xls", "xlsb", "ods")
+#: The readers of formats whose columns have types. Each takes the source, the user's encoding and the notes.
+_TYPED: dict[str, Callable[[Source, str | None, list[str]], pd.DataFrame]] = {
+    "parquet": lambda source, *_: read_parquet(source),
+    "kml": lambda source, _, notes: read_kml(source, notes),
+    "geojson": read_geojson,
+    "geobugs": read_geobugs,
+    "r": read_r,
+    **dict.fromkeys(("geopackage", "shapefile"), read_layer),
+    **dict.fromkeys(("stata", "spss", "sas", "xport"), read_statistical),
+}
 
 
 def read(
@@ -35,10 +52,10 @@ def read(
     Parameters
     ----------
     path : str or path
-        A local CSV, TSV, text, xlsx, Parquet, GeoJSON or GeoPackage file or a shapefile, plain or in a
-        gzip or zip file.
+        A local file, plain or compressed: CSV or other text; xlsx, xls, xlsb or ods; Parquet; a Stata, SPSS,
+        SAS, R or SaTScan file; GeoJSON, TopoJSON, GeoPackage, KML, a shapefile or a GeoBUGS map.
     encoding : str, optional
-        Such as "cp1250", for text files and shapefiles. Detected by default.
+        Such as "cp1250", for text files, shapefiles and statistical programs' files. Detected by default.
     separator : str, optional
         The character between the cells of a text file. Detected by default.
     decimal : {".", ","}, optional
@@ -46,7 +63,7 @@ def read(
     sheet : str or int, optional
         The sheet of a workbook that has several: its name, or its position from 1.
     layer : str, optional
-        The layer of a GeoPackage, or the file in a zip file, where there are several.
+        The layer of a map, the object in an R file, or the file in a zip file, where there are several.
 
     Returns
     -------
@@ -74,18 +91,13 @@ def read(
         if source.format == "text":
             cells, separator = read_delimited(source, encoding, separator, notes)
             frame = typed_table(cells, decimal, separator, notes)
-        elif source.format == "xlsx":
+        elif source.format in _WORKBOOKS:
             frame = typed_table(read_sheet(source, sheet, notes), decimal, None, notes)
-        elif source.format == "parquet":
-            frame = ids_as_text(read_parquet(source))
-        elif source.format not in ("geojson", "geopackage", "shapefile"):
-            raise InputError(f"bayesmap does not read {source.name}. Save it as CSV or xlsx.")
-        elif source.format == "geojson":
-            frame = ids_as_text(read_geojson(source, encoding, notes))
         else:
-            frame = ids_as_text(read_layer(source, encoding, notes))
+            frame = ids_as_text(_TYPED[source.format](source, encoding, notes))
     if frame.empty:
         raise InputError(f"{source.name} has no rows of data. Check that it was saved in full.")
+    frame = without_false_degrees(frame, notes)
     frame = without_total(frame, notes)
     notes = [f"{Path(path).name}: {note}" for note in notes]
     attach(frame, notes)
@@ -94,7 +106,7 @@ def read(
 
 
 def _refuse_unused(source: Source, sheet: str | int | None) -> None:
-    if sheet is not None and source.format != "xlsx":
+    if sheet is not None and source.format not in _WORKBOOKS:
         raise InputError(f"{source.name} is not a workbook, so it has no sheets. Leave out sheet= (--sheet).")
-    if source.layer is not None and source.format != "geopackage":
-        raise InputError(f"{source.name} has no layers to choose from. Leave out layer= (--layer).")
+    if source.layer is not None and source.format not in ("geopackage", "geojson", "kml", "r"):
+        raise source.without_layers()

@@ -21,7 +21,7 @@ from bayesmap.files import PathLike
 
 _CHUNK = 1 << 20
 _SMALLER = "Use a smaller file"
-_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _COMMON_SUFFIXES = (".shp", ".gpkg", ".geojson", ".csv", ".tsv", ".xlsx", ".parquet", ".geoparquet", ".json")
 _OTHER_SUFFIXES = (
     *(".xls", ".xlsb", ".ods", ".dta", ".sav", ".zsav", ".sas7bdat", ".xpt", ".rds", ".rda", ".rdata"),
@@ -61,18 +61,53 @@ _DAMAGE = (
 
 @dataclass(frozen=True)
 class Source:
-    """An unpacked file. `name` is the user's own name for it, quoted; `layer` is still to be chosen."""
+    """An unpacked file. `name` is the user's own name for it, quoted; `layer` is still to be chosen.
+
+    `scratch` is a folder that lasts as long as the file is open.
+    """
 
     path: Path
     name: str
     format: str
     layer: str | None
+    scratch: Path
 
     def chunks(self) -> Iterator[bytes]:
         """The content in pieces, so that a limit can be checked without holding the file."""
         with self.path.open("rb") as file:
             while chunk := file.read(_CHUNK):
                 yield chunk
+
+    def count(self, word: bytes) -> int:
+        """How often the file has a word."""
+        found, tail = 0, b""
+        for chunk in self.chunks():
+            found += (tail + chunk).count(word)
+            tail = chunk[len(chunk) + 1 - len(word) :]
+        return found
+
+    def chosen_layer(self, names: list[str]) -> str:
+        """The layer that the user named, or else the only one."""
+        if self.layer is not None and self.layer not in names:
+            raise InputError(
+                f"{self.name} has no layer {quoted(self.layer)}. {suggestion(self.layer, names)}"
+            )
+        if self.layer is None and len(names) > 1:
+            raise InputError(
+                f"{self.name} has the layers {listing(map(quoted, names), most=12)}. "
+                "Choose one with layer= (--layer)."
+            )
+        return names[0] if self.layer is None else self.layer
+
+    def without_layers(self) -> InputError:
+        """The error for a layer that was asked of a file with just one table."""
+        return InputError(f"{self.name} has no layers to choose from. Leave out layer= (--layer).")
+
+    def misencoded(self) -> InputError:
+        """The error for text that a library cannot decode."""
+        return InputError(
+            f"The text in {self.name} is not in the encoding it was read with. Give encoding= (--encoding)."
+        )
 
     def check_shape(self, rows: int = 0, columns: int = 0) -> None:
         """Refuse a table past the limits."""
@@ -84,7 +119,7 @@ class Source:
         size = max(8 * cells, text_bytes)
         limits.check("FILE_BYTES", size, f"The size of {self.name} in bytes once read", _SMALLER)
 
-    def damaged(self, kind: str, error: Exception) -> InputError:
+    def damaged(self, kind: str, error: BaseException) -> InputError:
         """The error for a file that its library cannot read."""
         reason = " ".join(str(error).replace(str(self.path), self.path.name).split())[:150].rstrip(".")
         return InputError(
@@ -104,8 +139,10 @@ def opened(given: PathLike, layer: str | None) -> Iterator[Source]:
             except InputError:
                 raise
             except _DAMAGE as error:
-                raise Source(path, name, "", None).damaged("a compressed file", error) from error
-            yield Source(path, name, kind, layer)
+                raise Source(path, name, "", None, Path(folder)).damaged(
+                    "a compressed file", error
+                ) from error
+            yield Source(path, name, kind, layer, Path(folder))
     except OSError as error:
         reason = error.strerror or type(error).__name__
         raise InputError(
@@ -132,9 +169,9 @@ def _local_file(text: str, name: str) -> Path:
         raise InputError(f"There is no file {name}. {hint if hint.endswith('?') else 'Check the path.'}")
     if not path.is_file():
         raise InputError(f"{name} is not an ordinary file. Save the data to a file and give its path.")
-    if path.suffix.lower() in _SHAPEFILE_PARTS:
+    if path.suffix.lower() in SHAPEFILE_PARTS:
         path = sidecar(path, ".shp") or path
-        size = sum(part.stat().st_size for suffix in _SHAPEFILE_PARTS if (part := sidecar(path, suffix)))
+        size = sum(part.stat().st_size for suffix in SHAPEFILE_PARTS if (part := sidecar(path, suffix)))
     else:
         size = path.stat().st_size
     limits.check("FILE_BYTES", size, f"The size of {name} in bytes", _SMALLER)
@@ -213,7 +250,7 @@ def _extracted(
     for member in visible:
         suffix = member.suffix.lower()
         if member == chosen or (
-            suffix in _SHAPEFILE_PARTS and member.with_suffix("") == chosen.with_suffix("")
+            suffix in SHAPEFILE_PARTS and member.with_suffix("") == chosen.with_suffix("")
         ):
             # The archive's own paths are never used, so nothing lands outside the scratch folder.
             with archive.open(members[member]) as packed, (folder / f"member{suffix}").open("wb") as file:
@@ -237,7 +274,7 @@ def _format(path: Path, name: str) -> str:
             return kind
     if suffix == ".shp":
         raise InputError(f"{name} is not the shapefile that its name says. Save it again or rename it.")
-    if suffix in _SHAPEFILE_PARTS:
+    if suffix in SHAPEFILE_PARTS:
         raise InputError(f"{name} is one part of a shapefile. Put the .shp file beside it.")
     opening = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").lower()
     if opening.startswith(b"<") and re.search(rb"<(?:\w+:)?kml[\s>]", opening):

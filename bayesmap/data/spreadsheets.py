@@ -1,42 +1,72 @@
-"""Reading one sheet of an xlsx workbook as the cells that its author sees."""
+"""Reading one sheet of a workbook as the cells that its author sees."""
 
 import datetime
+import math
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from bayesmap.data.headers import Record
-from bayesmap.data.labels import label
+from bayesmap.data.isolation import isolated
 from bayesmap.data.layout import find_table
+from bayesmap.data.native import load_sheets
 from bayesmap.data.numbers import cell_text, is_number, tidy
 from bayesmap.data.sources import Source
-from bayesmap.errors import InputError, listing, quoted, suggestion
+from bayesmap.errors import InputError, counted, listing, quoted, suggestion
 
 _ROW = re.compile(rb"<(?:\w+:)?row[\s>/]")
 _CELL = re.compile(rb"<(?:\w+:)?c[\s>/]")
 _FAR_ROW = re.compile(rb"""row\s[^<>]{0,200}?\br=["'](\d{7,18})""")
+_HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row(?=[^<>]*\shidden=["'][1t])[^<>]*?\sr=["'](\d{1,18})["']""")
 # A formatted row may list all of a sheet's columns, though they are empty.
 _SHEET_COLUMNS = 16_384
 
 
+class _Sheet(NamedTuple):
+    """`length` is its rows with values, and `hidden` its hidden lines."""
+
+    title: str
+    visible: bool
+    records: Callable[[], Iterator[Record]]
+    length: int
+    hidden: set[int]
+
+
 def read_sheet(source: Source, sheet: str | int | None, notes: list[str]) -> pd.DataFrame:
     """The table as text."""
+    if source.format == "xlsx":
+        return _read_xlsx(source, sheet, notes)
+    sheets = [
+        _Sheet(title, visible, partial(_listed_records, rows), len(rows), hidden)
+        for title, visible, rows, hidden in isolated(load_sheets, f"an {source.format} workbook", source)
+    ]
+    return _table(_choose(sheets, sheet, source, notes), source, notes)
+
+
+def _read_xlsx(source: Source, sheet: str | int | None, notes: list[str]) -> pd.DataFrame:
+    """openpyxl is slower than calamine, but shows a cell's leading zeros and whether it was calculated."""
     from openpyxl import load_workbook
 
     # openpyxl warns of styles and extensions that it would lose on saving, which does not happen here.
     with source.path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         try:
-            lengths = _sheet_lengths(source)
-            chosen = _choose(load_workbook(file, read_only=True, data_only=True), sheet, source, notes)
-            valueless: set[str] = set()
-            length = lengths.get(chosen._worksheet_path, 0)
-            table = find_table(_records(chosen, source, valueless), source, notes, length=length)
-            if valueless:
-                _refuse_uncalculated(load_workbook(file, read_only=True)[chosen.title], valueless, source)
+            surveys = _surveys(source)
+            valueless: dict[str, set[str]] = {}
+            sheets = []
+            for each in load_workbook(file, read_only=True, data_only=True).worksheets:
+                each.reset_dimensions()  # Some programs state a wrong size, which would cut the table short.
+                records = partial(_records, each, source, valueless.setdefault(each.title, set()))
+                survey = surveys.get(each._worksheet_path, (0, set()))
+                sheets.append(_Sheet(each.title, each.sheet_state == "visible", records, *survey))
+            chosen = _choose(sheets, sheet, source, notes)
+            table = _table(chosen, source, notes)
+            if empty := valueless[chosen.title]:
+                _refuse_uncalculated(load_workbook(file, read_only=True)[chosen.title], empty, source)
             return table
         except (InputError, MemoryError):
             raise
@@ -44,14 +74,34 @@ def read_sheet(source: Source, sheet: str | int | None, notes: list[str]) -> pd.
             raise source.damaged("an xlsx workbook", error) from error
 
 
-def _sheet_lengths(source: Source) -> dict[str, int]:
-    """The rows with values in each part of the workbook, counted and checked without the slow parser."""
-    lengths = {}
+def _table(sheet: _Sheet, source: Source, notes: list[str]) -> pd.DataFrame:
+    hidden = []
+
+    def records() -> Iterator[Record]:
+        for line, cells in sheet.records():
+            if cells and line in sheet.hidden:
+                hidden.append(line)
+            yield line, cells
+
+    table = find_table(records(), source, notes, length=sheet.length)
+    if hidden:
+        notes.append(
+            f"Read {counted(len(hidden), 'hidden row')} with the rest, from row {hidden[0]:,} of the sheet. "
+            "Delete the rows that should not count."
+        )
+    return table
+
+
+def _surveys(source: Source) -> dict[str, tuple[int, set[int]]]:
+    """How many rows have values in each part of the workbook, and which are hidden, without the slow parser."""
+    surveys = {}
     with zipfile.ZipFile(source.path) as archive:
         for name in archive.namelist():
             if not name.lower().endswith(".xml"):
                 continue
             rows = filled = cells = 0
+            hidden: set[int] = set()
+            tail = b""
             with archive.open(name) as part:
                 while chunk := part.read(1 << 20):
                     continued, *started = _ROW.split(chunk)
@@ -61,35 +111,36 @@ def _sheet_lengths(source: Source) -> dict[str, int]:
                     farthest = max(map(int, _FAR_ROW.findall(chunk)), default=0)
                     source.check_shape(max(rows, farthest) - 1, cells if cells > _SHEET_COLUMNS else 0)
                     cells = len(_CELL.findall(started[-1])) if started else cells
-            lengths[name] = filled
-    return lengths
+                    if b"hidden" in (joined := tail + chunk):
+                        hidden.update(map(int, _HIDDEN_ROW.findall(joined)))
+                    tail = chunk[-1000:]
+            surveys[name] = filled, hidden
+    return surveys
 
 
-def _choose(book: Any, wanted: str | int | None, source: Source, notes: list[str]) -> Any:
-    sheets = {sheet.title: sheet for sheet in book.worksheets}
-    for sheet in sheets.values():
-        sheet.reset_dimensions()  # Some programs state a wrong size, which would cut the table short.
+def _choose(book: list[_Sheet], wanted: str | int | None, source: Source, notes: list[str]) -> _Sheet:
+    if not book:
+        raise InputError(f"{source.name} has no sheet of cells. Save the table in it again.")
+    sheets = {sheet.title: sheet for sheet in book}
     if wanted is not None:
         by_position = {str(position): sheet for position, sheet in enumerate(sheets.values(), 1)}
         if (found := (by_position | (sheets if isinstance(wanted, str) else {})).get(str(wanted))) is None:
             raise InputError(f"{source.name} has no sheet {quoted(wanted)}. {suggestion(wanted, sheets)}")
         return found
-    filled = [
-        sheet for sheet in sheets.values() if any(any(row) for _, row in _records(sheet, source, set()))
-    ]
-    filled = [sheet for sheet in filled if sheet.sheet_state == "visible"] or filled
+    filled = [sheet for sheet in book if any(any(row) for _, row in sheet.records())]
+    filled = [sheet for sheet in filled if sheet.visible] or filled
     if len(filled) > 1:
-        if len(tables := [sheet for sheet in filled if _has_figures(sheet, source)]) == 1:
+        if len(tables := [sheet for sheet in filled if _has_figures(sheet)]) == 1:
             notes.append(f"Read the sheet {quoted(tables[0].title)}, the only one with a table of figures.")
             return tables[0]
         names = listing((quoted(sheet.title) for sheet in filled), most=12)
         raise InputError(f"{source.name} has the sheets {names}. Choose one with sheet= (--sheet).")
-    return (filled or book.worksheets)[0]
+    return (filled or book)[0]
 
 
-def _has_figures(sheet: Any, source: Source) -> bool:
+def _has_figures(sheet: _Sheet) -> bool:
     """Whether some row has a number beside another cell, which a read-me or a cover sheet has not."""
-    rows = (list(filter(None, cells)) for _, cells in _records(sheet, source, set()))
+    rows = (list(filter(None, cells)) for _, cells in sheet.records())
     return any(len(row) > 1 and any(is_number(tidy(cell)) for cell in row) for row in rows)
 
 
@@ -97,30 +148,38 @@ def _records(sheet: Any, source: Source, valueless: set[str]) -> Iterator[Record
     """The rows up to their last filled cell. `valueless` collects cells that exist but hold nothing."""
     for line, row in enumerate(sheet.iter_rows(), 1):
         source.check_shape(rows=line - 1)
-        cells = [_text(cell) for cell in row]
+        cells = [_text(cell.value, cell) for cell in row]
         if "" in cells:
             valueless.update(
                 cell.coordinate
                 for cell in row
                 if cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate")
             )
-        while cells and not cells[-1]:
-            cells.pop()
-        yield line, cells
+        yield line, _trimmed(cells)
 
 
-def _text(cell: Any) -> str:
-    value = cell.value
+def _listed_records(rows: list[list[Any]]) -> Iterator[Record]:
+    return enumerate((_trimmed([_text(value) for value in row]) for row in rows), 1)
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _text(value: Any, cell: Any = None) -> str:
     if value is None:
         return ""
     if isinstance(value, datetime.datetime):
         return value.isoformat(sep=" ").removesuffix(" 00:00:00")
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value).strip()
-    if not float(value).is_integer():
+    # A formula can leave 7.000000000000001, which the sheet shows as 7.
+    if not math.isfinite(value) or not math.isclose(value, round(value), rel_tol=1e-14):
         return cell_text(value)
-    padding = re.fullmatch(r"(0+)(?:;.*)?", cell.number_format or "")
-    return label(value).zfill(len(padding[1]) if padding else 0)
+    padding = cell and re.fullmatch(r"(0+)(?:;.*)?", cell.number_format or "")
+    return str(round(value)).zfill(len(padding[1]) if padding else 0)
 
 
 def _refuse_uncalculated(sheet: Any, valueless: set[str], source: Source) -> None:
