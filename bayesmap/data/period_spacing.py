@@ -30,7 +30,8 @@ def _stretches(days: np.ndarray) -> list[tuple[str, datetime.date]]:
     runs = _runs(days, np.zeros_like(days))
     # A table is watched as it grows, so at its end two steps are enough.
     least = np.where((np.arange(len(runs)) == len(runs) - 1) & (len(days) > 7), 2, 3)
-    runs = runs[(runs.unit >= 0) & (runs.steps >= least)]
+    chance = (runs.unit == 1) & (runs.steps < 4) & (runs.end - runs.start != 7 * runs.steps)
+    runs = runs[(runs.unit >= 0) & (runs.steps >= least) & ~chance]
     if runs.steps.sum() < 0.8 * (len(days) - 2):
         return []
     runs = runs[runs.unit.diff() != 0]
