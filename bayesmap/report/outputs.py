@@ -143,7 +143,7 @@ def write_geopackage(fit: "Fit", risk: "pd.DataFrame", path: Path) -> None:
     assert fit.model.graph is not None and fit.model.graph.geometry is not None
     shapes = fit.model.graph.geometry.array.take(fit.model.row_areas)
     layer = geopandas.GeoDataFrame(risk.set_axis(columns, axis=1), geometry=shapes)
-    # GDAL never sees the path: pyogrio takes one with "!" or ";" for a URI, and a full disk would go unnamed.
+    # pyogrio takes a path with "!" or ";" for a URI, and on a full disk GDAL can leave a part out without an error.
     content = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
