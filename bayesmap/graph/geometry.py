@@ -31,4 +31,7 @@ def projected(geometry: "GeoSeries") -> "GeoSeries":
     middle = (
         f"+lon_0={np.degrees(np.arctan2(y, x)):.2f} +lat_0={np.degrees(np.arctan2(z, np.hypot(x, y))):.2f}"
     )
+    from bayesmap.graph.meridian import welded
+
+    lonlat = type(lonlat)(welded(lonlat.to_numpy(), lonlat.crs), lonlat.index, lonlat.crs, name=lonlat.name)
     return lonlat.to_crs(f"+proj=laea {middle} +datum=WGS84 +units=m +type=crs")

@@ -12,7 +12,7 @@ import shapely
 
 from bayesmap.data.columns import find_column
 from bayesmap.errors import InputError, counted, listing, quoted
-from bayesmap.graph import contiguity, links, stray
+from bayesmap.graph import contiguity, links, meridian, stray
 from bayesmap.graph.attributes import Attributes, plain_columns
 from bayesmap.graph.links import Parts
 from bayesmap.graph.map_rows import map_rows
@@ -50,16 +50,20 @@ def from_polygons(
 
     gap = contiguity.default_tolerance(shapes) if tolerance is None else float(tolerance)
     first, second = contiguity.touching(shapes, gap)
+    east, west = meridian.at_the_cut(shapes, rows.frame.crs, gap)
+    across = meridian.links_across(shapes, east, west, gap, rook := rule.lower() == "rook")
     if tolerance is None:
-        notes += stray.crack_notes(ids, shapes, first, second)
-    if rule.lower() == "rook":
-        kept = contiguity.share_more_than_a_point(shapes[first], shapes[second], gap)
-        first, second = first[kept], second[kept]
-    if (doubtful := stray.doubtful_links(shapes, first, second, gap)).any():
+        notes += stray.crack_notes(ids, shapes, *np.hstack([[first, second], across]))
+    if rook:
+        shared = contiguity.share_more_than_a_point(shapes[first], shapes[second], gap)
+        first, second = first[shared], second[shared]
+    # The halves of an area that the meridian cuts only seem to lie far apart.
+    whole = ~np.isin([first, second], np.intersect1d(east, west)).any(axis=0)
+    if (doubtful := stray.doubtful_links(shapes, first, second, gap) & whole).any():
         notes.append(stray.stray_note(ids, names, first[doubtful], second[doubtful]))
     return Parts(
         ids,
-        links.undirected(len(ids), first, second),
+        links.undirected(len(ids), *np.hstack([[first, second], across])),
         gpd.GeoSeries(shapes, crs=rows.frame.crs),
         names,
         (*inherited, *notes),

@@ -5,6 +5,7 @@ import pytest
 from shapely import LineString, MultiPolygon, Point, Polygon, box
 
 from bayesmap import Graph, datasets
+from bayesmap.report.outlines import svg_outlines
 from tests.graph.checks import linked, no_warnings, noted, pairs, refused
 
 pytestmark = no_warnings
@@ -139,6 +140,22 @@ def test_components_are_joined_only_when_asked():
     graph = Graph.from_polygons(as_map([square(x, 0) for x in (0, 1, 5, 7, 20, 21)]), id="id")
     assert pairs(graph.connect_islands()) == linked("ab", "cd", "ef")
     assert pairs(graph.connect_islands(components=True)) == linked("ab", "bc", "cd", "de", "ef")
+
+
+@pytest.mark.parametrize("contiguity", ["queen", "rook"])
+@pytest.mark.parametrize(("east", "west"), [(180, -180), (360, 0)])
+def test_neighbours_across_the_cut_of_a_map_in_degrees(contiguity, east, west):
+    halves = MultiPolygon([box(east - 1, 5, east, 6), box(west, 5, west + 0.01, 6)])
+    shapes = [square(x, 0) for x in (east - 2, east - 1, west, west + 1)]
+    frame = as_map([*shapes, square(west, 1), halves, square(west + 0.01, 5)], crs=4326)
+    corners = linked("be", "de") if contiguity == "queen" else set()
+    graph = Graph.from_polygons(frame, id="id", contiguity=contiguity)
+    assert pairs(graph) == linked("ab", "bc", "cd", "ce", "fg") | corners
+    assert "c" not in Graph.from_polygons(as_map(shapes, crs=3857), id="id").neighbours("b")
+    drawing = svg_outlines(graph.geometry)
+    lefts = [left for left, *_ in drawing.boxes[:4]]
+    assert lefts == sorted(lefts) and drawing.width < drawing.height
+    assert drawing.paths[5].count("M") == 1
 
 
 def test_connect_islands_across_the_180th_meridian():
