@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesmap.data.columns import Rows, find_column, folded
+from bayesmap.data.age_bands import nesting
+from bayesmap.data.columns import Rows, column_title, find_column, folded
 from bayesmap.data.counts import Counts
 from bayesmap.data.ids import distinct_labels, match_ids
 from bayesmap.data.numbers import refuse_values, to_numbers
@@ -82,21 +83,39 @@ def supplied_rates(
 ) -> np.ndarray:
     """Each row's rate, joined on the strata in `keys`."""
     table = _as_table(rates, list(keys.columns))
-    ours, theirs = [], []
+    ours, theirs, merged, members = [], [], [], np.ones(len(keys), dtype=int)
+    merger = ""
     for name, column in keys.items():
         codes, levels = distinct_labels(table[find_column(table, name, "a stratum of the rates")])
+        own, groups, example = _joined(column, levels, notes)
         theirs.append(codes)
-        ours.append(match_ids(column, levels, notes, against="the rates"))
+        merged.append(groups[codes])
+        ours.append(groups[own])
+        members *= np.bincount(groups)[ours[-1]]
+        merger = merger or example
     index, rows = pd.MultiIndex.from_arrays(theirs), Rows(table)
     if index.has_duplicates:
         raise InputError(
             f"The rates give a stratum more than once, in {rows.describe(index.duplicated(keep=False))}. "
             "Keep one row for each stratum, or add the column that tells them apart to strata=."
         )
-    found = index.get_indexer(pd.MultiIndex.from_arrays(ours))
-    if (found < 0).any():
-        raise InputError(f"The rates have no row for {stratum_name(keys, int(found.argmin()))}. Add it.")
-    values = _rate_column(table, cases, population, rows, notes)[found]
+    group, strata = pd.MultiIndex.from_arrays(merged).factorize()
+    found = strata.get_indexer(pd.MultiIndex.from_arrays(ours))
+    if (lacking := (found < 0) | (np.bincount(group)[found] < members)).any():
+        row = int(lacking.argmax())
+        part = "part of " * bool(found[row] >= 0)
+        raise InputError(f"The rates have no row for {part}{stratum_name(keys, row)}. Add it.")
+    values = _rate_column(table, cases, population, rows, notes)
+    if merger:
+        people = _column(table, (population, "population"), rows, notes)
+        if people is None:
+            raise InputError(
+                f"The age bands differ: {merger}, and rates alone cannot be merged. Add the standard's "
+                f"column {quoted(population)} to the rates, or give rates for the data's own bands."
+            )
+        with np.errstate(invalid="ignore"):
+            values = np.bincount(group, np.where(people > 0, values * people, 0)) / np.bincount(group, people)
+    values = values[found]
     if not (values <= 1).all():
         row = int(np.argmin(values <= 1))
         fault = (
@@ -106,6 +125,29 @@ def supplied_rates(
         )
         raise InputError(f"The rate for {stratum_name(keys, row)} {fault}")
     return values
+
+
+def _joined(column: pd.Series, levels: list[str], notes: list[str]) -> tuple[np.ndarray, np.ndarray, str]:
+    """Each row's level of the rates, the group into which each level is merged, and a merger in words."""
+    codes, labels = distinct_labels(column)
+    groups, title = np.arange(len(levels)), column_title(column)
+    if (nested := nesting(labels, levels, title)) is None:
+        return match_ids(column, levels, notes, against="the rates"), groups, ""
+    for parts in nested.values():
+        groups[[levels.index(part) for part in parts]] = levels.index(parts[0])
+    shown = {name: f"{quoted(name)} to {' + '.join(map(quoted, parts))}" for name, parts in nested.items()}
+    if changed := [shown[name] for name, parts in nested.items() if parts != [name]]:
+        notes.append(
+            f"Matched the age bands in {title} to those of the rates: {listing(changed, 3)}. A band takes the "
+            "rate of the band that holds it, or the pooled rate of those that make it up."
+        )
+    firsts = pd.Series([nested.get(name, [name])[0] for name in labels], name=column.name)
+    mergers = (
+        f"{title} has {quoted(name)}, where the rates have {listing(map(quoted, parts))}"
+        for name, parts in nested.items()
+        if len(parts) > 1
+    )
+    return match_ids(firsts, levels, notes, against="the rates")[codes], groups, next(mergers, "")
 
 
 def _as_table(rates: Rates, strata: list[str]) -> pd.DataFrame:
@@ -127,17 +169,20 @@ def _as_table(rates: Rates, strata: list[str]) -> pd.DataFrame:
 def _rate_column(
     table: pd.DataFrame, cases: str, population: str, rows: Rows, notes: list[str]
 ) -> np.ndarray:
-    present = {folded(name) for name in table.columns}
-
-    def values(*names: str) -> np.ndarray:
-        for name in names:
-            if folded(name) in present:
-                return amounts(table[find_column(table, name, "the rates")], rows, notes)
+    if (rates := _column(table, ("rate",), rows, notes)) is not None:
+        return rates
+    counts = _column(table, (cases, "cases"), rows, notes)
+    people = _column(table, (population, "population"), rows, notes)
+    if counts is None or people is None:
         raise InputError(
             f"The rates need a column 'rate', or the columns {quoted(cases)} and {quoted(population)}."
         )
-
-    if "rate" in present:
-        return values("rate")
     with np.errstate(divide="ignore", invalid="ignore"):
-        return values(cases, "cases") / values(population, "population")
+        return counts / people
+
+
+def _column(table: pd.DataFrame, names: tuple[str, ...], rows: Rows, notes: list[str]) -> np.ndarray | None:
+    """The first of these columns that the rates have."""
+    present = {folded(name) for name in table.columns}
+    name = next((name for name in names if folded(name) in present), None)
+    return None if name is None else amounts(table[find_column(table, name, "the rates")], rows, notes)
