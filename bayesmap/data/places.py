@@ -10,6 +10,7 @@ import shapely
 
 from bayesmap.data.columns import Rows, find_column, folded
 from bayesmap.data.coordinates import Plane, plane_for
+from bayesmap.data.far_points import far_points
 from bayesmap.data.numbers import to_numbers
 from bayesmap.data.window import Window
 from bayesmap.errors import InputError, counted, quoted
@@ -102,8 +103,8 @@ def is_map(value: Any) -> bool:
 
 def read_places(
     data: pd.DataFrame, coords: Sequence[str] | None, project: bool | None, window: Any, notes: list[str]
-) -> tuple[np.ndarray, Axes]:
-    """The data's places on the plane, and their axes."""
+) -> tuple[np.ndarray, Axes, np.ndarray]:
+    """The data's places on the plane, their axes, and which are far from the rest and so had no say in them."""
     crs = data.crs if is_map(data) else None
     if coords is None and is_map(data) and (data.geom_type == "Point").any():
         in_degrees = crs is not None and crs.is_geographic
@@ -117,6 +118,8 @@ def read_places(
         drawn = shapely.get_coordinates(np.array(data.geometry)) if crs else np.empty(0)
         crs = crs if drawn.shape == pairs.shape and np.allclose(drawn, pairs) else None
     stated = crs or (window.crs if is_map(window) else None)
+    given, far = pairs, far_points(pairs)
+    pairs = given[~far]
     could_be_degrees = bool((abs(pairs) <= [180, 90]).all())
     plane = plane_for(pairs, names, project, notes)
     if plane.centre is None and project is None and could_be_degrees:
@@ -134,7 +137,7 @@ def read_places(
                 "so, and they were not projected. If they are, give project=True; if not, project=False."
             )
     known = _DEGREES if plane.centre is not None else crs.to_wkt() if crs else None
-    return plane.project(pairs), Axes(names, plane, known)
+    return plane.project(given), Axes(names, plane, known), far
 
 
 def _names(data: pd.DataFrame, coords: Sequence[str] | None) -> tuple[str, str]:

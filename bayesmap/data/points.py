@@ -15,9 +15,6 @@ from bayesmap.data.window import Window
 from bayesmap.errors import InputError, counted, quoted
 from bayesmap.notes import notes_of
 
-# A point this many times as far from the middle as nine in ten are is probably a failed geocode.
-_STRAY = 30
-
 
 @dataclass(frozen=True, eq=False)
 class Points:
@@ -46,7 +43,7 @@ def read_points(
     case_value: object,
     project: bool | None,
 ) -> Points:
-    """The arguments are those of `bayesmap.frequentist.kernel_risk`. No row is ever dropped."""
+    """The arguments are those of `bayesmap.frequentist.kernel_risk`."""
     if not isinstance(data, pd.DataFrame):
         raise InputError(
             f"The data must be a pandas DataFrame, not a {type(data).__name__}. "
@@ -58,7 +55,7 @@ def read_points(
     notes, rows = list(notes_of(data)), Rows(data)
     case = find_column(data, case, "who is a case")
     labels = case_labels(data[case], rows, case_value, notes)
-    xy, axes = read_places(data, coords, project, window, notes)
+    xy, axes, far = read_places(data, coords, project, window, notes)
     if len(places := np.unique(xy, axis=0)) < 3:
         raise InputError(
             f"The points lie at only {counted(len(places), 'place')}. A surface needs at least three."
@@ -72,18 +69,32 @@ def read_points(
     table = pd.DataFrame(data[named]).reset_index(drop=True).copy()
     table.attrs = {}
 
-    distances = np.hypot(*(xy - np.median(places, axis=0)).T)
-    if (stray := distances > _STRAY * np.quantile(np.unique(distances), 0.9)).any():
-        notes.append(
-            f"The place in {rows.describe(stray)} is very far from the rest, and was kept. "
-            "Check for a failed geocode."
-        )
     if window is None:
+        if far.any():
+            raise InputError(
+                f"The place in {rows.describe(far)} is very far from the rest, as a failed geocode is, and would "
+                "distort the surface. Correct or remove such rows, or give the study region with window= "
+                "(--window): far points are kept inside it and left out beyond it."
+            )
         region = Window.around(xy)
     else:
         notes += notes_of(window) if isinstance(window, pd.DataFrame) else ()
         region = axes.window(window, notes)
-        notes += _note_on_outsiders(~region.holds(xy), labels, rows)
+        outside = ~region.holds(xy)
+        if outside.all():
+            raise InputError(
+                f"All {len(outside):,} points lie outside the window. Check that both have the same "
+                "coordinate system and units, and that x and y are not swapped."
+            )
+        notes += _note_on_outsiders(outside & ~far, labels, rows)
+        if (failed := outside & far).any():
+            notes.append(
+                f"Left out {counted(int(failed.sum()), 'point')} ({counted(int(labels[failed].sum()), 'case')}) "
+                f"outside the window and very far from the rest, as failed geocodes are: {rows.describe(failed)}."
+            )
+            xy, table = xy[~failed], table[~failed].reset_index(drop=True)
+            # Enough cases and controls must remain.
+            labels = case_labels(pd.Series(labels[~failed], name=case), rows, None, [])
     return Points(xy, labels, case, axes, region, table, tuple(dict.fromkeys(notes)))
 
 
@@ -92,12 +103,6 @@ def column_names(given: str | Sequence[str] | None) -> list[str]:
 
 
 def _note_on_outsiders(outside: np.ndarray, case: np.ndarray, rows: Rows) -> list[str]:
-    if outside.all():
-        raise InputError(
-            f"All {len(outside):,} points lie outside the window. "
-            "Check that both have the same coordinate system "
-            "and units, and that x and y are not swapped."
-        )
     if not (number := int(outside.sum())):
         return []
     return [

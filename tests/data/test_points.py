@@ -6,6 +6,7 @@ import shapely
 from pyproj import Geod
 
 import bayesmap as bm
+from bayesmap.data.far_points import far_points
 from bayesmap.data.points import read_points
 from bayesmap.frequentist import kernel_risk
 from tests.people import bump, people
@@ -138,10 +139,47 @@ def test_outsiders_are_counted_and_kept(build):
     assert len(caught) == 1
 
 
-def test_a_stray_geocode_is_noted():
-    data = bm.datasets.chorley()
-    data.loc[7, ["x", "y"]] = 0
-    assert "row 8 is very far from the rest" in read(data).notes[0]
+FAILURES = {
+    "zeros": lambda xy: 0 * xy,
+    "a code for missing": lambda xy: 0 * xy - 999,
+    "one coordinate": lambda xy: xy * [1, 0],
+    "swapped": lambda xy: xy[:, ::-1],
+    "a lost sign": lambda xy: xy * [1, -1],
+    "of several kinds": lambda xy: np.where(np.arange(len(xy))[:, None] % 2, xy[:, ::-1], -9999),
+    "strewn": lambda xy: xy + np.geomspace(0.07, 0.45, len(xy))[::-1, None] * xy.max(axis=0) * [0, -1.5],
+}
+
+
+@pytest.mark.parametrize("failure", FAILURES)
+@pytest.mark.parametrize("share", [0.01, 0.2])
+@pytest.mark.parametrize("degrees", [False, True])
+def test_failed_geocodes_are_refused_or_left_out(failure, share, degrees):
+    data = in_degrees() if degrees else bm.datasets.chorley()[["x", "y", "case"]][::-1].reset_index(drop=True)
+    number, names = int(share * len(data)), list(data.columns[:2])
+    sound = data.iloc[number:].copy()
+    window = shapely.box(*data[names].min(), *data[names].max())
+    data.loc[: number - 1, names] = FAILURES[failure](data[names].to_numpy()[:number])
+    with pytest.raises(bm.InputError, match=r"rows 1(,| and) 2.* very far from the rest.*--window"):
+        read(data)
+    points = read(data.assign(age=range(len(data))), window=window, covariates="age")
+    assert f"Left out {number} points" in points.notes[-1]
+    np.testing.assert_array_equal(points.xy, read(sound, window=window).xy)
+    assert points.case.tolist() == sound["case"].tolist() and points.covariates["age"][0] == number
+
+
+def test_a_window_keeps_a_distant_town():
+    data = people(100)
+    data.loc[:19, "x"] += 50
+    points = read(data, window=shapely.box(0, 0, 51, 1))
+    assert len(points.xy) == 100 and not points.notes
+
+
+@pytest.mark.parametrize("size", [10, 30, 300])
+def test_towns_with_a_countryside_have_no_far_points(size):
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        centres = rng.uniform(0, 10, (3, 2))[np.arange(size) % 3]
+        assert not far_points(centres + rng.laplace(size=(size, 2))).any()
 
 
 def test_the_default_window_holds_everyone_and_has_no_address_for_a_corner():
