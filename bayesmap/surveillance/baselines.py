@@ -16,6 +16,10 @@ FEW_CASES = 30
 RECENT = 4
 # A season reaches this many steps to either side.
 _SEASON = {"day": 10, "week": 3, "month": 1}
+_ASSUMPTION = (
+    "so its rate is that of one assumed case. Ratios to the baseline rest on that assumption, and one or two "
+    "new cases are weak evidence with or without an alarm: look at the counts themselves."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +39,18 @@ def from_window(panel: Panel, people: np.ndarray, window: object, ahead: int) ->
     first, last = (0, max(n_periods - RECENT, n_periods // 2) - 1) if window is None else _ends(panel, window)
     codes, span = np.arange(first, last + 1), f"{panel.label(first)} to {panel.label(last)}"
     cases = int(np.nansum(panel.counts.low[codes]))
-    if not cases:
+    rate, hidden = _rate(panel, people, codes), panel.counts.censored[codes].any()
+    if np.isnan(rate):
         raise InputError(
             f"The baseline, {span}, has no known case, so there is no rate to compare with. "
             "Choose a longer one with baseline= (--baseline), or give expected= (--expected)."
         )
-    rate, hidden = _rate(panel, people, codes), panel.counts.censored[codes].any()
     amount = "at least " * bool(hidden) + counted(cases, "case")
     cautions = []
-    if cases < FEW_CASES:
+    if not cases:
+        amount = "one assumed case, since there was none"
+        cautions.append(f"The baseline has no case, {_ASSUMPTION}")
+    elif cases < FEW_CASES:
         cautions.append(
             f"The baseline has only {amount}, so its rate is uncertain, by about {cases**-0.5:.0%}. "
             "Alarms against "
@@ -66,7 +73,7 @@ def from_seasons(panel: Panel, people: np.ndarray, years: int, ahead: int) -> Ba
     """
     calendar, n_periods = panel.calendar, panel.shape[0]
     cases, reach = np.nansum(panel.counts.low, axis=1), _SEASON.get(calendar.unit, 0) // calendar.stride
-    rates, widened, few = np.full(n_periods + ahead, np.nan), 0, 0
+    rates, widened, few, empty = np.full(n_periods + ahead, np.nan), 0, 0, 0
     for code in range(n_periods + ahead):
         centres: list[int] = []
         while len(centres) < years and (earlier := calendar.years_before(code, len(centres) + 1)) >= 0:
@@ -77,11 +84,11 @@ def from_seasons(panel: Panel, people: np.ndarray, years: int, ahead: int) -> Ba
         found = np.cumsum(np.bincount(distances, cases[: len(distances)]))
         width = max(reach, min(int(np.searchsorted(found, FEW_CASES)), (code - centres[0]) // 2))
         codes = np.flatnonzero(distances <= width)
-        if code < n_periods:
-            widened, few = widened + (width > reach), few + (cases[codes].sum() < FEW_CASES)
-        if cases[codes].any():
-            rates[code] = _rate(panel, people, codes)
-        elif code < n_periods:
+        rates[code], held = _rate(panel, people, codes), cases[codes].sum()
+        if code >= n_periods:
+            continue
+        widened, few, empty = widened + (width > reach), few + (0 < held < FEW_CASES), empty + (held == 0)
+        if np.isnan(rates[code]):
             raise InputError(
                 f"The years before {panel.label(code)} have no known case, "
                 "so there is no rate to compare with. "
@@ -106,7 +113,11 @@ def from_seasons(panel: Panel, people: np.ndarray, years: int, ahead: int) -> Ba
         "so the baseline "
         "is uncertain. Alarms against it take it as exact."
     )
-    return Baseline(description, rates, caution * bool(few))
+    cautions = [caution] * bool(few)
+    if empty:
+        description += f" For {counted(int(empty), 'period')} it held no case, so one was assumed."
+        cautions.append(f"For {counted(int(empty), 'period')} the baseline has no case, {_ASSUMPTION}")
+    return Baseline(description, rates, " ".join(cautions))
 
 
 def _ends(panel: Panel, window: object) -> tuple[int, int]:
@@ -128,8 +139,15 @@ def _ends(panel: Panel, window: object) -> tuple[int, int]:
 
 
 def _rate(panel: Panel, people: np.ndarray, codes: np.ndarray) -> float:
-    """By maximum likelihood, to which a hidden count adds its range and a missing one nothing."""
+    """By maximum likelihood, to which a hidden count adds its range and a missing one nothing.
+
+    Any case is infinitely far above a rate of 0, so counts that are all 0 are taken to hold one case.
+    The rate is NaN if no case is known but some may be hidden, or if there is no count at all.
+    """
     counts = Counts(panel.counts.low[codes].ravel(), panel.counts.high[codes].ravel())
     sizes = np.nan_to_num(people[codes].ravel())
+    if not np.nansum(counts.low):
+        at_risk = sizes[~counts.missing].sum()
+        return float(1 / at_risk) if at_risk and not counts.censored.any() else np.nan
     one_stratum = np.zeros(len(sizes), dtype=int)
     return float(internal_rates(pd.DataFrame(index=one_stratum), one_stratum, counts, sizes, [])[0])

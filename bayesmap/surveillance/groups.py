@@ -27,4 +27,5 @@ def neighbourhoods(graph: Graph) -> np.ndarray:
             near = centres[neighbours[area]]
             groups[area] = min(near[near >= 0], key=lambda group: (sizes[group], group))
             sizes[groups[area]] += 1
-    return groups
+    # One group for the whole map would only repeat the trend, so there each area is its own.
+    return groups if len(sizes) > 1 else np.argsort(order)
