@@ -100,7 +100,13 @@ def _decimal_mark(
         return ","
     if separator == ",":
         return "."
-    if any("," in text for text in column.texts):
+    # 80.000 and 20.000, and nothing else in a column, are as likely round thousands as whole numbers.
+    rounded = (
+        separator is not None
+        and not of_file
+        and all(t.endswith(".000") for t in column.texts if is_number(t))
+    )
+    if rounded or any("," in text for text in column.texts):
         if of_file:
             return of_file
     # 512 beside 1.234 suggests thousands, and semicolons suggest a language that writes them so.

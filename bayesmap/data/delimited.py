@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
-from statistics import median_high
 from typing import TextIO
 
 import pandas as pd
@@ -15,7 +14,7 @@ from bayesmap.data.decoding import file_encoding
 from bayesmap.data.headers import Record, is_name
 from bayesmap.data.layout import HEAD_ROWS, find_table
 from bayesmap.data.sources import Source
-from bayesmap.errors import InputError
+from bayesmap.errors import InputError, quoted
 
 # In order of preference: commas also occur in numbers and in names.
 _SEPARATORS = "\t;|,"
@@ -41,6 +40,7 @@ def read_delimited(
             separator = separator or _detect(head)
             if declared:
                 head[0], titles[:1] = "", [""]
+            _refuse_quoted_rows(head, source)
             headless = satscan.layout(source, head, separator)
             if headless:
                 separator, titles = headless.separator, [""] * len(headless.titles)
@@ -65,10 +65,21 @@ def _check_length(source: Source) -> None:
     source.check_shape(rows=max(feeds, returns) - closed)
 
 
+def _refuse_quoted_rows(head: list[str], source: Source) -> None:
+    """A spreadsheet that opened the file with the wrong separator saves each row as one quoted cell."""
+    rows = [line for line in head if any(each in line for each in _SEPARATORS)]
+    if len(rows) > 1 and rows[0] == head[0] and all(re.fullmatch(r'"(?:[^"]|"")*+"', line) for line in rows):
+        raise InputError(
+            f"Each row of {source.name} is one quoted cell, such as {quoted(rows[1])}. "
+            "Split it into columns in a spreadsheet program, or read the file that it was saved from."
+        )
+
+
 def _mended_titles(head: list[str], separator: str) -> list[str]:
     """The lines down to the last title whose quotation marks break the rules of CSV, without those marks."""
     counts = [max(map(line.count, _SEPARATORS)) for line in head]
-    usual = median_high(list(filter(None, counts)) or [0])
+    ordered = sorted(filter(None, counts)) or [0]
+    usual = ordered[len(ordered) // 2]
     titles: list[str] = []
     position = 0
     while position < len(head) and counts[position] < usual:

@@ -118,7 +118,7 @@ def _joined(
         return None  # A title with a comma in it.
     upper, lower = ((row + [""] * width)[: max(width, len(lower))] for row in (upper, lower))
     labelled = [place for place, cell in enumerate(lower) if cell]
-    over: list[str] = list(accumulate(upper, lambda left, cell: cell or left))
+    over = list(accumulate(upper[1:], lambda left, cell: cell or left, initial=upper[0]))
     spans = {over[place] for place in labelled}
     if not all(upper[: labelled[0] + 1]) or not all(map(is_name, filter(None, upper))):
         return None

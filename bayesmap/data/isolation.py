@@ -66,17 +66,16 @@ def _serve() -> None:
         resource.setrlimit(resource.RLIMIT_DATA, (min([int(memory), *inherited]),) * 2)
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     try:
-        result = reader(source, *arguments)
+        result = pickle.dumps(reader(source, *arguments))
     except InputError as error:
-        result = error
+        result = pickle.dumps(error)
     except MemoryError:
         os._exit(2)
     except (ImportError, KeyboardInterrupt):
         raise
     except BaseException as error:  # A panic in Rust is no Exception.
-        result = source.damaged(kind, error)
-    with answer.open("wb") as file:
-        pickle.dump(result, file)
+        result = pickle.dumps(source.damaged(kind, error))
+    answer.write_bytes(result)
 
 
 if __name__ == "__main__":

@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
-from xml.etree.ElementTree import Element, TreeBuilder
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +13,14 @@ from bayesmap.data.markup import parse_xml
 from bayesmap.data.sources import Source
 from bayesmap.errors import InputError, quoted
 
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
+
 
 def read_kml(source: Source, notes: list[str]) -> pd.DataFrame:
     """The placemarks with their names and extended data, as a GeoDataFrame."""
+    from xml.etree.ElementTree import TreeBuilder
+
     import geopandas as gpd
 
     source.check_shape(rows=source.count(b"<Placemark"))
@@ -47,13 +51,13 @@ def read_kml(source: Source, notes: list[str]) -> pd.DataFrame:
     return gpd.GeoDataFrame(table, geometry=shapes, crs="EPSG:4326")
 
 
-def _placemarks(root: Element) -> Iterator[tuple[str, Element]]:
+def _placemarks(root: "Element") -> Iterator[tuple[str, "Element"]]:
     for parent in root.iter():
         marks = parent.findall("Placemark")
         yield from (((parent.findtext("name") or parent.tag).strip(), mark) for mark in marks)
 
 
-def _fields(mark: Element) -> dict[str, str]:
+def _fields(mark: "Element") -> dict[str, str]:
     data = {each.get("name", ""): each.findtext("value") for each in mark.iter("Data")}
     data |= {each.get("name", ""): each.text for each in mark.iter("SimpleData")}
     taken = {name.casefold() for name in data}
@@ -61,7 +65,7 @@ def _fields(mark: Element) -> dict[str, str]:
     return {name: (text or "").strip() for name, text in (own | data).items()}
 
 
-def _shape(mark: Element, number: int, source: Source) -> Any:
+def _shape(mark: "Element", number: int, source: Source) -> Any:
     """The polygons, or else the lines or points: a point beside a polygon only places its label."""
     import shapely
 
@@ -82,7 +86,7 @@ def _shape(mark: Element, number: int, source: Source) -> Any:
     return several(parts) if len(parts) > 1 else next(iter(parts), None)
 
 
-def _points(parent: Element, tag: str) -> list[np.ndarray]:
+def _points(parent: "Element", tag: str) -> list[np.ndarray]:
     """The longitudes and latitudes of each list of coordinates within that tag."""
     texts = [re.sub(r",\s+", ",", each.text or "") for each in parent.iterfind(f".//{tag}//coordinates")]
     found = [np.array([point.split(",")[:2] for point in text.split()], dtype=float) for text in texts]

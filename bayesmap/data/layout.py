@@ -13,6 +13,8 @@ from bayesmap.errors import InputError, counted
 
 #: The rows that are looked at to find the header.
 HEAD_ROWS = 200
+# A column of case ids never repeats, and would slow every look-up as it grew.
+_SHARED_CELLS = 100_000
 
 
 def find_table(
@@ -35,6 +37,9 @@ def find_table(
         notes.append(f"Skipped {counted(taken[0], 'line')} above the header, from {shown(head[0][1])}.")
     if len(taken) > 1:
         notes.append(f"Read lines {head[start - 1][0]} and {head[start][0]} as one header: {shown(header)}.")
+    if head[start + 1 :] and _is_rule(head[start + 1][1]):
+        start += 1
+        notes.append(f"Skipped line {head[start][0]}, which has only dashes.")
     source.check_cells(length * len(header))
     if separator is None:
         header = header + [""] * (max(map(len, sample)) - len(header))
@@ -59,6 +64,11 @@ def _filled(records: Iterator[Record], source: Source) -> Iterator[Record]:
                 widest = len(record[1])
                 source.check_shape(columns=widest)
             yield record
+
+
+def _is_rule(cells: list[str]) -> bool:
+    """Whether a row only underlines the header, or says that the columns have no units."""
+    return cells[0] != "-" and fill(cells) > 1 and not "".join(cells).strip("-–—")
 
 
 def _typical_rows(head: list[Record], separator: str | None) -> list[list[str]]:
@@ -121,6 +131,8 @@ def _body(
         if len(cells) != width:
             cells = (cells + [""] * width)[:width]
         flat.extend(map(shared.setdefault, cells, cells))
+        if len(shared) > _SHARED_CELLS:
+            shared.clear()
     if repeats:
         notes.append(f"Skipped {counted(repeats, 'repeat')} of the header among the data.")
     if below:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from typing import IO
-from xml.parsers import expat
 
 from bayesmap.data.sources import Source
 from bayesmap.errors import InputError
@@ -16,6 +15,7 @@ def parse_xml(
     text: Callable[[str], object],
 ) -> None:
     """Call the handlers in the file's order. Tags and attributes lose their prefixes."""
+    from xml.parsers import expat
 
     def refuse(*_: object) -> None:
         raise InputError(f"{source.name} declares XML entities, which are not read. Export it again.")

@@ -35,18 +35,19 @@ def _load(source: Source, encoding: str | None) -> tuple[pd.DataFrame, list[str]
     from rdata.parser import parse_data
 
     content = source.path.read_bytes()
+    workspace = content.startswith(b"RD")
     lengths = [-int.from_bytes(each, signed=True) for each in _LENGTH.findall(content)]
     source.check_shape(rows=max((length for length in lengths if length < 2**31), default=0))
     sys.setrecursionlimit(10_000)  # Each object of a workspace is nested in the one before.
     try:
-        parsed = parse_data(content, expand_altrep=False)
+        parsed = parse_data(content, expand_altrep=False, extension=".rda" if workspace else ".rds")
     except NotImplementedError as error:
         raise InputError(
             f"{source.name} is damaged, or holds an object that cannot be read: {quoted(error)}. "
             "In R, save the data frame alone with saveRDS."
         ) from error
     reader = _Reader(source, encoding or "utf-8", encoding or parsed.extra.encoding or "utf-8")
-    objects = reader.pairs(parsed.object) if content.startswith(b"RD") else {"": parsed.object}
+    objects = reader.pairs(parsed.object) if workspace else {"": parsed.object}
     frames = {name: frame for each in objects.items() for name, frame in reader.frames(*each)}
     if not frames:
         raise InputError(
@@ -154,7 +155,7 @@ class _Reader:
             kind = pd.CategoricalDtype(list(filter(None, levels)), ordered="ordered" in classes)
             return [column.map(dict(enumerate(levels, 1))).astype(kind).cat.remove_unused_categories()]
         if "Date" in classes:
-            return [timestamps(86_400.0 * np.floor(column), self.source)]
+            return [timestamps(86_400.0 * (column // 1), self.source)]
         if "POSIXct" in classes:
             times = timestamps(column.astype(float), self.source).dt.tz_localize("UTC")
             # Without a zone, R shows the clock of whichever computer it runs on, which the file does not know.

@@ -262,7 +262,7 @@ def _has_figures(archive: zipfile.ZipFile, member: str) -> bool:
     """Whether a text starts with several lines, most of which end in a number."""
     with archive.open(member) as file:
         lines = file.read(1 << 16).replace(b"\0", b"").splitlines()[:50]
-    return 2 * sum(bool(re.search(rb"[\t,;| ]\"?\d[^a-z]*$", line)) for line in lines) > len(lines) > 2
+    return 2 * sum(bool(re.search(rb"[\t,;| ]\"?\d[^a-z]*$", line[-200:])) for line in lines) > len(lines) > 2
 
 
 def _format(path: Path, name: str) -> str:
@@ -283,6 +283,6 @@ def _format(path: Path, name: str) -> str:
         cure = "Open it in a spreadsheet program and save it as xlsx or CSV"
         cure = cure if ".xls" in name.lower() else "Save the data as CSV, xlsx, GeoJSON or GeoPackage"
         raise InputError(f"{name} is a web page, XML or PDF. {cure}.")
-    if re.match(rb"(?:[^\r\n]*[\r\n]+){0,5}?map: *\d+[ \t]*[\r\n]\s*(?:[xy]scale|\d+[ \t])", opening):
+    if re.match(rb"(?:[^\r\n]*+[\r\n]++){0,5}?map: *\d+[ \t]*[\r\n]\s*(?:[xy]scale|\d+[ \t])", opening):
         return "geobugs"
     return "geojson" if suffix in (".geojson", ".json") or opening.startswith(b"{") else "text"

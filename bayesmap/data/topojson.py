@@ -28,7 +28,10 @@ def topology_features(document: dict[str, Any], source: Source) -> list[dict[str
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
-        raise source.damaged("TopoJSON", error) from error
+        raise InputError(
+            f"{source.name} has a TopoJSON shape with an unknown type, or with arcs that are missing or not "
+            "numbers. Export the map again."
+        ) from error
 
 
 def _arc_numbers(part: Any) -> Iterator[int]:

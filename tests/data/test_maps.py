@@ -155,7 +155,8 @@ def test_a_path_is_never_taken_for_a_uri(tmp_path, areas, name):
 def test_other_programs_maps_give_their_neighbours(read, name):
     content = (FILES / name).read_bytes()
     for found in (read(content, "misnamed.csv"), read(zipped({name: content}), "a.zip")):
-        assert found.geom_equals(bm.read(FILES / "map.geojson")).all() and list(found)[:2] == ["id", "name"]
+        assert all(shape.equals(box(x, 0, x + 1, 1)) for x, shape in enumerate(found.geometry))
+        assert list(found) == ["id", "name", "geometry"]
         assert bm.Graph.from_polygons(found, id="id").adjacency.nnz == 2 * 5
 
 
