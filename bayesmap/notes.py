@@ -22,8 +22,9 @@ def announce(notes: Iterable[str]) -> None:
 
 
 def announce_new(notes: Iterable[str], *inputs: object) -> None:
-    """As `announce`, without the notes that came with those inputs which are tables."""
+    """As `announce`, without the notes that came with those inputs which are tables or graphs."""
     known = {note for each in inputs for note in getattr(each, "attrs", {}).get(_ATTRIBUTE, ())}
+    known |= {note for each in inputs if hasattr(type(each), "notes") for note in each.notes}  # type: ignore[attr-defined]
     announce(note for note in notes if note not in known)
 
 

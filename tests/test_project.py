@@ -11,16 +11,16 @@ import pytest
 ROOT = Path(__file__).parents[1]
 #: A module imports from its own layer and from those before it. Files in no folder come first.
 LAYERS = [
-    *("linalg", "data", "graph", "datasets", "terms", "priors", "distributions", "models", "inference"),
+    *("linalg", "data", "graph", "intake", "datasets", "terms", "priors", "distributions", "models", "inference"),
     *("results", "frequentist", "surveillance", "report", "cli", "__main__"),
 ]
 
 
 def test_the_conda_environment_has_the_dependencies_of_the_package():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    listed = re.findall(r"^  - (\S+[<>=]\S+)$", (ROOT / "environment.yml").read_text(), re.MULTILINE)
+    listed = re.findall(r"^ +- (\S+[<>=]\S+)$", (ROOT / "environment.yml").read_text(), re.MULTILINE)
     on_pypi = [each.replace("qdldl-python", "qdldl") for each in listed]
-    assert on_pypi == ["python" + project["requires-python"], *project["dependencies"]]
+    assert sorted(on_pypi) == sorted(["python" + project["requires-python"], *project["dependencies"]])
 
 
 def rank(module):

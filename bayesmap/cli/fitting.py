@@ -1,7 +1,7 @@
 """``bayesmap demo`` and ``bayesmap fit``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -33,7 +33,7 @@ def demo(out: options.Out = Path("bayesmap-demo"), quiet: options.Quiet = False)
 def fit(
     data: options.Data,
     formula: options.Formula,
-    out: options.Out,
+    out: options.OutUnlessDry = None,
     map_file: options.Map = None,
     map_id: options.MapId = None,
     graph_file: options.Graph = None,
@@ -71,21 +71,38 @@ def fit(
     decimal: options.Decimal = None,
     sheet: options.Sheet = None,
     layer: options.Layer = None,
+    where: options.Where = None,
+    join: options.Join = None,
+    wide: options.Wide = False,
+    period: options.Period = None,
+    weeks: options.Weeks = None,
+    week_year: options.WeekYear = None,
+    timezone: options.Timezone = None,
+    cumulative: options.Cumulative = None,
+    blank: options.Blank = None,
+    absent: options.Absent = None,
+    sum_over: options.SumOver = None,
+    totals: options.Totals = None,
+    repeated_population: options.RepeatedPopulation = None,
+    duplicates: options.Duplicates = None,
+    drop_unmatched: options.DropUnmatched = False,
+    dissolve: options.Dissolve = False,
+    dry_run: options.DryRun = False,
 ) -> None:
     """Fit a model to counts by area, and write a report and tables.
 
     \b
     bayesmap fit cases.csv --map areas.gpkg --formula "cases ~ bym2(id)" --population pop --out results
     """
+    given = dict(locals())
     from bayesmap.report.outputs import check_folder, write_outputs
 
-    hidden = options.count_range(suppressed)
-    _check_strata(strata, rates, population, expected)
-    files = [path for path in (data, map_file, graph_file, rates) if path is not None]
-    check_folder(out, files)
+    options.count_range(suppressed)
+    files, out = options.input_files(given), options.out_folder(out, dry_run)
+    if not dry_run:
+        check_folder(out, files)
 
     from bayesmap.cli import inputs
-    from bayesmap.data.reading import read
     from bayesmap.models.families import family_named
     from bayesmap.models.model import Model
     from bayesmap.results.fitting import check_options
@@ -110,40 +127,21 @@ def fit(
     if not (family_named(family).logit or expected or population or parsed.offset):
         raise InputError("Say what the counts are measured against, with --expected or --population.")
     with own_warnings_held():
-        data_layer = layer if map_file is None else None
-        table = read(
-            data, encoding=encoding, separator=separator, decimal=decimal, sheet=sheet, layer=data_layer
+        table, reading = inputs.read_inputs(
+            given, [area or parsed.area or "id", time, *parsed.columns_of("time")]
         )
-        area_column = area or parsed.area or "id"
-        time = time or next(iter(parsed.columns_of("time")), None)
-        keys = [area_column, *filter(None, [time])]
-        table = inputs.respelled(table, keys)
-        if map_file is not None:
-            outlines = inputs.read_map(map_file, layer, map_encoding)
-        else:
-            outlines = table if inputs.has_shapes(table) else None
-        if outlines is None and graph_file is None and parsed.columns_of("area"):
+        if not (map_file or graph_file or inputs.has_polygons(table)) and parsed.columns_of("area"):
             raise InputError("A spatial term needs to know the neighbours. Give --map or --graph.")
-        graph = inputs.build_graph(outlines, map_id, area_column, graph_file, connect_islands)
-        graph = inputs.with_names(graph, table, area_column)
-        if strata and population:
-            table = inputs.standardised(table, parsed, keys, population, strata, rates, hidden)
-            expected, hidden = "expected", None
-        model = Model(
-            formula,
-            table,
-            graph,
-            expected,
-            population,
-            trials,
-            family,
-            quantile=None if estimator else quantile,
-            area=area,
-            time=time,
-            suppressed=hidden,
-        )
-        for note in () if quiet else model.notes:
-            complain(f"Note: {note}")
+        own: dict[str, Any] = {
+            "expected": expected,
+            "trials": trials,
+            "family": family,
+            "area": area,
+            "time": time,
+        }
+        model = Model(formula, table, quantile=None if estimator else quantile, **own, **reading)
+        assert model.reading is not None
+        inputs.tell(model.reading, model.notes, quiet=quiet, dry_run=dry_run)
         result = (
             estimator(model)
             if estimator
@@ -153,17 +151,6 @@ def fit(
             complain(f"Warning: {estimators.in_flags(finding)}")
         written = write_outputs(result, out, threshold=threshold, title=title, inputs=files)
     _conclude(result, threshold, written, quiet)
-
-
-def _check_strata(
-    strata: list[str] | None, rates: Path | None, population: str | None, expected: str | None
-) -> None:
-    if rates is not None and not strata:
-        raise InputError("--rates gives a rate for each stratum. Name the columns of strata with --strata.")
-    if strata and expected:
-        raise InputError("--strata makes the expected counts, so they are given twice. Leave out --expected.")
-    if strata and not population:
-        raise InputError("--strata needs each stratum's population. Name its column with --population.")
 
 
 def _conclude(result: "Fit", threshold: float, written: list[Path], quiet: bool) -> None:

@@ -14,7 +14,9 @@ _SAME_NAME = (
     "|strata|time|trials"
 )
 # Quoted text is the user's own, and is matched only to be kept.
-_ARGUMENT = re.compile(rf"""(?<!\w)'[^']*'|"[^"]*"|\b\w+= \((--[\w-]+)\)|\b({_SAME_NAME})=(?=[ ,.)]|$)""")
+_ARGUMENT = re.compile(
+    rf"""(?<!\w)'[^']*'|"[^"]*"|\b\w+=(?:'[^']*'|\w+|\([\w, ]+\))? \((--[^()]+)\)|\b({_SAME_NAME})=(?=[ ,.)]|$)"""
+)
 
 
 def with_flags(message: str) -> str:

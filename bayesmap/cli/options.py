@@ -1,6 +1,7 @@
 """The flags, declared once for every command that takes them."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,25 +15,37 @@ def flag(name: str, value: str | None, help: str) -> Any:
 
 
 Data = Annotated[
-    Path, typer.Argument(metavar="DATA", help="The counts: CSV, xlsx, Parquet, or a map that holds them.")
+    Path,
+    typer.Argument(
+        metavar="DATA", help="The counts: CSV, a workbook, a statistics program's file, or a map."
+    ),
 ]
 Formula = Annotated[str, flag("--formula", "F", "Such as 'observed ~ aff + bym2(id)'.")]
 Out = Annotated[Path, flag("--out", "DIR", "The folder for the results.")]
+OutUnlessDry = Annotated[
+    Path | None, flag("--out", "DIR", "The folder for the results. Required without --dry-run.")
+]
+DryRun = Annotated[bool, flag("--dry-run", None, "Say what was read, and stop.")]
 
-Map = Annotated[Path | None, flag("--map", "FILE", "The areas' outlines: GeoJSON, GeoPackage or shapefile.")]
+Map = Annotated[Path | None, flag("--map", "FILE", "The areas' outlines, such as GeoJSON or a shapefile.")]
 MapId = Annotated[str | None, flag("--map-id", "COL", "The map's column of ids, if not named as in DATA.")]
 Graph = Annotated[Path | None, flag("--graph", "FILE", "The neighbours: GAL, INLA, WinBUGS or edge list.")]
 ConnectIslands = Annotated[bool, flag("--connect-islands", None, "Link each island to its nearest area.")]
 
 Expected = Annotated[str | None, flag("--expected", "COL", "The expected counts.")]
-Population = Annotated[str | None, flag("--population", "COL", "The people or person-years at risk.")]
+Population = Annotated[
+    str | None,
+    flag("--population", "COL|FILE", "The people at risk: a column of DATA or the map, or a file."),
+]
 Trials = Annotated[str | None, flag("--trials", "COL", "The trials, for the binomial family.")]
 Strata = Annotated[
     list[str] | None, flag("--strata", "COL,COL", "Make expected counts by standardising for these.")
 ]
 Rates = Annotated[Path | None, flag("--rates", "FILE", "Standard rates for --strata; by default DATA's own.")]
 Area = Annotated[str | None, flag("--area", "COL", "The area ids, if the formula does not name them.")]
-Time = Annotated[str | None, flag("--time", "COL", "The periods, if an area has a row for each.")]
+Time = Annotated[
+    str | None, flag("--time", "COL[,COL]", "The periods, in one column or two, as in YEAR,WEEK.")
+]
 Suppressed = Annotated[
     str | None, flag("--suppressed", "LOW:HIGH", "The counts that a mark such as * stands for, as in 1:4.")
 ]
@@ -68,6 +81,40 @@ Threshold = Annotated[float, flag("--threshold", "RISK", "The relative risk that
 Title = Annotated[str | None, flag("--title", "TEXT", "The report's heading.")]
 Quiet = Annotated[bool, flag("--quiet", None, "Print only errors, and a verdict that is not 'converged'.")]
 
+Where = Annotated[
+    list[str] | None, flag("--where", "COL=VALUE", "Keep these rows, or with != the others. May be repeated.")
+]
+Join = Annotated[list[Path] | None, flag("--join", "FILE", "A table by area with columns that DATA lacks.")]
+Wide = Annotated[bool, flag("--wide", None, "DATA has a column for each period.")]
+Period = Annotated[
+    str | None, flag("--period", "UNIT", "Add up by day, week, month, quarter or year. A list goes by week.")
+]
+Weeks = Annotated[str | None, flag("--weeks", "RULE", "iso, the default, or mmwr for weeks from Sunday.")]
+WeekYear = Annotated[
+    str | None, flag("--week-year", "KIND", "iso, or calendar if weeks at New Year have the calendar's year.")
+]
+Timezone = Annotated[
+    str | None, flag("--timezone", "NAME", "Take dates in this zone, such as Europe/Berlin.")
+]
+Cumulative = Annotated[
+    bool | None, flag("--cumulative/--no-cumulative", None, "Whether the counts are running totals.")
+]
+Blank = Annotated[str | None, flag("--blank", "WHAT", "A blank count is zero, missing or suppressed.")]
+Absent = Annotated[str | None, flag("--absent", "WHAT", "The count where there is no row: the same choices.")]
+SumOver = Annotated[list[str] | None, flag("--sum-over", "COL,COL", "Add up the rows that differ in these.")]
+Totals = Annotated[bool | None, flag("--totals/--no-totals", None, "Whether some rows add up others.")]
+RepeatedPopulation = Annotated[
+    bool | None,
+    flag(
+        "--repeated-population/--no-repeated-population",
+        None,
+        "Whether rows that are added up share their people.",
+    ),
+]
+Duplicates = Annotated[str | None, flag("--duplicates", "WHAT", "keep or drop the rows that repeat another.")]
+DropUnmatched = Annotated[bool, flag("--drop-unmatched", None, "Leave out the rows that are not on the map.")]
+Dissolve = Annotated[bool, flag("--dissolve", None, "Join all the map's rows that share an id.")]
+
 Encoding = Annotated[str | None, flag("--encoding", "NAME", "DATA's encoding, such as cp1250.")]
 MapEncoding = Annotated[str | None, flag("--map-encoding", "NAME", "The map's encoding.")]
 Separator = Annotated[str | None, flag("--separator", "CHAR", "The character between DATA's cells.")]
@@ -84,3 +131,15 @@ def count_range(text: str | None) -> tuple[int, int] | None:
     if match is None or int(match[1]) > int(match[2]):
         raise InputError(f"--suppressed takes the lowest and highest count, as in 1:4, not {quoted(text)}.")
     return int(match[1]), int(match[2])
+
+
+def input_files(flags: Mapping[str, Any]) -> list[Path]:
+    """The files among a command's flags, which its results must not replace."""
+    named = [flags.get(name) for name in ("data", "map_file", "graph_file", "rates", "population")]
+    return [Path(each) for each in (*named, *(flags["join"] or ())) if each is not None]
+
+
+def out_folder(out: Path | None, dry_run: bool) -> Path:
+    if out is None and not dry_run:
+        raise InputError("Name the folder for the results with --out.")
+    return out or Path()

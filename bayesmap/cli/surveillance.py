@@ -1,5 +1,6 @@
 """``bayesmap surveil``."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,7 +9,6 @@ import typer
 from bayesmap.cli import options
 from bayesmap.cli.messages import complain, own_warnings_held
 from bayesmap.cli.options import flag
-from bayesmap.errors import InputError
 
 if TYPE_CHECKING:
     from bayesmap.surveillance import Surveillance
@@ -16,12 +16,10 @@ if TYPE_CHECKING:
 NOT_CONVERGED, ALARM = 3, 4
 
 Area = Annotated[str, flag("--area", "COL", "The area ids.")]
-Time = Annotated[str, flag("--time", "COL", "The periods, or the dates of a list of cases.")]
-Cases = Annotated[str | None, flag("--cases", "COL", "The counts. Without it, each row is one case.")]
-Period = Annotated[
-    str | None, flag("--period", "UNIT", "Group a list of cases by week (the default), month or day.")
+Time = Annotated[
+    str, flag("--time", "COL[,COL]", "The periods, as in YEAR,WEEK, or the dates of a list of cases.")
 ]
-Absent = Annotated[str | None, flag("--absent", "WHAT", "The count where there is no row: zero or missing.")]
+Cases = Annotated[str | None, flag("--cases", "COL", "The counts. Without it, each row is one case.")]
 Baseline = Annotated[
     str | None, flag("--baseline", "FROM:TO", "The baseline; by default all but the last 4 periods.")
 ]
@@ -34,6 +32,7 @@ Threshold = Annotated[
 Fdr = Annotated[float, flag("--fdr", "SHARE", "The most that the expected share of false alarms may be.")]
 Quantile = Annotated[float, flag("--quantile", "Q", "The quantile of risk that the model describes.")]
 AsOf = Annotated[str | None, flag("--as-of", "PERIOD", "Use no data after this period.")]
+Since = Annotated[str | None, flag("--since", "PERIOD", "Use no data before this period.")]
 Window = Annotated[int | None, flag("--window", "N", "Fit only the latest N periods; by default all.")]
 Ahead = Annotated[int, flag("--ahead", "N", "The periods to forecast.")]
 HideBelow = Annotated[int | None, flag("--hide-below", "N", "For publication: hide counts from 1 to N - 1.")]
@@ -43,7 +42,7 @@ AlarmStatus = Annotated[bool, flag("--alarm-status", None, "Exit with 4 if the l
 
 def surveil(
     data: options.Data,
-    out: options.Out,
+    out: options.OutUnlessDry = None,
     map_file: options.Map = None,
     map_id: options.MapId = None,
     graph_file: options.Graph = None,
@@ -51,8 +50,8 @@ def surveil(
     area: Area = "id",
     time: Time = "week",
     cases: Cases = None,
-    period: Period = None,
-    absent: Absent = None,
+    period: options.Period = None,
+    absent: options.Absent = None,
     suppressed: options.Suppressed = None,
     population: options.Population = None,
     expected: options.Expected = None,
@@ -78,6 +77,22 @@ def surveil(
     decimal: options.Decimal = None,
     sheet: options.Sheet = None,
     layer: options.Layer = None,
+    since: Since = None,
+    where: options.Where = None,
+    join: options.Join = None,
+    wide: options.Wide = False,
+    weeks: options.Weeks = None,
+    week_year: options.WeekYear = None,
+    timezone: options.Timezone = None,
+    cumulative: options.Cumulative = None,
+    blank: options.Blank = None,
+    sum_over: options.SumOver = None,
+    totals: options.Totals = None,
+    repeated_population: options.RepeatedPopulation = None,
+    duplicates: options.Duplicates = None,
+    drop_unmatched: options.DropUnmatched = False,
+    dissolve: options.Dissolve = False,
+    dry_run: options.DryRun = False,
 ) -> None:
     """Find the areas to look at in the latest period, and write a report and tables.
 
@@ -86,49 +101,34 @@ def surveil(
 
     Exit status: 0 written; 2 bad input; 3 written but not converged; 4 an alarm, with --alarm-status.
     """
+    given = dict(locals())
     from bayesmap.report.outputs import check_folder
     from bayesmap.report.surveillance_files import NAMES, summary_text, write_folder
 
-    hidden = options.count_range(suppressed)
-    files = [path for path in (data, map_file, graph_file) if path is not None]
-    check_folder(out, files, NAMES)
+    options.count_range(suppressed)
+    files, out = options.input_files(given), options.out_folder(out, dry_run)
+    if not dry_run:
+        check_folder(out, files, NAMES)
 
     from bayesmap import surveillance
     from bayesmap.cli import inputs
-    from bayesmap.data.reading import read
     from bayesmap.surveillance.model import THRESHOLD
 
     with own_warnings_held():
-        data_layer = layer if map_file is None else None
-        table = read(
-            data, encoding=encoding, separator=separator, decimal=decimal, sheet=sheet, layer=data_layer
-        )
-        table = inputs.respelled(table, [area, time])
-        areas = None if map_file is None else inputs.read_map(map_file, layer, map_encoding)
-        outlines = table if areas is None and inputs.has_shapes(table) else areas
-        if outlines is None and graph_file is None:
-            raise InputError("Surveillance needs to know the neighbours. Give --map or --graph.")
-        graph = inputs.build_graph(outlines, map_id, area, graph_file, connect_islands)
+        table, reading = inputs.read_inputs(given, [area, time])
         result = surveillance.surveil(
             table,
-            areas,
-            # In a line list, a column "name" would be the patient's.
-            graph=graph if cases is None else inputs.with_names(graph, table, area),
-            map_id=map_id,
+            **reading,
+            on_read=partial(inputs.tell, quiet=quiet, dry_run=dry_run, to_stderr=as_json),
             area=area,
             time=time,
             cases=cases,
-            period=period,
-            absent=absent,
-            suppressed=hidden,
-            population=population,
             expected=expected,
             baseline=baseline,
             years=years,
             threshold=THRESHOLD if threshold is None else threshold,
             fdr=fdr,
             quantile=quantile,
-            as_of=as_of,
             window=window,
             ahead=ahead,
             hide_below=hide_below,
@@ -167,8 +167,8 @@ def demo(out: Path, quiet: bool) -> None:
 
 def _tell(result: "Surveillance", written: list[Path], quiet: bool, as_json: bool) -> None:
     diagnosis = result.fit.diagnose()
-    for note in () if quiet else dict.fromkeys([*result.reading_notes, *result.fit.notes, *result.cautions]):
-        if note != diagnosis.verdict:
+    for note in () if quiet else result.cautions:
+        if note not in (diagnosis.verdict, *result.fit.notes):
             complain(f"Note: {note}")
     if not diagnosis.converged:
         complain(f"Warning: {diagnosis.verdict}")

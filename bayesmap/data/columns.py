@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from bayesmap.data.labels import label
 from bayesmap.errors import InputError, listing, quoted, suggestion
 
 _ROWS_NAMED = 3
+#: An index of this name holds each row's number in the user's table, and 0 for a row that was added.
+ROW_NUMBERS = "bayesmap_row"
 
 
 def folded(text: object) -> str:
@@ -45,6 +48,34 @@ def find_column(frame: pd.DataFrame, name: str, role: str) -> str:
     raise InputError(f"There is no column {quoted(name)} for {role}. {cure}")
 
 
+def has_column(frame: pd.DataFrame, name: object) -> bool:
+    """Whether a column has that name, in any case or padding."""
+    return folded(name) in map(folded, frame.columns)
+
+
+def listed_columns(frame: pd.DataFrame, given: object) -> list[str]:
+    """From one name or a list. A comma separates names, unless a column is called just that."""
+    texts: list[Any] = (
+        [] if given is None else list(given) if isinstance(given, list | tuple | pd.Index) else [given]
+    )
+    return [
+        part
+        for text in texts
+        for part in (
+            map(str.strip, text.split(","))
+            if isinstance(text, str) and not has_column(frame, text)
+            else [text]
+        )
+    ]
+
+
+def numbered(frame: pd.DataFrame) -> pd.DataFrame:
+    """The table with an index by which messages name its rows, whichever are later left out."""
+    if frame.index.name == ROW_NUMBERS:
+        return frame
+    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name=ROW_NUMBERS))
+
+
 def column_title(column: pd.Series) -> str:
     """ "column 'cases'", for use inside a sentence."""
     return "the column" if column.name is None else f"column {quoted(column.name)}"
@@ -55,17 +86,22 @@ class Rows:
 
     def __init__(self, frame: pd.DataFrame | pd.Series, id_column: str | None = None) -> None:
         self._ids = None if id_column is None else frame[id_column]
+        self._numbers = frame.index if frame.index.name == ROW_NUMBERS else None
 
     def describe(self, positions: Iterable[int] | np.ndarray | int) -> str:
         """ "row 3 (id 'a')" or "rows 3 (id 'a'), 9 (id 'c') and 4 more", from positions or a boolean mask."""
         given = np.atleast_1d(list(positions) if isinstance(positions, Iterable) else positions)
         chosen = np.flatnonzero(given) if given.dtype == bool else given.astype(int)
+        if self._numbers is not None:  # The cells of a wide table's row all have its number.
+            numbers = self._numbers[chosen]
+            chosen = chosen[~numbers.duplicated() | (numbers == 0)]
         words = [self._name(int(position)) for position in chosen[:_ROWS_NAMED]]
         if len(chosen) > _ROWS_NAMED:
             words.append(f"{len(chosen) - _ROWS_NAMED:,} more")
         return f"{'row' if len(chosen) == 1 else 'rows'} {listing(words)}"
 
     def _name(self, position: int) -> str:
+        number = position + 1 if self._numbers is None else self._numbers[position] or "added"
         if self._ids is None or pd.isna(value := self._ids.iloc[position]):
-            return str(position + 1)
-        return f"{position + 1} ({self._ids.name} {quoted(label(value))})"
+            return str(number)
+        return f"{number} ({self._ids.name} {quoted(label(value))})"

@@ -46,7 +46,7 @@ _FAULTS = {
     "count predicted.",
     "empty": "a range that contains no count. Put the lower end first, as in '1-9'.",
     "mark": f"which marks a suppressed count but not its range. Give the range with {_OPTION}, such as "
-    "(1, 4); or write 0 if it means none, or leave the cell empty if the count is not known.",
+    "(1, 4), or (0, 0) if it means none. Leave the cell empty if the count is not known.",
     "clash": "which lies below the range given as suppressed= (--suppressed). Correct one or the other.",
 }
 
@@ -85,12 +85,23 @@ class Counts:
         ranges = np.strings.add(np.strings.add(low, " to "), high)
         return np.where(self.missing, "", np.where(self.censored, ranges, low)).astype(object)
 
+    @property
+    def column(self) -> np.ndarray:
+        """The counts for a table: whole numbers if they can be, else with NaN, else as `text`."""
+        if self.censored.any():
+            return self.text
+        return self.low if self.missing.any() else self.low.astype(np.int64)
+
+    def summed(self, groups: np.ndarray) -> "Counts":
+        """Each group's total, which is a range or missing if one of its counts is."""
+        return Counts(np.bincount(groups, self.low), np.bincount(groups, self.high))
+
 
 def parse_counts(
     column: pd.Series, rows: Rows, notes: list[str], suppressed: tuple[int, int] | None = None
 ) -> Counts:
     """Read a column of counts. `suppressed` is the range that a bare mark such as "*" stands for."""
-    hidden = _checked_range(suppressed)
+    hidden = checked_range(suppressed)
     if holds_numbers(column):
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         counts = Counts(values, values.copy())
@@ -133,12 +144,26 @@ def parse_counts(
     return counts
 
 
+def bounds_of(column: pd.Series) -> Counts:
+    """The least and the most that each cell can stand for, which is 0 and infinity unless it shows a number."""
+    if holds_numbers(column):
+        low = high = column.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        codes, texts = distinct_texts(column)
+        cells = [_read_cell(text, ".", None) for text in texts]
+        ends = np.array([(np.nan, np.nan) if isinstance(cell, str) else cell for cell in cells], dtype=float)
+        low, high = ends.reshape(-1, 2)[codes].T
+    known = np.isfinite(low)
+    return Counts(np.where(known, low, 0), np.where(known, high, np.inf))
+
+
 def is_suppression(text: str) -> bool:
     """Whether tidy text is a range or a mark that stands in for a count."""
     return any(pattern.fullmatch(text) for pattern in (_BELOW, _AT_MOST, _RANGE, _MARK))
 
 
-def _checked_range(suppressed: object) -> tuple[int, int] | None:
+def checked_range(suppressed: object) -> tuple[int, int] | None:
+    """The argument ``suppressed=`` as two whole numbers."""
     if suppressed is None:
         return None
     ends = list(suppressed) if isinstance(suppressed, tuple | list | np.ndarray) else []

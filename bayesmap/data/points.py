@@ -10,6 +10,7 @@ import pandas as pd
 from bayesmap import limits
 from bayesmap.data.case_labels import case_labels
 from bayesmap.data.columns import Rows, find_column
+from bayesmap.data.frames import as_pandas
 from bayesmap.data.places import Axes, read_places
 from bayesmap.data.window import Window
 from bayesmap.errors import InputError, counted, quoted
@@ -44,11 +45,7 @@ def read_points(
     project: bool | None,
 ) -> Points:
     """The arguments are those of `bayesmap.frequentist.kernel_risk`."""
-    if not isinstance(data, pd.DataFrame):
-        raise InputError(
-            f"The data must be a pandas DataFrame, not a {type(data).__name__}. "
-            "Read a file with bayesmap.read."
-        )
+    data = as_pandas(data)
     if not len(data):
         raise InputError("The data have no rows. Check the file, or the filter that was applied to it.")
     limits.check("ROWS", len(data), "The number of rows", "Take a sample of the controls")

@@ -1,4 +1,4 @@
-"""Rows that add up other rows, which would count every case twice."""
+"""A file's last or first line of totals, and the words that mark totals where arithmetic cannot."""
 
 import re
 
@@ -21,6 +21,11 @@ def is_total_level(text: str) -> bool:
     return bool(_TOTAL.fullmatch(text) or _ALL.fullmatch(text))
 
 
+def is_doubt_of_total(note: str) -> bool:
+    """Whether a note of `without_total` points out rows that it kept."""
+    return note.endswith(("or its cases count twice.", "Remove it if it is a total."))
+
+
 def without_total(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Drop a lone total row whose figures are the sums of the others; point out any other total."""
     labelled = np.zeros(len(frame), dtype=bool)
@@ -28,8 +33,10 @@ def without_total(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     for _, column in frame.items():
         if pd.api.types.is_string_dtype(column.dtype):
             texts = {value for value in column.to_numpy() if isinstance(value, str)}
-            if found := sorted(filter(_TOTAL.fullmatch, texts)):
-                labelled |= column.map(str).isin(found).to_numpy()
+            found = sorted(filter(_TOTAL.fullmatch, texts))
+            # In every row, the word describes the whole table.
+            if found and not (marked := column.isin(found).to_numpy()).all():
+                labelled |= marked
                 word = word or found[0]
     rows = Rows(frame)
     if labelled.sum() == 1 and _columns_summed(frame, int(labelled.argmax())):

@@ -3,19 +3,18 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesmap import limits
-from bayesmap.data.columns import find_column
+from bayesmap.data.columns import ROW_NUMBERS, find_column
 from bayesmap.errors import InputError, quoted, suggestion
 from bayesmap.graph import Graph
+from bayesmap.intake.maps import has_polygons
 from bayesmap.models.families import Family, family_named
 from bayesmap.models.join import join, note_on_areas_without_data, telling_columns
 from bayesmap.models.outcome import Outcome, build_outcome
-from bayesmap.models.roles import area_column, has_polygons, time_column, with_centroids
+from bayesmap.models.roles import area_column, time_column, with_centroids
 from bayesmap.models.term_building import build_term, note_on_components, note_on_quantile
 from bayesmap.terms.coefficients import (
     CENTRED_INTERCEPT,
@@ -57,6 +56,7 @@ class Arguments:
     time: str | None = None
     suppressed: tuple[int, int] | None = None
     quantile: float | None = None
+    weeks: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +77,14 @@ class Parts:
 
 
 def assemble(
-    arguments: Arguments, data: Any, graph: Any, priors: Mapping[str, Prior] | None, notes: list[str]
+    arguments: Arguments,
+    data: pd.DataFrame,
+    graph: Graph | None,
+    priors: Mapping[str, Prior] | None,
+    notes: list[str],
 ) -> Parts:
     """Check everything, adding a sentence to `notes` for each repair."""
     formula, family = parse(arguments.formula), family_named(arguments.family)
-    _check_containers(data, graph)
     formula = with_centroids(formula, data, notes)
 
     def real(name: str, role: str) -> str:
@@ -127,7 +130,8 @@ def assemble(
             f"The cases, {quoted(formula.response)}, are on both sides of the formula. Take them off the right."
         )
     reserved = _OWN_NAMES | {INTERCEPT, formula.response, *(storable(each.text) for each in numeric)}
-    setting = join(frame, area, time, graph, reserved, notes)
+    numbers = data.index if data.index.name == ROW_NUMBERS else None
+    setting = join(frame, area, time, graph, reserved, notes, numbers, arguments.weeks)
     groups = [names[name] for name in formula.columns_of("group") if names[name] not in (area, time)]
     smooths = [names[name] for name in formula.columns_of("smooth")]
     notes += note_on_areas_without_data(setting, bool(covariates or groups or smooths))
@@ -178,21 +182,6 @@ def assemble(
         hyperparameters,
         resolve_priors(coefficients, hyperparameters, {} if priors is None else priors),
     )
-
-
-def _check_containers(data: Any, graph: Any) -> None:
-    if not isinstance(data, pd.DataFrame):
-        raise InputError(
-            f"The data must be a pandas DataFrame, not a {type(data).__name__}. Read a file with bayesmap.read."
-        )
-    if graph is not None and not isinstance(graph, Graph):
-        raise InputError(
-            f"The graph must be a bayesmap.Graph, not a {type(graph).__name__}. Make one with Graph.from_polygons, "
-            "Graph.read, Graph.from_libpysal or Graph.from_matrix(matrix, ids=)."
-        )
-    if not len(data):
-        raise InputError("The data have no rows. Check the file, or the filter that was applied to it.")
-    limits.check("ROWS", len(data), "The number of rows", "Add up rows that the model does not tell apart")
 
 
 def _check_names(

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bayesmap import limits
-from bayesmap.data.columns import Rows
 from bayesmap.data.ids import distinct_labels, match_ids
 from bayesmap.data.labels import label
 from bayesmap.data.periods import parse_periods
@@ -24,12 +23,14 @@ def join(
     graph: Graph | None,
     reserved: frozenset[str],
     notes: list[str],
+    row_numbers: pd.Index | None = None,
+    weeks: str | None = None,
 ) -> Setting:
     """The model's rows: the data's, then those of the graph's areas that they leave out, in every period."""
-    setting = _join_areas(data, area, graph, reserved, notes)
+    setting = replace(_join_areas(data, area, graph, reserved, notes), row_numbers=row_numbers)
     if time is None:
         return setting
-    read, areas = parse_periods(data[time], setting.rows, notes), setting.areas
+    read, areas = parse_periods(data[time], setting.rows, notes, weeks), setting.areas
     present, n_absent = np.unique(read.codes), setting.n_rows - len(data)
     limits.check(
         "ROWS", n_absent * len(present), "The number of rows for areas without data", "Cut the map down"
@@ -119,10 +120,11 @@ def telling_columns(setting: Setting, named: Sequence[str], numeric: Sequence[st
     others = groups[repeated].nunique() - 1
     more = f", as do {counted(others, 'more set')} of rows" if others else ""
     raise InputError(
-        f"The data have duplicates: {Rows(data, setting.area_column).describe(first)} share one "
+        f"The data have duplicates: {setting.rows.describe(first)} share one "
         f"{listing([str(setting.area_column), *chosen])}{more}. "
-        "Remove or add up the repeats; if they are periods give time= (--time), "
-        "and if strata put that column in the formula."
+        "If they are periods give time= (--time), and if strata put that column in the formula or give strata= "
+        "(--strata). Otherwise choose among them with where= (--where COL=VALUE), add them up with sum_over= "
+        "(--sum-over COL), or give duplicates= (--duplicates): drop or keep."
     )
 
 

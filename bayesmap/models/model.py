@@ -1,19 +1,24 @@
 """A model: a likelihood and a sum of terms, on data joined to a graph."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
 from bayesmap.data.labels import label
+from bayesmap.data.rates import Rates
 from bayesmap.files import PathLike
 from bayesmap.graph import Graph
+from bayesmap.intake.options import Names, Options, Table, Where
+from bayesmap.intake.steps import Prepared
 from bayesmap.models.assembly import Arguments, assemble
 from bayesmap.models.display import Description, describe
 from bayesmap.models.new_rows import place_rows
-from bayesmap.notes import announce, notes_of
+from bayesmap.models.preparation import prepare, with_covariate_cautions
+from bayesmap.notes import announce_new
 from bayesmap.terms.coefficients import CENTRED_INTERCEPT, INTERCEPT
 from bayesmap.terms.description import Axis, Block, Hyperparameter, NewRows, Term
 from bayesmap.terms.priors import Fixed, Normal, Prior
@@ -33,12 +38,14 @@ class Model:
     formula
         Such as ``"observed ~ aff + bym2(id)"``: the cases, then covariates and terms.
     data
-        The table. If it holds polygons, `graph` may be left out.
+        The table, from pandas or polars. If it holds polygons, `graph` may be left out.
     graph
-        Which areas are neighbours. Rows are joined to it by id, and its areas without data are predicted.
+        Which areas are neighbours, or the path of a file that lists them. Rows are joined to it by id, and its
+        areas without data are predicted.
     expected, population, trials
         The column that the counts are measured against. A population alone gives expected counts at the
-        overall rate; with or without `expected`, it adds rates per 100,000 to the results.
+        overall rate; with or without `expected`, it adds rates per 100,000 to the results. The population may
+        also be a table or a file. A column that the data lack is looked for in `join`, then in the map.
     family
         ``"poisson"``, ``"negative_binomial"``, ``"zero_inflated_poisson"``, ``"binomial"`` or ``"bernoulli"``.
     quantile
@@ -46,9 +53,18 @@ class Model:
     priors
         Objects from `bayesmap.priors`, by posterior name, in place of the defaults.
     area, time
-        The columns of area ids and periods, if the terms do not name them.
+        The columns of area ids and periods, if the terms do not name them. Periods may be in two columns, as
+        in ``("year", "week")``.
     suppressed
         The range of counts, both ends included, that a mark such as ``"*"`` stands for.
+    map, map_id
+        The areas' polygons in place of `graph`, and their column of ids if it is not named as in the data.
+    strata, rates
+        Add up these columns' strata, with expected counts by indirect standardisation, as in `expected_counts`.
+    where, join, wide, period, weeks, week_year, timezone, cumulative, blank, absent, sum_over, totals
+        How to read a table as it was downloaded. The manual's page on downloads describes them.
+    repeated_population, duplicates, drop_unmatched, dissolve, connect_islands, names
+        The same.
 
     Examples
     --------
@@ -61,27 +77,57 @@ class Model:
     def __init__(
         self,
         formula: str,
-        data: pd.DataFrame,
-        graph: Graph | None = None,
+        data: "pd.DataFrame | Any",
+        graph: Graph | PathLike | None = None,
         expected: str | None = None,
-        population: str | None = None,
+        population: str | Table | None = None,
         trials: str | None = None,
         family: str = "poisson",
         quantile: float | None = None,
         priors: Mapping[str, Prior] | None = None,
         area: str | None = None,
-        time: str | None = None,
+        time: Names | None = None,
         suppressed: tuple[int, int] | None = None,
+        *,
+        map: pd.DataFrame | None = None,
+        map_id: str | None = None,
+        strata: Names | None = None,
+        rates: Rates | PathLike | None = None,
+        where: Where | None = None,
+        join: Table | Sequence[Table] | None = None,
+        wide: bool = False,
+        period: str | None = None,
+        weeks: str | None = None,
+        week_year: str | None = None,
+        timezone: str | None = None,
+        cumulative: bool | None = None,
+        blank: str | None = None,
+        absent: str | None = None,
+        sum_over: Names | None = None,
+        totals: bool | None = None,
+        repeated_population: bool | None = None,
+        duplicates: str | None = None,
+        drop_unmatched: bool = False,
+        dissolve: bool = False,
+        connect_islands: bool = False,
+        names: str | None = None,
     ) -> None:
+        people, periods = cast(Any, population), cast(Any, time)  # `prepare` makes a column of each.
+        arguments = Arguments(
+            formula, expected, people, trials, family, area, periods, suppressed, quantile, weeks
+        )
+        if isinstance(data, Prepared):
+            prepared = replace(data, graph=cast(Graph | None, graph))
+        else:
+            prepared, arguments = prepare(arguments, data, Options.among(locals()))
         repairs: list[str] = []
-        arguments = Arguments(formula, expected, population, trials, family, area, time, suppressed, quantile)
-        parts = assemble(arguments, data, graph, priors, repairs)
+        parts = assemble(arguments, prepared.data, prepared.graph, priors, repairs)
         self.arguments = parts.arguments
         self.formula, self.area, self.time = formula, parts.arguments.area, parts.arguments.time
         self.response, self.family, self.outcome = parts.response, parts.family, parts.outcome
         self.setting, self.data, self.graph = parts.setting, parts.setting.data, parts.setting.graph
-        #: The table as it was given, for columns that are named later.
-        self.source = pd.DataFrame(data).copy(deep=False)
+        #: The same rows with all their columns, for those that are named later.
+        self.source = pd.DataFrame(prepared.data).reset_index(drop=True)
         #: The area column, and those that tell an area's rows apart.
         self.key_columns = parts.key_columns
         self.quantile = parts.arguments.quantile
@@ -91,10 +137,18 @@ class Model:
         #: Every prior in force, by posterior name.
         self.priors = parts.priors
         self._hyperparameters = parts.hyperparameters
-        earlier = [*notes_of(data), *(() if self.graph is None else self.graph.notes)]
-        #: Every repair to the input, from the reading of the files on.
-        self.notes = tuple(dict.fromkeys([*earlier, *repairs]))
-        announce(note for note in repairs if note not in earlier)
+        #: What was read, in figures, with its cautions. A fit that was saved without them has None.
+        self.reading = prepared.reading and with_covariate_cautions(prepared.reading, parts)
+        of_graph = () if self.graph is None else self.graph.notes
+        earlier = [note for note in prepared.notes if note not in repairs]
+        #: Every repair to the input, from the reading of the files on, and every caution.
+        self.notes = tuple(dict.fromkeys([*earlier, *of_graph, *repairs, *self.cautions]))
+        announce_new(self.notes, data, graph, map)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """What looks wrong in the data, and should be checked before the results are believed."""
+        return () if self.reading is None else self.reading.cautions
 
     def fit(
         self,

@@ -119,6 +119,7 @@ def _within(setting: Setting, areas: np.ndarray, rows: np.ndarray, adjacency: An
         graph_order=np.arange(len(areas)),
         periods=setting.periods and replace(setting.periods, codes=setting.periods.codes[rows]),
         notes=[],
+        row_numbers=None,
     )
 
 

@@ -25,12 +25,6 @@ def with_centroids(formula: Formula, data: pd.DataFrame, notes: list[str]) -> Fo
     return replace(formula, terms=tuple(terms))
 
 
-def has_polygons(data: pd.DataFrame) -> bool:
-    if getattr(data, "active_geometry_name", None) not in data.columns:
-        return False
-    return bool(data.geometry.geom_type.isin(["Polygon", "MultiPolygon"]).any())
-
-
 def time_column(formula: Formula, names: Mapping[str, str], time: str | None) -> str | None:
     named = list(
         dict.fromkeys([*(names[name] for name in formula.columns_of("time")), *filter(None, [time])])

@@ -10,6 +10,7 @@ import numpy as np
 from bayesmap.arguments import positive_number, whole_number
 from bayesmap.data.points import Points
 from bayesmap.errors import DataWarning, InputError, quoted
+from bayesmap.intake.steps import Prepared
 from bayesmap.models.builders import check_choice, write_formula
 from bayesmap.models.display import Description
 from bayesmap.models.model import Model
@@ -64,9 +65,8 @@ class SplineSurface(PointModel):
         super().__init__(points, spline=spline, k=k, **kept)
         formula = write_formula(points.case_column, covariates, [f"{spline}(x, y{f', k={k}' if k else ''})"])
         with warnings.catch_warnings(action="ignore", category=DataWarning):  # The builder announces them.
-            self.regression = Model(
-                formula, frame.assign(x=points.xy[:, 0], y=points.xy[:, 1]), family="bernoulli", priors=priors
-            )
+            people = Prepared(frame.assign(x=points.xy[:, 0], y=points.xy[:, 1]))
+            self.regression = Model(formula, people, family="bernoulli", priors=priors)
         self.priors = self.regression.priors
         self.notes = tuple(dict.fromkeys([*self.notes, *self.regression.notes]))
 

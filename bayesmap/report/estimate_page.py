@@ -121,7 +121,8 @@ def _findings(content: EstimateContent) -> Section:
             replace(missing, detail="There is no estimate there.") if means.isna().any() else missing
         )
     figures = sections.key_figures(content)[: 2 + content.has_intervals]
-    return Section("findings", "Findings", {"findings": found, "figures": figures}, cautioned=False)
+    values = {"findings": found, "figures": figures, "cautions": content.model.cautions}
+    return Section("findings", "Findings", values, cautioned=False)
 
 
 def _maps(content: EstimateContent) -> Section:
@@ -182,6 +183,7 @@ def estimate_sections(content: EstimateContent) -> list[Section]:
         sections.table_section(content),
         sections.covariates_section(content),
         _curves(content),
+        sections.reading_section(content),
         Section("notes", "Notes on the data", {"notes": content.model.notes}, cautioned=False),
         Section("model", "Method", {"description": description}, cautioned=False),
         _estimator(content),

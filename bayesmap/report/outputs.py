@@ -148,7 +148,7 @@ def write_geopackage(fit: "Fit", risk: "pd.DataFrame", path: Path) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         layer.to_file(content, layer="risk", driver="GPKG", index=False, layer_options=own)
-    path.write_bytes(content.getvalue())
+    path.write_bytes(content.getbuffer())
 
 
 def _unused(name: str, taken: Iterable[object]) -> str:

@@ -53,7 +53,11 @@ def key_figures(content: Content) -> list[list[str]]:
 
 
 def findings_section(content: Content) -> Section:
-    values = {"findings": findings(content), "figures": key_figures(content)}
+    values = {
+        "findings": findings(content),
+        "figures": key_figures(content),
+        "cautions": content.model.cautions,
+    }
     return Section("findings", "Findings", values | failed_checks(content), cautioned=False)
 
 
@@ -103,6 +107,12 @@ def covariates_section(content: Content) -> Section | None:
         return None
     places = charts.forest_places([effect.per_step for effect in content.effects])
     return Section("covariates", "Covariates", {"effects": list(zip(content.effects, places, strict=True))})
+
+
+def reading_section(content: Content) -> Section | None:
+    if (reading := content.model.reading) is None:
+        return None
+    return Section("reading", "What was read", {"lines": reading.lines()}, cautioned=False)
 
 
 def notes_section(content: Content) -> Section:
@@ -156,6 +166,7 @@ SECTIONS: tuple[Callable[[Content], Section | None], ...] = (
     smooths_section,
     table_section,
     covariates_section,
+    reading_section,
     notes_section,
     checks_section,
     diagnostics_section,

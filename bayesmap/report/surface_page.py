@@ -90,7 +90,12 @@ def surface_findings(content: SurfaceContent) -> list[Finding]:
     else:
         test = surface.global_test()
         claim, detail = repr(test).split(": ")
-        found = [Finding(f"{claim}.", f"{detail.capitalize()} {surface.verdict}")]
+        flat = (
+            "Cross-validation found no bandwidth that shows where, so the map is flat. Try a fixed bandwidth."
+        )
+        found = [
+            Finding(f"{claim}.", f"{detail.capitalize()} {flat if surface.constant else surface.verdict}")
+        ]
         if surface.constant and test.p_value > 0.05:
             found = [
                 Finding(

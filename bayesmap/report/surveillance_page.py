@@ -35,12 +35,13 @@ def render(result: "Surveillance", title: str | None = None) -> bytes:
     parts = [_alarms_section(result), _watch_section(result)]
     parts += [_outlook_section(result)] if result.ahead else []
     closing = (
+        sections.reading_section,
         sections.notes_section,
         sections.diagnostics_section,
         sections.model_section,
         sections.run_section,
     )
-    parts += [build(content) for build in closing]
+    parts += filter(None, (build(content) for build in closing))
     return render_page(content, parts, title or f"Surveillance report for {result.periods[-1]}")
 
 

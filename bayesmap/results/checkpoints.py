@@ -4,6 +4,8 @@ import hashlib
 import json
 import time
 import zipfile
+from collections.abc import Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -58,6 +60,10 @@ class Checkpoint:
                     f"The checkpoint in {name} is damaged. Delete the folder to start again."
                 ) from error
             wanted = self._identity | ({} if seed is None else {"seed": seed})
+            if (saved_model := self._record.get("model")) != wanted["model"] and _has_older_fingerprint(
+                model, saved_model
+            ):
+                del wanted["model"]
             if other := next((key for key, value in wanted.items() if self._record.get(key) != value), None):
                 raise InputError(
                     f"The checkpoint in {name} is of a fit whose {other} was not the same. "
@@ -107,11 +113,18 @@ class Checkpoint:
         return {name: self._checksums.get(name) or checksum(self.folder / Path(name).name) for name in names}
 
 
-def _fingerprint(model: Model) -> str:
+def _fingerprint(model: Model, notes: Sequence[str] = ()) -> str:
     arrays = Arrays()
-    packed = pack_model(model, arrays)
-    packed.pop("reading", None)  # How the data were read has no bearing on the draws.
+    packed = pack_model(model, arrays) | {"notes": list(notes)}
+    del packed["reading"]  # How the data were read has no bearing on the draws.
     digest = hashlib.sha256(json.dumps(packed).encode())
     for values in arrays.values():
         digest.update(values.tobytes())
     return digest.hexdigest()
+
+
+def _has_older_fingerprint(model: Model, saved: object) -> bool:
+    """The first checkpoints also hashed the notes, of which the same data may now get one or two more."""
+    notes = [note for note in model.notes if note not in model.cautions]
+    choices = (each for fewer in range(3) for each in combinations(notes, max(len(notes) - fewer, 0)))
+    return any(_fingerprint(model, each) == saved for each in choices)

@@ -13,6 +13,8 @@ from scipy import sparse
 
 from bayesmap.errors import DataWarning
 from bayesmap.graph import Graph
+from bayesmap.intake.reading import Reading
+from bayesmap.intake.steps import Prepared
 from bayesmap.models.model import Model
 from bayesmap.terms.priors import Prior
 
@@ -21,12 +23,14 @@ Arrays = dict[str, np.ndarray]
 
 def pack_model(model: Model, arrays: Arrays) -> dict[str, Any]:
     """Add the model's arrays to `arrays`, and return the rest."""
+    arguments = {name: value for name, value in asdict(model.arguments).items() if name != "weeks" or value}
     return {
-        "arguments": asdict(model.arguments),
+        "arguments": arguments,
         "priors": {name: prior.to_dict() for name, prior in model.priors.items()},
         "notes": list(model.notes),
         "data": pack_table(model.data, arrays, "column"),
         "graph": None if model.graph is None else pack_graph(model.graph, arrays),
+        "reading": model.reading and asdict(model.reading),
     }
 
 
@@ -37,11 +41,19 @@ def unpack_model(saved: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Mod
         name: tuple(value) if isinstance(value, list) else value for name, value in saved["arguments"].items()
     }
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # They were given when it was built.
-        model = Model(
-            data=unpack_table(saved["data"], arrays, "column"), graph=graph, priors=priors, **arguments
-        )
-    model.notes = tuple(saved["notes"])
+        model = Model(data=unpack_rows(saved, arrays), graph=graph, priors=priors, **arguments)
+    restore_notes(model, saved)
     return model
+
+
+def unpack_rows(saved: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Prepared:
+    """A model's data, which were checked when it was built and are not judged again."""
+    return Prepared(unpack_table(saved["data"], arrays, "column"))
+
+
+def restore_notes(model: Model, saved: dict[str, Any]) -> None:
+    model.notes = tuple(saved["notes"])
+    model.reading = Reading.from_dict(saved["reading"]) if saved.get("reading") else None
 
 
 def _plain(value: Any) -> Any:

@@ -23,7 +23,7 @@ from bayesmap.results.diagnostics import Diagnosis, Mixing
 from bayesmap.results.fit import Fit, Run
 from bayesmap.results.fitting import finished_run
 from bayesmap.results.judging import Judged, by_chunk
-from bayesmap.results.packing import Arrays, unpack_graph, unpack_table
+from bayesmap.results.packing import Arrays, restore_notes, unpack_graph, unpack_rows
 from bayesmap.results.posterior import Posterior
 from bayesmap.results.surface_fitting import checked_options
 from bayesmap.terms.description import Block
@@ -158,14 +158,14 @@ def restore(record: dict[str, Any], arrays: Arrays, file: Any) -> PartitionFit:
     arguments = {name: saved["arguments"][name] for name in ("area", "expected", "population", "suppressed")}
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # They were given when it was built.
         model = GraphPartition(
-            unpack_table(saved["data"], arrays, "column"),
+            unpack_rows(saved, arrays),
             record["cases"],
             graph=unpack_graph(saved["graph"], arrays),
             max_cells=record["max_cells"],
             priors={name: Prior.from_dict(prior) for name, prior in saved["priors"].items()},
             **arguments,
         )
-    model.notes = tuple(saved["notes"])
+    restore_notes(model, saved)
     log_risk = file["posterior"]["log_risk"][...][:, :, np.argsort(model.row_sites)]
     return PartitionFit(
         model, {"n_cells": file["posterior"]["n_cells"][...], "log_risk": log_risk}, Run(**record["run"])

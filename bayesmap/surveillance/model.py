@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmap.graph import Graph
+from bayesmap.intake.steps import Prepared
 from bayesmap.models.builders import formula_name
 from bayesmap.models.model import Model
 from bayesmap.terms.formula import parse
@@ -18,7 +19,7 @@ PERSISTENCE = 0.7
 
 
 def outbreak_model(
-    table: pd.DataFrame,
+    table: pd.DataFrame | Prepared,
     graph: Graph,
     *,
     area: str,
@@ -28,11 +29,14 @@ def outbreak_model(
     expected: str,
     population: str | None = None,
     quantile: float = 0.5,
+    weeks: str | None = None,
 ) -> Model:
     """An area effect, a trend, an effect that neighbours share for some periods, and a heavy-tailed error."""
     tau = check_quantile(quantile)
     counts, where, when, near = map(formula_name, (cases, area, time, group))
     formula = f"{counts} ~ bym2({where}) + rw1({when}) + iid({near}):ar1({when})"
+    if graph.n_areas == 1:  # The intercept is the only area's effect.
+        formula = f"{counts} ~ rw1({when}) + ar1({when})"
     shared = "_".join(call.name for call in parse(formula).terms[-1])
     # At every quantile, the least scale gives the error one standard deviation.
     least = LEAST_ERROR_SCALE * np.sqrt(8) / np.hypot(1 / tau, 1 / (1 - tau))
@@ -42,5 +46,14 @@ def outbreak_model(
         f"{shared}_rho": Fixed(PERSISTENCE),
     }
     return Model(
-        formula, table, graph, expected, population, quantile=tau, priors=priors, area=area, time=time
+        formula,
+        table,
+        graph,
+        expected,
+        population,
+        quantile=tau,
+        priors=priors,
+        area=area,
+        time=time,
+        weeks=weeks,
     )

@@ -12,6 +12,7 @@ import pandas as pd
 from bayesmap.data.labels import label
 from bayesmap.errors import counted, listing
 from bayesmap.files import PathLike
+from bayesmap.intake.reading import Reading
 from bayesmap.results.alarms import QUESTIONS, Comparison, row_places
 from bayesmap.results.fit import Fit
 from bayesmap.results.forecast import rows_to_come
@@ -31,6 +32,8 @@ class Surveillance:
     hide_below: int | None
     #: The repairs made in reading the data. With `hide_below` they are in no file.
     reading_notes: tuple[str, ...]
+    #: What was read, in figures. With `hide_below` its counts and cautions are in no file.
+    reading: Reading | None = None
 
     @cached_property
     def _comparisons(self) -> dict[str, Comparison]:
@@ -107,6 +110,7 @@ class Surveillance:
         found = [
             diagnosis.verdict * (not diagnosis.converged),
             silent * bool(self.unreported),
+            *self.fit.model.cautions,
             self.baseline.caution,
         ]
         return [each for each in found if each]

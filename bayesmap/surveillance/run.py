@@ -1,40 +1,50 @@
 """`surveil`: read the counts, set the baseline, and fit."""
 
+import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmap import limits
 from bayesmap.arguments import whole_number
-from bayesmap.data.columns import Rows, find_column, folded
+from bayesmap.data.columns import listed_columns
 from bayesmap.data.counts import Counts
-from bayesmap.data.period_columns import read_periods
+from bayesmap.data.frames import as_pandas
 from bayesmap.errors import DataWarning, InputError, counted, quoted
+from bayesmap.files import PathLike
 from bayesmap.graph import Graph
+from bayesmap.intake import steps
+from bayesmap.intake.maps import has_polygons
+from bayesmap.intake.options import Names, Options, Roles, Table, Where
+from bayesmap.intake.reading import Reading
+from bayesmap.intake.steps import Prepared
+from bayesmap.intake.timing import period_labels
 from bayesmap.models.model import Model
-from bayesmap.notes import announce, notes_of
+from bayesmap.notes import announce_new
 from bayesmap.results.alarms import check_fdr
 from bayesmap.results.fitting import check_options
 from bayesmap.results.tables import check_threshold
 from bayesmap.surveillance import baselines
 from bayesmap.surveillance.groups import neighbourhoods
 from bayesmap.surveillance.model import THRESHOLD, outbreak_model
-from bayesmap.surveillance.panel import Panel, from_counts, from_line_list
+from bayesmap.surveillance.panel import Panel
 from bayesmap.surveillance.result import Surveillance
 
 _LEAST_PERIODS = 3
 
 
 def surveil(
-    data: pd.DataFrame,
+    data: "pd.DataFrame | Any",
     map: "pd.DataFrame | Graph | None" = None,
     *,
     area: str = "id",
-    time: str = "week",
+    time: Names = "week",
     cases: str | None = None,
-    population: str | None = None,
+    population: str | Table | None = None,
     expected: str | None = None,
     baseline: str | Sequence[object] | None = None,
     years: int | None = None,
@@ -49,11 +59,29 @@ def surveil(
     absent: str | None = None,
     suppressed: tuple[int, int] | None = None,
     map_id: str | None = None,
-    graph: Graph | None = None,
+    graph: Graph | PathLike | None = None,
     draws: int | None = None,
     chains: int = 4,
     seed: int | None = None,
     progress: bool = True,
+    since: object = None,
+    where: Where | None = None,
+    join: Table | Sequence[Table] | None = None,
+    wide: bool = False,
+    weeks: str | None = None,
+    week_year: str | None = None,
+    timezone: str | None = None,
+    cumulative: bool | None = None,
+    blank: str | None = None,
+    sum_over: Names | None = None,
+    totals: bool | None = None,
+    repeated_population: bool | None = None,
+    duplicates: str | None = None,
+    drop_unmatched: bool = False,
+    dissolve: bool = False,
+    connect_islands: bool = False,
+    names: str | None = None,
+    on_read: Callable[[Reading, Sequence[str]], None] | None = None,
 ) -> Surveillance:
     """Find the areas that are above their baseline, and those that are above the rest of the map.
 
@@ -65,9 +93,9 @@ def surveil(
         The areas' polygons, unless `data` holds them, and their column of ids if it is not `area`. A
         `Graph` gives the neighbours, in place of the map or beside it.
     area, time, cases
-        Names of columns.
+        Names of columns. Periods may be in two, as in ``("year", "week")``.
     population
-        A column of the data or of the map. A line list takes the map's first.
+        A column of the data, of `join` or of the map; or a table or a file. A line list's own comes last.
     expected, baseline, years
         At most one source of expected counts: a column; the first and last period of a window; or the
         number of earlier years whose same season is used. By default, all but the latest four periods.
@@ -77,8 +105,8 @@ def surveil(
         The most that the expected share of false alarms may be, in each period and for each question.
     quantile
         The quantile of the risk that the terms describe, at which the Laplace error is 0.
-    as_of
-        Use no data after this period.
+    since, as_of
+        Use no data before, or after, this period.
     window
         Fit only this many of the latest periods. The baseline may lie before them. By default all are fitted.
     ahead
@@ -86,14 +114,20 @@ def surveil(
     hide_below
         For publication: each count from 1 to ``hide_below - 1`` becomes that range before any is used.
     period
-        What a line list's dates are grouped by: ``"week"``, the default, ``"month"`` or ``"day"``.
+        What dates are grouped by, such as ``"week"``, which is the default for a line list.
     absent
-        Whether an area and period without a row has a ``"zero"`` or, by default, a ``"missing"`` count.
-    suppressed
+        Whether an area and period without a row has a ``"zero"``, a ``"suppressed"`` or, by default, a
+        ``"missing"`` count.
+    suppressed, where, join, wide, weeks, week_year, timezone, cumulative, blank, sum_over, totals
         As in `Model`.
+    repeated_population, duplicates, drop_unmatched, dissolve, connect_islands, names
+        The same.
+    on_read
+        Called with what was read, and the notes on it, before anything is fitted.
     draws, chains, seed, progress
         As in `Model.fit`.
     """
+    options = Options.among(locals())
     check_options("auto", draws, chains, seed)
     threshold, fdr = check_threshold(threshold), check_fdr(fdr)
     whole_number(ahead, "ahead= (--ahead)", 0, 52)
@@ -104,25 +138,23 @@ def surveil(
     ):
         if value is not None:
             whole_number(value, name, least)
-    _check_sources(data, cases, population, expected, baseline, years, period, absent)
+    _check_sources(population, expected, baseline, years)
     limits.check("SUPPRESSED_RANGE", (hide_below or 1) - 1, "The number of counts to hide", "Hide fewer")
-    read: list[str] = []
-    area, time = find_column(data, area, "the area ids"), find_column(data, time, "the periods")
-    graph, outlines = _graph_of(data, map, graph, area, map_id)
-    if cases is None:
-        panel = from_line_list(data, graph, area, time, period, as_of, read)
-    else:
-        cases = find_column(data, cases, "the cases")
-        panel = from_counts(data, graph, (area, time, cases), as_of, absent, suppressed, read)
+    data = as_pandas(data)
+    _check_map(data, map, graph)
+    given = {
+        role: name for role, name in (("population", population), ("expected", expected)) if name is not None
+    }
+    roles = Roles(None, tuple(listed_columns(data, time)), cases, given, grid=True)  # type: ignore[arg-type]
+    prepared = steps.finish(steps.start(data, roles, options), area)
+    assert prepared.roles and prepared.reading and prepared.cells is not None
+    private, reading = [*prepared.notes], prepared.reading
+    panel = Panel.of(prepared, options.suppressed, private)
     if hide_below is not None:
         panel = panel.hiding(hide_below)
     _check_periods(panel)
 
-    sizes = {
-        role: _sizes(panel, data, outlines, map_id or area, name, role, read)
-        for role, name in (("population", population), ("expected", expected))
-        if name is not None
-    }
+    sizes = dict(panel.sizes)
     if expected is not None:
         source = baselines.Baseline(f"The expected counts are those of column {quoted(expected)}.")
     elif years is not None:
@@ -134,18 +166,26 @@ def surveil(
         sizes["expected"] = sizes["population"] * source.rates[: panel.shape[0], None]
 
     # The order of a table that was sorted by its counts would give hidden ones away.
-    leading = panel.cells[: 0 if panel.listed or hide_below else None]
-    names = {"area": area, "time": time, "cases": cases or "cases"}
-    model = _model(panel, leading, first, names, sizes, quantile)
+    in_order = (cases is not None or wide) and not hide_below
+    leading = prepared.cells[(prepared.data.index.to_numpy() > 0) & in_order]
+    columns = {"area": prepared.roles.area, "time": prepared.roles.time[0], "cases": prepared.roles.cases}
+    model = _model(
+        panel, leading, first, {role: str(name) for role, name in columns.items()}, sizes, quantile
+    )
     # What the model says of reading its counts has been said of the user's own rows.
-    own = [note for note in model.notes if not note.startswith("Read ") and note not in graph.notes]
+    own = [note for note in model.notes if not note.startswith("Read ") and note not in panel.graph.notes]
     own = [note for note in own if expected is not None or not note.startswith("The expected counts sum")]
     own += filter(None, [source.caution])
-    private = [*notes_of(data), *read]
-    announce([*read, *own])
-    model.notes = tuple(dict.fromkeys([*(_withheld(hide_below) or private), *graph.notes, *own]))
+    private += reading.cautions
+    announce_new([*private, *panel.graph.notes, *own], data, map, graph)
+    model.notes = tuple(dict.fromkeys([*(_withheld(hide_below) or private), *panel.graph.notes, *own]))
+    model.reading = reading if hide_below is None else reading.without_counts()
+    if on_read is not None:
+        later = [f"{counted(prepared.n_later, 'row')} after {quoted(as_of)}"] * bool(prepared.n_later)
+        whole = replace(reading, left_out=(*(reading.left_out or ()), *later))
+        on_read(whole, tuple(dict.fromkeys([*private, *model.notes])))
     fit = model.fit(draws=draws, chains=chains, seed=seed, progress=progress)
-    return Surveillance(fit, threshold, fdr, source, scope, ahead, hide_below, tuple(private))
+    return Surveillance(fit, threshold, fdr, source, scope, ahead, hide_below, tuple(private), reading)
 
 
 def _withheld(below: int | None) -> list[str]:
@@ -158,20 +198,7 @@ def _withheld(below: int | None) -> list[str]:
     ]
 
 
-def _check_sources(
-    data: object,
-    cases: str | None,
-    population: str | None,
-    expected: str | None,
-    baseline: object,
-    years: int | None,
-    period: str | None,
-    absent: str | None,
-) -> None:
-    if not isinstance(data, pd.DataFrame):
-        raise InputError(
-            f"The data must be a table, not a {type(data).__name__}. Read a file with bayesmap.read."
-        )
+def _check_sources(population: object, expected: str | None, baseline: object, years: int | None) -> None:
     if sum(each is not None for each in (expected, baseline, years)) > 1:
         raise InputError(
             "Give only one source of expected counts: expected= (--expected), "
@@ -182,31 +209,17 @@ def _check_sources(
             "Say what the counts are measured against, "
             "with population= (--population) or expected= (--expected)."
         )
-    if cases is not None and period is not None:
-        raise InputError(
-            "period= (--period) groups a list of cases, but cases= (--cases) says that these are counts. "
-            "Keep one."
-        )
-    if cases is None and absent is not None:
-        raise InputError("absent= (--absent) is for counts. Name their column with cases= (--cases).")
 
 
-def _graph_of(
-    data: pd.DataFrame, areas: object, graph: Graph | None, area: str, map_id: str | None
-) -> tuple[Graph, pd.DataFrame | None]:
-    """The graph, and the map's table if it has one of its own."""
-    if isinstance(areas, Graph):
-        areas, graph = None, areas if graph is None else graph
-    source = data if areas is None else areas
-    drawn = hasattr(type(source), "geometry") and isinstance(source, pd.DataFrame)
-    if not isinstance(graph, Graph | None) or (not drawn and (graph is None or areas is not None)):
+def _check_map(data: pd.DataFrame, areas: object, graph: object) -> None:
+    is_drawn = isinstance(areas, Graph) or has_polygons(data if areas is None else areas)
+    if not isinstance(graph, Graph | str | os.PathLike | None) or not (
+        is_drawn or (graph is not None and areas is None)
+    ):
         raise InputError(
-            "Surveillance needs to know the neighbours. Give map= (--map) a GeoDataFrame, "
-            "or graph= (--graph) a Graph."
+            "Surveillance needs to know the neighbours. Give map= (--map) the areas' polygons, "
+            "or graph= (--graph) the neighbours."
         )
-    if graph is None:
-        graph = Graph.from_polygons(source, id=map_id or area)
-    return graph, areas if isinstance(areas, pd.DataFrame) else None
 
 
 def _check_periods(panel: Panel) -> None:
@@ -223,29 +236,6 @@ def _check_periods(panel: Panel) -> None:
             f"No area has a count for {panel.label(n_periods - 1)}, so there is nothing to judge. "
             "Add the counts, or give an earlier period with as_of= (--as-of)."
         )
-
-
-def _sizes(
-    panel: Panel,
-    data: pd.DataFrame,
-    outlines: pd.DataFrame | None,
-    ids: str,
-    name: str,
-    role: str,
-    notes: list[str],
-) -> np.ndarray:
-    """The populations or expected counts, from the data or from the map."""
-    what = "the population" if role == "population" else "the expected counts"
-    in_data = folded(name) in [folded(column) for column in data.columns]
-    in_map = outlines is not None and folded(name) in [folded(column) for column in outlines.columns]
-    if outlines is not None and in_map and (panel.listed or not in_data):
-        sizes = panel.by_area(
-            outlines, find_column(outlines, ids, "the ids"), find_column(outlines, name, what), notes
-        )
-    else:
-        sizes = panel.spread(data[find_column(data, name, what)], notes)
-    panel.check_sizes(sizes, name)
-    return sizes
 
 
 def _first_period(panel: Panel, source: baselines.Baseline, window: int | None) -> tuple[int, str]:
@@ -268,16 +258,6 @@ def _first_period(panel: Panel, source: baselines.Baseline, window: int | None) 
     )
 
 
-def _labels(panel: Panel, column: str) -> pd.Index:
-    """The periods, spelt so that the model reads them back: in a column called "week", 2020-01 is a week."""
-    labels = panel.calendar.labels(0, panel.shape[0])
-    if panel.calendar.unit == "month":
-        named = pd.Series(labels, name=column)
-        if read_periods(named, Rows(named), []).periods[0].kind != "month":
-            return labels.str.replace("-", "-M")
-    return labels
-
-
 def _model(
     panel: Panel,
     leading: np.ndarray,
@@ -293,7 +273,7 @@ def _model(
     counts = Counts(panel.counts.low.flat[cells], panel.counts.high.flat[cells])
     values = {
         "area": pd.Index(panel.graph.ids)[cells % n_areas],
-        "time": _labels(panel, names["time"])[cells // n_areas],
+        "time": period_labels(panel.calendar, n_periods, names["time"])[cells // n_areas],
         "cases": counts.text if counts.censored.any() else counts.low,
         "group": neighbourhoods(panel.graph)[cells % n_areas],
         **{role: grid.flat[cells] for role, grid in sizes.items()},
@@ -311,4 +291,5 @@ def _model(
     table = pd.DataFrame({names[role]: column for role, column in values.items()})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        return outbreak_model(table, panel.graph, quantile=quantile, **names)
+        weeks = None if panel.calendar.weeks == "iso" else panel.calendar.weeks
+        return outbreak_model(Prepared(table), panel.graph, quantile=quantile, weeks=weeks, **names)

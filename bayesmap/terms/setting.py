@@ -33,10 +33,13 @@ class Setting:
     time_column: str | None = None
     periods: Grouping | None = None  #: every period from the first to the last, gaps too
     calendar: Calendar | None = None
+    row_numbers: pd.Index | None = None  #: of the data's rows in the user's table, where they differ
 
     @property
     def rows(self) -> Rows:
-        return Rows(self.data, self.area_column)
+        return Rows(
+            self.data if self.row_numbers is None else self.data.set_axis(self.row_numbers), self.area_column
+        )
 
     def grouping(self, column: str) -> Grouping:
         """The rows grouped by a column's labels."""
@@ -115,8 +118,8 @@ def first_values(column: pd.Series, codes: np.ndarray) -> pd.Index:
 
 
 def storable(name: str) -> str:
-    """A name as PyMC and netCDF accept it: they reserve the slash."""
-    return name.replace("/", "÷")
+    """A name as PyMC and netCDF accept it: they reserve the slash, and a dot alone."""
+    return "(.)" if name == "." else name.replace("/", "÷")
 
 
 def axis_name(column: str, reserved: frozenset[str]) -> str:

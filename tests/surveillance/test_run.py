@@ -128,7 +128,7 @@ def test_no_file_depends_on_a_hidden_count(quick, tmp_path, listed):
 
 TALLY = sparse([1, 0]).query("n > 0")
 REFUSED = {
-    "has no known case": (flat(count=[0] * 80 + [3] * 80), {}),
+    "has no known case": (flat(count=[np.nan] * 80 + [3] * 80), {}),
     "must run forwards": (flat(), {"baseline": "2021-W01:2021-W07", "as_of": "2021-W05"}),
     "first and a last": (flat(), {"baseline": "2021-W01"}),
     "no earlier season": (flat(), {"years": 2}),

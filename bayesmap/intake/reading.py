@@ -1,0 +1,94 @@
+"""What was read, in figures that can be held against the source's own."""
+
+from dataclasses import dataclass, replace
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from bayesmap.errors import counted
+from bayesmap.intake.draft import Draft
+
+
+@dataclass(frozen=True, repr=False)
+class Reading:
+    """The table as the model sees it. A figure is None where it does not apply, or is withheld."""
+
+    rows: int | None  #: of the user's table, each cell of a wide one counting as a row, less those left out
+    areas: int | None  #: with a row
+    map_areas: int | None
+    first_period: str | None
+    last_period: str | None
+    periods: int | None
+    cases: int | None  #: the least that the counts allow
+    most_cases: int | None  #: with each suppressed count at the top of its range
+    missing: int | None  #: counts that are not known
+    population: float | None  #: in the last period
+    person_periods: float | None  #: over all periods
+    left_out: tuple[str, ...] | None
+    #: What looks wrong in the data, and should be checked before the results are believed.
+    cautions: tuple[str, ...] = ()
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> "Reading":
+        left_out = None if saved["left_out"] is None else tuple(saved["left_out"])
+        return replace(cls(**saved), left_out=left_out, cautions=tuple(saved["cautions"]))
+
+    def without_counts(self) -> "Reading":
+        """For publication, with nothing from which a hidden count could be worked out."""
+        return replace(
+            self, rows=None, areas=None, cases=None, most_cases=None, missing=None, left_out=None, cautions=()
+        )
+
+    def lines(self) -> list[tuple[str, str]]:
+        """Each heading with its text."""
+        of_map = "" if self.map_areas in (None, self.areas) else f" of the map's {self.map_areas:,}"
+        areas = self.map_areas if self.areas is None else self.areas
+        span = f"{self.first_period} to {self.last_period} ({self.periods or 0:,})"
+        lines = {
+            "Rows": self.rows is not None and f"{self.rows:,}",
+            "Areas": areas is not None and f"{areas:,}" + of_map * (self.areas is not None),
+            "Periods": self.periods is not None and (span if self.periods > 1 else str(self.first_period)),
+            "Cases": self.cases is not None and self._cases(),
+            "Population": self.population is not None and self._population(),
+            "Left out": self.left_out is not None and ("; ".join(self.left_out) or "nothing"),
+        }
+        return [(heading, text) for heading, text in lines.items() if text]
+
+    def _cases(self) -> str:
+        hidden = f" to {self.most_cases:,}, as some counts are suppressed" * (self.most_cases != self.cases)
+        return f"{self.cases:,}{hidden}" + f"; {counted(self.missing or 0, 'count')} missing" * bool(
+            self.missing
+        )
+
+    def _population(self) -> str:
+        if (self.periods or 1) == 1:
+            return f"{self.population:,.0f}"
+        return f"{self.population:,.0f} in {self.last_period}; {self.person_periods:,.0f} over all periods"
+
+    def __repr__(self) -> str:
+        return "\n".join(["What was read", *(f"  {heading:<11} {text}" for heading, text in self.lines())])
+
+    def _repr_html_(self) -> str:
+        return f'<pre class="tex2jax_ignore">{escape(repr(self))}</pre>'
+
+
+def reading_of(draft: Draft, n_rows: int, n_areas: int | None) -> Reading:
+    known, roles = draft.counts([]), draft.roles
+    is_known, has_time = ~known.missing, draft.calendar is not None
+    is_given = draft.frame.index.to_numpy() > 0
+    people = draft.sizes() if roles.sizes.get("population") in draft.frame else None
+    return Reading(
+        rows=n_rows,
+        areas=n_areas,
+        map_areas=None if draft.graph is None else len(draft.graph),
+        first_period=draft.label(0) if has_time else None,
+        last_period=draft.label(draft.n_periods - 1) if has_time else None,
+        periods=draft.n_periods if has_time else None,
+        cases=int(known.low[is_known].sum()),
+        most_cases=int(known.high[is_known].sum()),
+        missing=int((~is_known & (is_given | roles.grid)).sum()),
+        population=None if people is None else float(np.nansum(people[draft.periods == draft.n_periods - 1])),
+        person_periods=None if people is None else float(np.nansum(people)),
+        left_out=tuple(draft.left_out),
+    )

@@ -1,0 +1,86 @@
+"""From a row for each stratum to a row for each area and period, with its expected count."""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+
+from bayesmap.data import adding
+from bayesmap.data.columns import find_column
+from bayesmap.data.dimensions import cells_of, combined, first_rows, n_groups
+from bayesmap.data.frames import as_pandas, is_table
+from bayesmap.data.numbers import to_numbers
+from bayesmap.data.standardising import check_constant, observed_totals, standardise
+from bayesmap.errors import InputError, listing, quoted
+from bayesmap.intake.draft import Draft
+from bayesmap.intake.lookup import second_table
+from bayesmap.intake.options import Options, Roles
+
+
+def check_strata(options: Options, roles: Roles) -> None:
+    if options.rates is not None and not options.strata:
+        raise InputError(
+            "rates= (--rates) gives a rate for each stratum. Name the columns of strata with strata= (--strata)."
+        )
+    if options.strata and "expected" in roles.sizes:
+        raise InputError(
+            "strata= (--strata) makes the expected counts, so they are given twice. Leave out expected= (--expected)."
+        )
+    if options.strata and "population" not in roles.sizes:
+        raise InputError(
+            "strata= (--strata) needs each stratum's population. Name its column with population= (--population)."
+        )
+
+
+def standardise_strata(draft: Draft) -> None:
+    """A stratum that is also in the formula keeps its own rows."""
+    roles, options, frame = draft.roles, draft.options, draft.frame
+    cases, rates, source = str(roles.cases), options.rates, "the rates given"
+    population = find_column(frame, roles.sizes["population"], "the population of each stratum")
+    if rates is None:
+        source = "the data's own rates"
+    elif isinstance(rates, str | os.PathLike):
+        name, rates = second_table(rates, "rates", draft.notes)
+        source = f"the rates in {name}"
+    elif is_table(rates):
+        rates = as_pandas(rates)
+    if options.totals is None:
+        adding.refuse_named_totals(frame, draft.strata, draft.rows)
+
+    kept = [name for name in draft.strata if name in roles.others]
+    by, counts = [str(roles.area), *roles.time, *kept], draft.counts()
+    group = combined([draft.series(kept), draft.periods], len(frame))
+    said = options.absent == "zero"
+    expected = standardise(
+        frame, counts, cases, population, draft.strata, group, by, rates, draft.notes, may_differ=said
+    )
+    people = np.nan_to_num(to_numbers(frame[population], draft.rows, []))
+    for name in roles.others:
+        if name in frame and name != population:
+            check_constant(frame, name, group, by)
+    caution_on_lacking(draft, group, [name for name in draft.strata if name not in by], people)
+    summed = adding.added_up(frame, group, {}, {population: people}, (), draft.rows)
+    own = {name: frame[name].iloc[first_rows(group)].array for name in by}
+    summed = summed.assign(
+        **own, **{cases: observed_totals(counts, group, draft.notes), "expected": expected}
+    )
+    used = [name for name in roles.others if name in summed and name != population]
+    draft.frame = summed[list(dict.fromkeys([*by, cases, "expected", *used, population, *summed.columns]))]
+    draft.roles, draft.dimensions = replace(roles, sizes={**roles.sizes, "expected": "expected"}), kept
+    draft.notes.append(
+        f"The expected counts are standardised for {listing(map(quoted, draft.strata))}, at {source}."
+    )
+
+
+def caution_on_lacking(draft: Draft, group: np.ndarray, columns: list[str], people: np.ndarray) -> None:
+    """Name the groups that lack a level which has people elsewhere, since its people are then not counted."""
+    levels = cells_of(draft.frame, columns)
+    is_peopled, once = np.bincount(levels, people) > 0, first_rows(combined([group, levels], len(group)))
+    lacking = np.bincount(group[once], is_peopled[levels[once]]) < is_peopled.sum()
+    if lacking.any() and n_groups(group) > 1:
+        draft.cautions.append(
+            f"The strata differ between areas: those of {draft.rows.describe(first_rows(group)[lacking])} lack a "
+            f"level of {listing(map(quoted, columns))} that others have, so its people are not counted there. If the "
+            "file leaves out the rows without a case, those risks are too high: download it with its zeros, or give "
+            "the populations with population= (--population FILE) and absent='zero' (--absent zero)."
+        )
