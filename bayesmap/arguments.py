@@ -1,11 +1,13 @@
 """Checks of the arguments that many functions share. Each takes the name by which a message calls the value."""
 
+import math
 import secrets
 import sys
 from numbers import Integral, Real
 from typing import Any, TypeGuard
 
-from bayesmap.errors import InputError, quoted
+from bayesmap import limits
+from bayesmap.errors import InputError, quoted, suggestion
 
 #: The ways to fit a `Model`.
 METHODS = ("auto", "block", "nuts", "laplace")
@@ -35,3 +37,27 @@ def positive_number(
 def chosen_seed(seed: Any) -> int:
     """The user's seed, or without one a fresh one that is short enough to write down."""
     return secrets.randbelow(10**9) if seed is None else whole_number(seed, "seed= (--seed)", 0)
+
+
+def check_options(method: str, draws: int | None, chains: int, seed: int | None) -> None:
+    if method not in METHODS:
+        raise InputError(f"There is no method {quoted(method)}. {suggestion(method, METHODS)}")
+    whole_number(1 if draws is None else draws, "draws= (--draws)")
+    whole_number(chains, "chains= (--chains)")
+    whole_number(seed or 0, "seed= (--seed)", 0)
+    limits.check("CHAINS", chains, "The number of chains", "Ask for fewer")
+
+
+def check_threshold(threshold: float) -> float:
+    if isinstance(threshold, bool) or not isinstance(threshold, Real) or not 0 < threshold < math.inf:
+        raise InputError(f"The threshold is a relative risk above 0, such as 1.5, not {quoted(threshold)}.")
+    return float(threshold)
+
+
+def check_fdr(fdr: float) -> float:
+    if isinstance(fdr, bool) or not isinstance(fdr, Real) or not 0 < fdr <= 0.5:
+        raise InputError(
+            "fdr= (--fdr) is a share of false alarms above 0 and at most 0.5, such as 0.05, "
+            f"not {quoted(fdr)}."
+        )
+    return float(fdr)

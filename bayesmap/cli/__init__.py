@@ -1,5 +1,7 @@
 """The ``bayesmap`` command. Its modules import the rest of the package late, so that help appears at once."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -47,6 +49,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal cannot show must not end a finished run in an error.
         sys.stdout.reconfigure(errors="backslashreplace")
+    if arguments is None and "--dry-run" in sys.argv:
+        # Such a run is mostly imports, and looking for garbage among them takes a quarter of its time.
+        gc.disable()
+        atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="bayesmap")
     except InputError as error:

@@ -1,5 +1,6 @@
 """``bayesmap demo`` and ``bayesmap fit``."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -102,11 +103,10 @@ def fit(
     if not dry_run:
         check_folder(out, files)
 
+    from bayesmap.arguments import check_options, check_threshold
     from bayesmap.cli import inputs
     from bayesmap.models.families import family_named
     from bayesmap.models.model import Model
-    from bayesmap.results.fitting import check_options
-    from bayesmap.results.tables import check_threshold
     from bayesmap.terms.formula import parse
 
     flags: dict[str, object] = {
@@ -132,6 +132,7 @@ def fit(
         )
         if not (map_file or graph_file or inputs.has_polygons(table)) and parsed.columns_of("area"):
             raise InputError("A spatial term needs to know the neighbours. Give --map or --graph.")
+        tell = partial(inputs.tell, quiet=quiet, dry_run=dry_run)
         own: dict[str, Any] = {
             "expected": expected,
             "trials": trials,
@@ -139,9 +140,16 @@ def fit(
             "area": area,
             "time": time,
         }
-        model = Model(formula, table, quantile=None if estimator else quantile, **own, **reading)
+        model = Model(
+            formula,
+            table,
+            quantile=None if estimator else quantile,
+            on_read=tell if dry_run else None,
+            **own,
+            **reading,
+        )
         assert model.reading is not None
-        inputs.tell(model.reading, model.notes, quiet=quiet, dry_run=dry_run)
+        tell(model.reading, model.notes)
         result = (
             estimator(model)
             if estimator

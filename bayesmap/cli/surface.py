@@ -89,11 +89,11 @@ def surface(
     if (x is None) != (y is None):
         raise InputError("Name both coordinates, with --x and --y.")
 
+    from bayesmap.arguments import check_threshold
     from bayesmap.data.reading import read
     from bayesmap.data.window import check_size
     from bayesmap.report.outputs import check_folder
     from bayesmap.report.surface_page import NAMES, SurfaceContent, surface_findings, write_surface_outputs
-    from bayesmap.results.tables import check_threshold
 
     files = [path for path in (data, window) if path is not None]
     check_folder(out, files, NAMES)

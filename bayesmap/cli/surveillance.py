@@ -167,8 +167,9 @@ def demo(out: Path, quiet: bool) -> None:
 
 def _tell(result: "Surveillance", written: list[Path], quiet: bool, as_json: bool) -> None:
     diagnosis = result.fit.diagnose()
-    for note in () if quiet else result.cautions:
-        if note not in (diagnosis.verdict, *result.fit.notes):
+    assert result.fit.model.graph is not None
+    for note in () if quiet else dict.fromkeys([*result.fit.notes, *result.cautions]):
+        if note not in (diagnosis.verdict, *result.reading_notes, *result.fit.model.graph.notes):
             complain(f"Note: {note}")
     if not diagnosis.converged:
         complain(f"Warning: {diagnosis.verdict}")

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesmap.arguments import check_threshold
 from bayesmap.errors import ConvergenceWarning, InputError, quoted, warn
 from bayesmap.files import PathLike
 from bayesmap.frequentist.intervals import Risks, risk_table, wald_table
 from bayesmap.models.model import Model
 from bayesmap.notes import announce
-from bayesmap.results.tables import check_threshold
 from bayesmap.terms.description import Equation
 from bayesmap.versions import versions_of
 

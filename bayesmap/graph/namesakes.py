@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.spatial import KDTree
 
 from bayesmap.data.columns import find_column
 from bayesmap.data.labels import label
@@ -118,6 +117,8 @@ def _are_codes(text: pd.Series) -> bool:
 
 def _lie_together(text: pd.Series, shapes: np.ndarray) -> bool:
     """Whether shapes share their value with the two nearest far more often than by chance."""
+    from scipy.spatial import KDTree
+
     values = pd.factorize(text)[0]
     centres = shapely.bounds(shapes).reshape(-1, 2, 2).mean(axis=1)
     nearest = KDTree(centres).query(centres, k=[2, 3])[1]

@@ -1,8 +1,9 @@
 """What was read, in figures that can be held against the source's own."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from html import escape
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -71,6 +72,10 @@ class Reading:
 
     def _repr_html_(self) -> str:
         return f'<pre class="tex2jax_ignore">{escape(repr(self))}</pre>'
+
+
+#: Takes what was read, and the notes on it.
+OnRead: TypeAlias = Callable[[Reading, Sequence[str]], None]
 
 
 def reading_of(draft: Draft, n_rows: int, n_areas: int | None) -> Reading:

@@ -8,10 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from bayesmap.linalg import factor as kernels
+from bayesmap.linalg.laplacian import RIDGE as RIDGE
 from bayesmap.linalg.pattern import Pattern, analyse, blank_values, locate, places
-
-#: Added to a singular precision, relative to its size, so that it can be factorised before it is constrained.
-RIDGE = 1e-10
 
 
 @dataclass(frozen=True)

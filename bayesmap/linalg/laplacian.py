@@ -4,11 +4,23 @@ Removing one node of each component ("grounding" it) leaves a positive definite 
 """
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
-from bayesmap.linalg.cholesky import Cholesky
+if TYPE_CHECKING:
+    from bayesmap.linalg.cholesky import Cholesky
+
+#: Added to a singular precision, relative to its size, so that it can be factorised before it is constrained.
+RIDGE = 1e-10
+
+
+def _cholesky(*arguments: Any) -> "Cholesky":
+    """Numba is imported only now, so that reading and checking data can do without it."""
+    from bayesmap.linalg.cholesky import Cholesky
+
+    return Cholesky(*arguments)
 
 
 def laplacian(adjacency: sparse.sparray) -> sparse.csr_array:
@@ -30,7 +42,7 @@ def _free_nodes(components: np.ndarray) -> np.ndarray:
 def intrinsic_variances(structure: sparse.sparray, components: np.ndarray) -> np.ndarray:
     """The diagonal of a Laplacian's Moore-Penrose inverse."""
     free, sizes = _free_nodes(components), np.bincount(components)[components]
-    factor = Cholesky([_ground(structure, free, 1.0)]).factorise()
+    factor = _cholesky([_ground(structure, free, 1.0)]).factorise()
     row_means = factor.solve(free.astype(float)) / sizes
     grand_means = np.bincount(components, row_means)[components] / sizes
     return factor.inverse_diagonal() * free - 2 * row_means + grand_means
@@ -38,7 +50,7 @@ def intrinsic_variances(structure: sparse.sparray, components: np.ndarray) -> np
 
 def intrinsic_log_det(structure: sparse.sparray, components: np.ndarray) -> float:
     """The log of the product of a Laplacian's positive eigenvalues (Kirchhoff's theorem)."""
-    grounded = Cholesky([_ground(structure, _free_nodes(components), 1.0)]).factorise()
+    grounded = _cholesky([_ground(structure, _free_nodes(components), 1.0)]).factorise()
     return grounded.log_det + float(np.log(np.bincount(components)).sum())
 
 
@@ -62,7 +74,7 @@ def blend_determinant(
 ) -> BlendDeterminant:
     """Tabulate the determinant of ``ρ R + (1 - ρ) D``."""
     free, volumes = _free_nodes(components), np.bincount(components, diagonal)
-    cholesky = Cholesky(
+    cholesky = _cholesky(
         [_ground(structure, free, 0.0), sparse.diags_array(diagonal * free), sparse.diags_array(1.0 * ~free)]
     )
     pull = diagonal * free

@@ -60,30 +60,30 @@ class Arguments:
 
 
 @dataclass(frozen=True, eq=False)
-class Parts:
-    """All that a model knows."""
+class Observations:
+    """What a model knows of its data, which is quick to work out."""
 
     arguments: Arguments  #: with each column under its real name
-    response: str
+    formula: Formula
     family: Family
     setting: Setting
     columns: dict[str, str]  #: the real name of each column in the formula
     key_columns: list[str]
     outcome: Outcome
     coefficients: Coefficients
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """The terms that are built on the observations, and all the priors."""
+
     terms: tuple[Term, ...]
     hyperparameters: tuple[Hyperparameter, ...]
     priors: dict[str, Prior]
 
 
-def assemble(
-    arguments: Arguments,
-    data: pd.DataFrame,
-    graph: Graph | None,
-    priors: Mapping[str, Prior] | None,
-    notes: list[str],
-) -> Parts:
-    """Check everything, adding a sentence to `notes` for each repair."""
+def observe(arguments: Arguments, data: pd.DataFrame, graph: Graph | None, notes: list[str]) -> Observations:
+    """Check the data, adding a sentence to `notes` for each repair."""
     formula, family = parse(arguments.formula), family_named(arguments.family)
     formula = with_centroids(formula, data, notes)
 
@@ -156,8 +156,18 @@ def assemble(
         )
 
     coefficients = build_coefficients(formula, columns, setting.rows, setting.n_rows, notes)
-    terms = tuple(build_term(setting, calls, names) for calls in formula.terms)
     quantile = None if arguments.quantile is None else check_quantile(arguments.quantile)
+    suppressed = arguments.suppressed and (int(arguments.suppressed[0]), int(arguments.suppressed[1]))
+    arguments = replace(arguments, suppressed=suppressed, quantile=quantile, **roles)
+    return Observations(arguments, formula, family, setting, names, key_columns, outcome, coefficients)
+
+
+def assemble(seen: Observations, priors: Mapping[str, Prior] | None, notes: list[str]) -> Parts:
+    formula, family, setting, coefficients = seen.formula, seen.family, seen.setting, seen.coefficients
+    terms, quantile = (
+        tuple(build_term(setting, calls, seen.columns) for calls in formula.terms),
+        seen.arguments.quantile,
+    )
     if quantile is not None:
         notes += note_on_quantile(setting, terms, family)
         terms += (laplace_errors(setting, quantile),)
@@ -166,18 +176,9 @@ def assemble(
         *filter(None, [family.parameter]),
     )
     _check_names(formula, coefficients, terms, hyperparameters)
-    check_straight_parts(coefficients, terms, len(frame))
+    check_straight_parts(coefficients, terms, len(setting.data))
     notes += note_on_components(setting, terms, covariates=bool(coefficients.is_level.any()))
-    suppressed = arguments.suppressed and (int(arguments.suppressed[0]), int(arguments.suppressed[1]))
     return Parts(
-        replace(arguments, suppressed=suppressed, quantile=quantile, **roles),
-        formula.response,
-        family,
-        setting,
-        names,
-        key_columns,
-        outcome,
-        coefficients,
         terms,
         hyperparameters,
         resolve_priors(coefficients, hyperparameters, {} if priors is None else priors),

@@ -13,8 +13,9 @@ from bayesmap.data.rates import Rates
 from bayesmap.files import PathLike
 from bayesmap.graph import Graph
 from bayesmap.intake.options import Names, Options, Table, Where
+from bayesmap.intake.reading import OnRead
 from bayesmap.intake.steps import Prepared
-from bayesmap.models.assembly import Arguments, assemble
+from bayesmap.models.assembly import Arguments, assemble, observe
 from bayesmap.models.display import Description, describe
 from bayesmap.models.new_rows import place_rows
 from bayesmap.models.preparation import prepare, with_covariate_cautions
@@ -65,6 +66,8 @@ class Model:
         How to read a table as it was downloaded. The manual's page on downloads describes them.
     repeated_population, duplicates, drop_unmatched, dissolve, connect_islands, names
         The same.
+    on_read
+        Called with what was read and the notes on it, before the terms are built.
 
     Examples
     --------
@@ -111,6 +114,7 @@ class Model:
         dissolve: bool = False,
         connect_islands: bool = False,
         names: str | None = None,
+        on_read: OnRead | None = None,
     ) -> None:
         people, periods = cast(Any, population), cast(Any, time)  # `prepare` makes a column of each.
         arguments = Arguments(
@@ -121,28 +125,31 @@ class Model:
         else:
             prepared, arguments = prepare(arguments, data, Options.among(locals()))
         repairs: list[str] = []
-        parts = assemble(arguments, prepared.data, prepared.graph, priors, repairs)
-        self.arguments = parts.arguments
-        self.formula, self.area, self.time = formula, parts.arguments.area, parts.arguments.time
-        self.response, self.family, self.outcome = parts.response, parts.family, parts.outcome
-        self.setting, self.data, self.graph = parts.setting, parts.setting.data, parts.setting.graph
+        seen = observe(arguments, prepared.data, prepared.graph, repairs)
+        self.arguments = seen.arguments
+        self.formula, self.area, self.time = formula, seen.arguments.area, seen.arguments.time
+        self.response, self.family, self.outcome = seen.formula.response, seen.family, seen.outcome
+        self.setting, self.data, self.graph = seen.setting, seen.setting.data, seen.setting.graph
         #: The same rows with all their columns, for those that are named later.
         self.source = pd.DataFrame(prepared.data).reset_index(drop=True)
         #: The area column, and those that tell an area's rows apart.
-        self.key_columns = parts.key_columns
-        self.quantile = parts.arguments.quantile
+        self.key_columns = seen.key_columns
+        self.quantile = seen.arguments.quantile
         #: The data's own name for each column in the formula.
-        self.columns = parts.columns
-        self.coefficients, self.terms = parts.coefficients, parts.terms
-        #: Every prior in force, by posterior name.
-        self.priors = parts.priors
-        self._hyperparameters = parts.hyperparameters
+        self.columns, self.coefficients = seen.columns, seen.coefficients
         #: What was read, in figures, with its cautions. A fit that was saved without them has None.
-        self.reading = prepared.reading and with_covariate_cautions(prepared.reading, parts)
-        of_graph = () if self.graph is None else self.graph.notes
+        self.reading = prepared.reading and with_covariate_cautions(prepared.reading, seen)
         earlier = [note for note in prepared.notes if note not in repairs]
+        earlier += () if self.graph is None else self.graph.notes
+        if on_read is not None and self.reading is not None:
+            on_read(self.reading, tuple(dict.fromkeys([*earlier, *repairs])))
+
+        parts = assemble(seen, priors, repairs)
+        #: The terms, and every prior in force by its posterior name.
+        self.terms, self.priors = parts.terms, parts.priors
+        self._hyperparameters = parts.hyperparameters
         #: Every repair to the input, from the reading of the files on, and every caution.
-        self.notes = tuple(dict.fromkeys([*earlier, *of_graph, *repairs, *self.cautions]))
+        self.notes = tuple(dict.fromkeys([*earlier, *repairs, *self.cautions]))
         announce_new(self.notes, data, graph, map)
 
     @property

@@ -17,7 +17,7 @@ from bayesmap.intake.maps import has_polygons
 from bayesmap.intake.oddities.covariates import lone_values
 from bayesmap.intake.options import Options, Roles
 from bayesmap.intake.reading import Reading
-from bayesmap.models.assembly import Arguments, Parts
+from bayesmap.models.assembly import Arguments, Observations
 from bayesmap.models.families import family_named
 from bayesmap.models.roles import time_column, with_centroids
 from bayesmap.terms.formula import Formula, parse
@@ -101,16 +101,16 @@ def _area_column(formula: Formula, area: str | None, draft: Draft) -> str | None
     return next(iter(candidates), None) if is_mapped or is_added else None
 
 
-def with_covariate_cautions(reading: Reading, parts: Parts) -> Reading:
-    setting, coefficients, n_rows = parts.setting, parts.coefficients, len(parts.setting.data)
+def with_covariate_cautions(reading: Reading, seen: Observations) -> Reading:
+    setting, coefficients, n_rows = seen.setting, seen.coefficients, len(seen.setting.data)
     numeric = ~coefficients.is_level
-    if not (smooths := parse(parts.arguments.formula).columns_of("smooth")) and not numeric.any():
+    if not (smooths := seen.formula.columns_of("smooth")) and not numeric.any():
         return reading
-    expected, counts = parts.outcome.expected[:n_rows], parts.outcome.counts.observed[:n_rows]
-    slopes = None if parts.family.logit else counts
+    expected, counts = seen.outcome.expected[:n_rows], seen.outcome.counts.observed[:n_rows]
+    slopes = None if seen.family.logit else counts
     found = [*lone_values(coefficients.names, coefficients.design[:n_rows], slopes, expected, setting.rows)]
     if curves := [
-        parts.columns[name] for name in smooths if parts.columns.get(name) not in (None, setting.time_column)
+        seen.columns[name] for name in smooths if seen.columns.get(name) not in (None, setting.time_column)
     ]:
         values = covariate_values(setting.data, curves, setting.rows, [])
         found += lone_values(curves, values, None, expected, setting.rows)

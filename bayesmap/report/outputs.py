@@ -81,8 +81,8 @@ def write_outputs(
     list of pathlib.Path
         The files written, the report first.
     """
+    from bayesmap.arguments import check_threshold
     from bayesmap.report.page import render_report
-    from bayesmap.results.tables import check_threshold
 
     check_threshold(threshold)
     writers = {

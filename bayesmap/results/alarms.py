@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from bayesmap.arguments import check_fdr
 from bayesmap.errors import InputError, quoted, suggestion
 from bayesmap.results import tables
 from bayesmap.threads import in_threads
@@ -21,15 +21,6 @@ if TYPE_CHECKING:
 #: What a risk is compared with, and the column of the probability that it is higher.
 QUESTIONS = {"baseline": "p_exceed", "map": "p_above_map"}
 MAP_COLUMNS = ["map_ratio", "map_ratio_lower", "map_ratio_upper", "p_above_map"]
-
-
-def check_fdr(fdr: float) -> float:
-    if isinstance(fdr, bool) or not isinstance(fdr, Real) or not 0 < fdr <= 0.5:
-        raise InputError(
-            "fdr= (--fdr) is a share of false alarms above 0 and at most 0.5, such as 0.05, "
-            f"not {quoted(fdr)}."
-        )
-    return float(fdr)
 
 
 def false_shares(probabilities: np.ndarray) -> np.ndarray:

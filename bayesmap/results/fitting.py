@@ -8,8 +8,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesmap import limits
-from bayesmap.arguments import METHODS, chosen_seed, whole_number
-from bayesmap.errors import ConvergenceWarning, InputError, quoted, suggestion, warn
+from bayesmap.arguments import check_options, chosen_seed
+from bayesmap.errors import ConvergenceWarning, InputError, warn
 from bayesmap.files import PathLike
 from bayesmap.inference.store import Draws
 from bayesmap.models.model import Model
@@ -112,15 +112,6 @@ def finished_run(
         "numpy", "scipy", "numba", "arviz-stats", *(["pymc", "nutpie"] * (method == "nuts"))
     )
     return Run(method, seed, shape[0], shape[1], thin, automatic, time.perf_counter() - started, versions)
-
-
-def check_options(method: str, draws: int | None, chains: int, seed: int | None) -> None:
-    if method not in METHODS:
-        raise InputError(f"There is no method {quoted(method)}. {suggestion(method, METHODS)}")
-    whole_number(1 if draws is None else draws, "draws= (--draws)")
-    whole_number(chains, "chains= (--chains)")
-    whole_number(seed or 0, "seed= (--seed)", 0)
-    limits.check("CHAINS", chains, "The number of chains", "Ask for fewer")
 
 
 def _most_draws(store: Draws) -> int:

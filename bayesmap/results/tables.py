@@ -6,6 +6,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from bayesmap.arguments import check_threshold as check_threshold
 from bayesmap.errors import InputError, quoted
 from bayesmap.models.model import Model
 from bayesmap.results.posterior import Posterior
@@ -13,12 +14,6 @@ from bayesmap.results.posterior import Posterior
 STATISTICS = ["mean", "sd", "lower", "median", "upper"]
 PREDICTED = ["predicted", "predicted_lower", "predicted_upper"]
 PER = 100_000
-
-
-def check_threshold(threshold: float) -> float:
-    if isinstance(threshold, bool) or not isinstance(threshold, Real) or not 0 < threshold < np.inf:
-        raise InputError(f"The threshold is a relative risk above 0, such as 1.5, not {quoted(threshold)}.")
-    return float(threshold)
 
 
 def tail_points(level: float) -> np.ndarray:

@@ -2,15 +2,15 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmap import limits
-from bayesmap.arguments import whole_number
+from bayesmap.arguments import check_fdr, check_options, check_threshold, whole_number
 from bayesmap.data.columns import listed_columns
 from bayesmap.data.counts import Counts
 from bayesmap.data.frames import as_pandas
@@ -20,19 +20,18 @@ from bayesmap.graph import Graph
 from bayesmap.intake import steps
 from bayesmap.intake.maps import has_polygons
 from bayesmap.intake.options import Names, Options, Roles, Table, Where
-from bayesmap.intake.reading import Reading
+from bayesmap.intake.reading import OnRead
 from bayesmap.intake.steps import Prepared
 from bayesmap.intake.timing import period_labels
 from bayesmap.models.model import Model
 from bayesmap.notes import announce_new
-from bayesmap.results.alarms import check_fdr
-from bayesmap.results.fitting import check_options
-from bayesmap.results.tables import check_threshold
 from bayesmap.surveillance import baselines
 from bayesmap.surveillance.groups import neighbourhoods
 from bayesmap.surveillance.model import THRESHOLD, outbreak_model
 from bayesmap.surveillance.panel import Panel
-from bayesmap.surveillance.result import Surveillance
+
+if TYPE_CHECKING:
+    from bayesmap.surveillance.result import Surveillance
 
 _LEAST_PERIODS = 3
 
@@ -81,8 +80,8 @@ def surveil(
     dissolve: bool = False,
     connect_islands: bool = False,
     names: str | None = None,
-    on_read: Callable[[Reading, Sequence[str]], None] | None = None,
-) -> Surveillance:
+    on_read: OnRead | None = None,
+) -> "Surveillance":
     """Find the areas that are above their baseline, and those that are above the rest of the map.
 
     Parameters
@@ -165,6 +164,12 @@ def surveil(
     if source.rates is not None:
         sizes["expected"] = sizes["population"] * source.rates[: panel.shape[0], None]
 
+    if on_read is not None:
+        later = [f"{counted(prepared.n_later, 'row')} after {quoted(as_of)}"] * bool(prepared.n_later)
+        on_read(
+            replace(reading, left_out=(*(reading.left_out or ()), *later)), (*private, *panel.graph.notes)
+        )
+
     # The order of a table that was sorted by its counts would give hidden ones away.
     in_order = (cases is not None or wide) and not hide_below
     leading = prepared.cells[(prepared.data.index.to_numpy() > 0) & in_order]
@@ -180,11 +185,9 @@ def surveil(
     announce_new([*private, *panel.graph.notes, *own], data, map, graph)
     model.notes = tuple(dict.fromkeys([*(_withheld(hide_below) or private), *panel.graph.notes, *own]))
     model.reading = reading if hide_below is None else reading.without_counts()
-    if on_read is not None:
-        later = [f"{counted(prepared.n_later, 'row')} after {quoted(as_of)}"] * bool(prepared.n_later)
-        whole = replace(reading, left_out=(*(reading.left_out or ()), *later))
-        on_read(whole, tuple(dict.fromkeys([*private, *model.notes])))
     fit = model.fit(draws=draws, chains=chains, seed=seed, progress=progress)
+    from bayesmap.surveillance.result import Surveillance
+
     return Surveillance(fit, threshold, fdr, source, scope, ahead, hide_below, tuple(private), reading)
 
 

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesmap.graph import Graph
-from bayesmap.linalg.cholesky import RIDGE
-from bayesmap.linalg.laplacian import blend_determinant, intrinsic_log_det, laplacian
+from bayesmap.linalg.laplacian import RIDGE, blend_determinant, intrinsic_log_det, laplacian
 from bayesmap.terms.expression import Expression, chebyshev, lift, log
 
 
