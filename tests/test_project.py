@@ -11,7 +11,18 @@ import pytest
 ROOT = Path(__file__).parents[1]
 #: A module imports from its own layer and from those before it. Files in no folder come first.
 LAYERS = [
-    *("linalg", "data", "graph", "intake", "datasets", "terms", "priors", "distributions", "models", "inference"),
+    *(
+        "linalg",
+        "data",
+        "graph",
+        "intake",
+        "datasets",
+        "terms",
+        "priors",
+        "distributions",
+        "models",
+        "inference",
+    ),
     *("results", "frequentist", "surveillance", "report", "cli", "__main__"),
 ]
 

@@ -20,6 +20,9 @@ Time = Annotated[
     str, flag("--time", "COL[,COL]", "The periods, as in YEAR,WEEK, or the dates of a list of cases.")
 ]
 Cases = Annotated[str | None, flag("--cases", "COL", "The counts. Without it, each row is one case.")]
+CaseId = Annotated[
+    str | None, flag("--case-id", "COL", "The ids of a list's cases, to find those that repeat.")
+]
 Baseline = Annotated[
     str | None, flag("--baseline", "FROM:TO", "The baseline; by default all but the last 4 periods.")
 ]
@@ -90,6 +93,7 @@ def surveil(
     totals: options.Totals = None,
     repeated_population: options.RepeatedPopulation = None,
     duplicates: options.Duplicates = None,
+    case_id: CaseId = None,
     drop_unmatched: options.DropUnmatched = False,
     dissolve: options.Dissolve = False,
     dry_run: options.DryRun = False,

@@ -113,7 +113,8 @@ def parse_counts(
         rows,
         low < 0,
         "but a count cannot be negative. Correct it; if it is a code, leave the cell empty for a missing "
-        "count or write a range such as '1-4' for a suppressed one.",
+        "count or write a range such as '1-4' for a suppressed one. Rows that withdraw a case can be left out "
+        "with where= (--where COL!=VALUE).",
     )
     refuse_values(column, rows, low > _LARGEST, "which is too large to be a count. Correct it.")
     refuse_values(

@@ -61,7 +61,8 @@ class Cells:
         missing = np.array([*(text in MISSING_MARKS or text == "nat" for text in texts), True])[places]
         if missing.any():
             raise InputError(
-                f"In {rows.describe(missing)}, {title} has no period. Fill it in or remove the row."
+                f"In {rows.describe(missing)}, {title} has no period. Fill it in or remove the row; where= "
+                f"(--where {quoted(f'{column.name}!=')}) leaves out such rows."
             )
         if not texts:
             raise InputError(f"There is no period in {title}. Give at least one row.")

@@ -20,7 +20,7 @@ _MARKED = {
     for unit, word in (("week", WEEK), ("quarter", QUARTER), ("month", "(?:m|month)"))
 }
 _SEASON = re.compile(r"(\d{4}) ?[-–/_] ?(?:\d\d)?(\d\d)", re.ASCII)
-_UNKNOWN, _MOST_YEARS = 99, 15
+_UNKNOWN, _MOST_YEARS, _BUDDHIST_ERA = 99, 15, 543
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +82,8 @@ def join_columns(
     first: pd.Series, second: pd.Series, rows: Rows, as_written: bool, notes: list[str]
 ) -> pd.Series:
     """The periods of two columns that the user named, in either order."""
+    if _years(first) is None and _years(second) is None:
+        first, second = (_in_full(each, notes) for each in (first, second))
     for one, other in ((first, second), (second, first)):
         if (years := _years(one)) is None or _years(other) is not None:
             continue
@@ -101,6 +103,41 @@ def join_columns(
         f"Of the columns {quoted(first.name)} and {quoted(second.name)} in time= (--time), one must hold years "
         "such as 2024 and the other weeks, months or quarters. Name such columns, or one with whole periods."
     )
+
+
+def _in_full(column: pd.Series, notes: list[str]) -> pd.Series:
+    """Years of the Buddhist era, or of two digits in a column that is called a year, as common years."""
+    numbers = pd.to_numeric(column, errors="coerce")
+    if numbers.between(1900 + _BUDDHIST_ERA, 2100 + _BUDDHIST_ERA).all():
+        years = numbers - _BUDDHIST_ERA
+    elif numbers.between(0, 99).all() and hinted(column.name) == "year":
+        years = 1969 + (numbers - 69) % 100
+    else:
+        return column
+    notes.append(f"Read {quoted(column.iloc[0])} in column {quoted(column.name)} as {years.iloc[0]:.0f}.")
+    return years
+
+
+def refuse_turn_without_year(cells: Cells, as_written: bool, notes: list[str]) -> None:
+    """Refuse weeks or months that run past a new year, since the highest would be taken for the latest."""
+    if (parts := _parts(cells)) is None or parts.unit is not None:
+        return
+    order, numbers = pd.unique(parts.numbers), np.unique(parts.numbers)
+    if numbers[0] != 1 or numbers[-1] not in (12, 52, 53) or len(numbers) < 4:
+        return
+    steps, gaps = np.diff(order), np.diff(numbers)
+    in_turn = any(
+        _turned(each) and (abs(steps) == 1).sum() == len(steps) - 1 for each in (order, order[::-1])
+    )
+    is_winter = numbers[-1] > 12 and (gaps > 1).sum() == 1 and gaps.max() > 8 and gaps[-1] == 1
+    if (in_turn or is_winter) and as_written:
+        notes.append(f"As week_year= (--week-year) says, the numbers in {cells.title} are all of one year.")
+    elif in_turn or is_winter:
+        raise InputError(
+            f"The numbers in {cells.title} seem to start again from 1 after {numbers[-1]}, and have no year. Name "
+            "a column of years too, with time= (--time YEAR,WEEK), or write them like 2024-W01; week_year='iso' "
+            "(--week-year iso) takes them in the order of their numbers."
+        )
 
 
 def with_spare_year(

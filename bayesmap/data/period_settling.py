@@ -14,7 +14,7 @@ import pandas as pd
 from bayesmap.data.columns import Rows, column_title
 from bayesmap.data.period_columns import Cells, meaning_of_pairs, read_periods
 from bayesmap.data.period_dates import period_headers, refuse_swapped, spell_out
-from bayesmap.data.period_parts import join_columns, with_spare_year
+from bayesmap.data.period_parts import join_columns, refuse_turn_without_year, with_spare_year
 from bayesmap.data.period_spacing import grouped, refuse_changes
 from bayesmap.data.period_stamps import check_midnights, check_zone, local_dates, read_stamps
 from bayesmap.data.period_text import UNITS, check_choice, fields_of, period_text, week_rule
@@ -61,6 +61,8 @@ def settle_periods(
         cells = Cells.of(joined, rows)
     elif (texts := spell_out(cells, notes)) is not None:
         cells = Cells.of(cells.rewritten(texts), rows)
+    else:
+        refuse_turn_without_year(cells, as_written, notes)
 
     if numbers := week_numbers(cells, rule):
         if (mended := mend_turns(cells, numbers, areas, rule, week_year, notes)) is not None:
@@ -84,7 +86,7 @@ def settle_periods(
     elif (
         period is not None
         and not (dated and listed)
-        and (labels := grouped(cells, read, period, rule, notes))
+        and (labels := grouped(cells, read, period, rule, listed, notes))
     ):
         cells = Cells.of(cells.rewritten(labels), rows)
 

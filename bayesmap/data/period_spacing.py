@@ -71,7 +71,9 @@ def _weekly_among_daily(days: np.ndarray, areas: np.ndarray) -> int | None:
     return int(np.argmax((areas == run.group) & (days == run.start + 7)))
 
 
-def grouped(cells: Cells, read: PeriodColumn, unit: str, weeks: str, notes: list[str]) -> list[str] | None:
+def grouped(
+    cells: Cells, read: PeriodColumn, unit: str, weeks: str, listed: bool, notes: list[str]
+) -> list[str] | None:
     """The label of the `unit` that holds each distinct value; None if the values are such periods already."""
     kind, ordinals = read.periods[0].kind, [period.ordinal for period in read.periods]
     kind = "year" if kind == "step" and all(ordinal in YEARS for ordinal in ordinals) else kind
@@ -80,7 +82,7 @@ def grouped(cells: Cells, read: PeriodColumn, unit: str, weeks: str, notes: list
     if kind not in UNITS:
         raise InputError(
             f"To be grouped by {unit}, {cells.title} must hold dates such as 2021-04-30, not {cells.example(0)}. "
-            "Give the dates, or leave out period= (--period)."
+            f"Give the dates{', or leave out period= (--period)' * (not listed)}."
         )
     # A week goes where most of its days are.
     dates = [first_day(each, kind, weeks) + datetime.timedelta(3 * (kind == "week")) for each in ordinals]

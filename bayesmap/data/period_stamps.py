@@ -140,13 +140,13 @@ def local_dates(
     stamps: Stamps, days: np.ndarray, zone: zoneinfo.ZoneInfo, notes: list[str]
 ) -> pd.Series | None:
     """Each row's date in the zone, from its written day since 1970; None if the dates stay as written."""
-    title, early = column_title(stamps.dates), _a_day_early(stamps)
-    # A stamp without a zone is local already, unless it shows itself to be a midnight written in UTC.
-    offsets = np.nan_to_num(stamps.offsets) if early else stamps.offsets
-    movable = ~np.isnan(offsets) & stamps.clocks.any()
-    instants = (days * _DAY + stamps.clocks - np.nan_to_num(offsets)).astype(np.int64)
+    title, offsets = column_title(stamps.dates), np.nan_to_num(stamps.offsets)
+    instants = (days * _DAY + stamps.clocks - offsets).astype(np.int64)
     times = pd.DatetimeIndex(instants.astype("datetime64[s]"), tz="UTC").tz_convert(zone).tz_localize(None)
     local, clocks = np.divmod(times.to_numpy("datetime64[s]").astype(np.int64), _DAY)
+    # A stamp without a zone is local already, unless it shows itself to be a midnight written in UTC.
+    in_utc = _a_day_early(stamps) or (clocks == 0).mean() >= 0.9
+    movable = (~np.isnan(stamps.offsets) | in_utc) & stamps.clocks.any()
     moved = movable & (local != days)
     if (
         zone.key != "UTC"

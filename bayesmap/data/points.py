@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesmap import limits
 from bayesmap.data.case_labels import case_labels
-from bayesmap.data.columns import Rows, find_column
+from bayesmap.data.columns import Rows, find_column, numbered
 from bayesmap.data.frames import as_pandas
 from bayesmap.data.places import Axes, read_places
 from bayesmap.data.window import Window
@@ -89,7 +89,7 @@ def read_points(
                 f"Left out {counted(int(failed.sum()), 'point')} ({counted(int(labels[failed].sum()), 'case')}) "
                 f"outside the window and very far from the rest, as failed geocodes are: {rows.describe(failed)}."
             )
-            xy, table = xy[~failed], table[~failed].reset_index(drop=True)
+            xy, table = xy[~failed], numbered(table)[~failed]
             # Enough cases and controls must remain.
             labels = case_labels(pd.Series(labels[~failed], name=case), rows, None, [])
     return Points(xy, labels, case, axes, region, table, tuple(dict.fromkeys(notes)))

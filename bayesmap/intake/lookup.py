@@ -67,6 +67,7 @@ def _with_population(draft: Draft, name: str, table: pd.DataFrame) -> pd.DataFra
         if table[column].dtype.kind in "iuf"
         and not (has_column(draft.frame, column) and folded(column) != folded(draft.roles.cases))
         and not all(period_headers(levels_of(table[column])[1][:50]))
+        and not _holds_ids(table[column], draft.frame)
     ]
     if len(figures) != 1:
         raise InputError(
@@ -75,6 +76,16 @@ def _with_population(draft: Draft, name: str, table: pd.DataFrame) -> pd.DataFra
             "name with population= (--population)."
         )
     return table.rename(columns={figures[0]: "population"})
+
+
+def _holds_ids(column: pd.Series, data: pd.DataFrame) -> bool:
+    """Whether it has most values of one of the data's columns of text, as a column of numeric codes does."""
+    texts = (
+        each.drop_duplicates()
+        for _, each in data.items()
+        if each.dtype.kind == "O" and each.dtype.name != "geometry"
+    )
+    return any(pd.to_numeric(each, errors="coerce").isin(column.dropna()).mean() > 0.5 for each in texts)
 
 
 def can_look_up(draft: Draft, name: str) -> bool:

@@ -43,7 +43,7 @@ class Roles:
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """The arguments of `Model` and `surveil` of these names. The manual's page on data describes them."""
+    """The arguments of `Model` and `surveil` of these names. The manual's page on downloads describes them."""
 
     map: Any = None
     map_id: str | None = None
@@ -69,6 +69,7 @@ class Options:
     totals: bool | None = None
     repeated_population: bool | None = None
     duplicates: str | None = None
+    case_id: str | None = None
     drop_unmatched: bool = False
     strata: Names | None = None
     rates: Any = None

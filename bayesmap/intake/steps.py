@@ -168,6 +168,7 @@ def _check_roles(draft: Draft) -> None:
         (_NEED_PERIODS, roles.time, "a column of periods. Name it with time= (--time)"),
         (_NEED_AREAS, roles.area is not None, "a column of areas. Name it with area= (--area)"),
         (_NEED_COUNTS, roles.cases is not None, "counts. Name their column with cases= (--cases)"),
+        (("case_id",), roles.cases is None, "a list with a row for each case. Leave it out"),
         (
             (*_NEED_COUNTS, "period", "duplicates"),
             not roles.people,

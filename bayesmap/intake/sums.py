@@ -6,12 +6,14 @@ import pandas as pd
 from bayesmap.data import adding
 from bayesmap.data.columns import find_column, has_column, listed_columns
 from bayesmap.data.counts import Counts
-from bayesmap.data.dimensions import cells_of, combined, first_rows, n_groups
+from bayesmap.data.dimensions import cells_of, combined, first_rows, folded_levels, n_groups
 from bayesmap.data.numbers import to_numbers
 from bayesmap.errors import InputError, counted, listing, quoted
 from bayesmap.intake.absent import refuse_tally
 from bayesmap.intake.draft import DATE, Draft
 from bayesmap.intake.strata import caution_on_lacking
+
+_MOST_MEASURES = 4
 
 
 def drop_copies(draft: Draft) -> None:
@@ -88,6 +90,8 @@ def add_over_columns(draft: Draft) -> None:
         draft.used.add("repeated_population")
     if is_own_people and over:
         caution_on_lacking(draft, cells, over, amounts[str(people)])
+    if is_automatic and not is_own_people and not draft.strata:
+        _caution_on_nested(draft, cells, over)
     lacking = (n_groups(cells_of(draft.frame, over)) - np.bincount(cells)).clip(0)
     # With strata, the population shows whether the levels are groups of people. Otherwise the user must judge.
     columns = listing(map(quoted, over)) if draft.strata else adding.with_levels(draft.frame, over)
@@ -109,8 +113,11 @@ def add_over_days(draft: Draft) -> None:
     assert draft.calendar is not None
     cells = combined([draft.series(), draft.periods], len(draft.frame))
     if n_groups(cells) == len(cells):
-        draft.no_effect("period", f"The rows are by {draft.options.period} already")
+        if not draft.added_over:
+            draft.no_effect("period", f"The rows are by {draft.options.period} already")
         return
+    if draft.options.absent is None and not draft.options.cumulative:
+        _caution_on_holes(draft)
     n_dates = draft.frame[DATE].groupby(draft.periods).transform("nunique").to_numpy()
     n_rows = np.bincount(cells)
     lacking, gap = n_dates[first_rows(cells)] - n_rows, draft.options.absent
@@ -129,6 +136,39 @@ def add_over_days(draft: Draft) -> None:
             amounts[name] = amounts[name] / n_rows[cells] * (n_dates if role == "expected" else 1)
     draft.notes.append(f"Added up {counted(len(cells), 'row')} by {draft.options.period}.")
     _collapse(draft, cells, amounts, lacking, gap or "missing")
+
+
+def _caution_on_holes(draft: Draft) -> None:
+    """For dates that no area has, in a table that otherwise has them all or skips only weekends."""
+    dates, rows = np.unique(draft.frame[DATE].to_numpy(), return_index=True)
+    steps, n_weekdays = np.diff(dates), np.bincount(dates % 7, minlength=7)
+    due = np.cumsum((n_weekdays > n_weekdays.max() / 2)[np.arange(dates[0], dates[-1] + 1) % 7])
+    around = np.r_[1, steps, 1]
+    holes = (np.diff(due[dates - dates[0]]) > 1) & (around[:-2] <= 3) & (around[2:] <= 3)
+    if (holes & (steps > 1)).any() and np.median(steps) == 1:
+        periods = np.unique(draft.periods[rows[:-1][holes]])
+        draft.cautions.append(
+            f"No area has a row for some dates in or just after {listing(map(draft.label, periods), most=3)}, so those "
+            "totals may be too low. If the dates had no case, say so with absent='zero' (--absent zero)."
+        )
+
+
+def _caution_on_nested(draft: Draft, cells: np.ndarray, over: list[str]) -> None:
+    """For levels that may be measures of the same people, as deaths, cases and tests are."""
+    counts = draft.bounds().low
+    for name in over:
+        codes, labels = folded_levels(draft.frame[name])
+        if not 1 < len(labels) <= _MOST_MEASURES:
+            continue
+        sums = np.bincount(cells * len(labels) + codes, counts, n_groups(cells) * len(labels))
+        sums = sums.reshape(-1, len(labels))
+        second, top = np.argsort(sums.sum(axis=0))[-2:]
+        if (sums.max(axis=1) == sums[:, top]).all() and sums[:, top].sum() > 3 * sums[:, second].sum() > 0:
+            draft.cautions.append(
+                f"The rows were added up over {quoted(name)}, but {quoted(labels[top])} is always far above "
+                f"{quoted(labels[second])}. If they count different things, choose one with where= (--where "
+                "COL=VALUE); if they do add up, say so with sum_over= (--sum-over COL)."
+            )
 
 
 def _sizes(draft: Draft) -> dict[str, np.ndarray]:

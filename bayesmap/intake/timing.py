@@ -20,7 +20,7 @@ from bayesmap.intake.draft import DATE, PERIOD, Draft
 _LONGEST_PAUSE_DAYS = 730
 # Rows are strays beyond a gap of this many periods, which would have had this many rows.
 _STRAY_GAP, _STRAY_MISSED = 3, 15
-_STEADY_PERIODS = 6
+_STEADY_PERIODS, _LEAST_FLARE = 6, 5
 
 
 def period_labels(calendar: Calendar, n_periods: int, column: str) -> pd.Index:
@@ -99,7 +99,8 @@ def cut_to_span(draft: Draft) -> None:
             f"The data in use run from {draft.label(0)} to {draft.label(min(last, draft.n_periods - 1))}, which "
             f"does not include {quoted(options.since)}. Correct since= (--since)."
         )
-    draft.leave_out(draft.periods < first, f"before {draft.label(first)}")
+    first = max(first - bool(options.cumulative), 0)  # New cases need the total before theirs.
+    draft.leave_out(draft.periods < first, f"before {draft.label(first)}", with_cases=not options.cumulative)
     later = (draft.periods > last) | (
         _after_the_day(draft, last) if is_list and DATE in draft.frame else False
     )
@@ -169,14 +170,19 @@ def _refuse_strays(draft: Draft) -> None:
         ):
             continue
         edge, end = (edge, len(n_rows) - 1) if step > 0 else (len(n_rows) - 1 - edge, 0)
-        strays, given = (
-            (draft.periods - edge) * step > 0,
-            f"{option}={{0!r}} (--{option.replace('_', '-')} {{0}})".format,
-        )
-        raise InputError(
+        strays = (draft.periods - edge) * step > 0
+        given = f"{option}={{0!r}} (--{option.replace('_', '-')} {{0}})".format
+        found = (
             f"The {counted(abs(end - edge), 'period')} {'after' if step > 0 else 'before'} {draft.label(edge)} "
-            f"hold only {draft.rows.describe(strays)}. Correct a mistyped date, or give {given(draft.label(edge))} "
-            f"to leave such rows out, or {given(draft.label(end))} if they are right."
+            f"hold only {draft.rows.describe(strays)}"
+        )
+        # Several cases close together are more likely a new flare than as many slips of typing.
+        if step > 0 and strays.sum() >= _LEAST_FLARE and np.ptp(draft.periods[strays]) < _STRAY_GAP:
+            draft.cautions.append(f"{found}. If their dates are mistyped, give {given(draft.label(edge))}.")
+            continue
+        raise InputError(
+            f"{found}. Correct a mistyped date, or give {given(draft.label(edge))} to leave such rows out, or "
+            f"{given(draft.label(end))} if they are right."
         )
 
 
@@ -185,7 +191,8 @@ def _edge_of_main_span(n_rows: np.ndarray, step: int) -> int | None:
     filled = np.flatnonzero(n_rows)
     beyond, gaps = (n_rows.sum() - np.cumsum(n_rows[filled]))[:-1], np.diff(filled) - 1
     is_far = beyond <= n_rows.sum() / 10
-    for place in np.flatnonzero(is_far & (gaps >= max(_STRAY_GAP, 2 * gaps[~is_far].max(initial=0)))):
+    usual = gaps[~is_far & (beyond < n_rows.sum() * 0.9)].max(initial=0)  # The other end may have strays too.
+    for place in np.flatnonzero(is_far & (gaps >= max(_STRAY_GAP, 2 * usual))):
         edge = int(filled[place])
         rate, added = n_rows[max(edge - 3, 0) : edge + 1].mean(), len(n_rows) - 1 - edge
         # Scattered cases before an outbreak are usual, but not before a long span that starts at its full level.

@@ -55,12 +55,34 @@ def lengthen(draft: Draft) -> None:
         lengthened(frame, found, named, new, draft.notes),
         replace(roles, cases=cases, time=time),
     )
+    _caution_on_unread(draft, frame, named)
     sums = draft.bounds().low.reshape(len(frame), -1).sum(axis=1)
     for name in draft.spare:
         if sums.any() and (bounds_of(frame[name]).low == sums).all():
             draft.notes.append(f"Left out column {quoted(name)}, which is the sum of the periods.")
             draft.frame = draft.frame.drop(columns=name)
             read_dashes_as_zero(draft)
+
+
+def _caution_on_unread(draft: Draft, table: pd.DataFrame, named: dict[str, Family]) -> None:
+    """For a column that continues the periods under another name, such as "2024-W14 (provisional)"."""
+    main, read = next(iter(named.values())), {place for each in named.values() for place in each.places}
+    asked = set(map(folded, [*draft.roles.sizes.values(), *draft.roles.others]))
+    for place in range(max(main.places[0] - 1, 0), min(main.places[-1] + 2, table.shape[1])):
+        name = table.columns[place]
+        match = _STEM_AND_PERIOD.fullmatch(label(name)[:100])
+        if (
+            place in read
+            or folded(name) in asked
+            or not match
+            or folded(match["before"]) not in ("", main.stem)
+        ):
+            continue
+        if match["period"] not in main.periods and period_headers([match["period"]])[0]:
+            draft.cautions.append(
+                f"Column {quoted(name)} is named after a period, but not as the others are, and was not read. If "
+                f"it holds cases, name it like {quoted(table.columns[main.places[0]])}."
+            )
 
 
 def families(table: pd.DataFrame, *, numbers: bool) -> list[Family]:

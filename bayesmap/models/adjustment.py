@@ -69,5 +69,5 @@ class Adjustment:
 
 def _coefficients(table: pd.DataFrame, case: str, notes: list[str]) -> Coefficients:
     formula = parse(write_formula(case, list(table.columns), ["1"]))
-    columns = {case: pd.Series(np.zeros(len(table))), **dict(table.items())}
+    columns = {case: pd.Series(np.zeros(len(table))), **dict(table.reset_index(drop=True).items())}
     return build_coefficients(formula, columns, Rows(table), len(table), notes)

@@ -48,11 +48,15 @@ class Panel:
     def label(self, code: int) -> str:
         return str(self.calendar.labels(code, code + 1)[0])
 
-    def hiding(self, below: int) -> "Panel":
-        """With every count from 1 to ``below - 1`` known only to lie in that range."""
-        small = (self.counts.low >= 1) & (self.counts.high < below)
-        low, high = np.where(small, 1, self.counts.low), np.where(small, below - 1, self.counts.high)
-        return replace(self, counts=Counts(low, high))
+    def hiding(self, below: int, summed: bool) -> "Panel":
+        """With every count from 1 to ``below - 1`` known only to lie in that range.
+
+        If counts were `summed`, the lower end of a range may be a small count that was added to a suppressed one.
+        """
+        low, high = self.counts.low, self.counts.high
+        small = (low >= 1) & (low < below) & ((high < below) | summed)
+        top = below - 1 + (high - low) * summed
+        return replace(self, counts=Counts(np.where(small, 1, low), np.where(small, top, high)))
 
     def check_sizes(self, sizes: np.ndarray, column: str) -> None:
         """Refuse a count without a population or expected count, and cases where that is 0."""

@@ -76,6 +76,7 @@ def surveil(
     totals: bool | None = None,
     repeated_population: bool | None = None,
     duplicates: str | None = None,
+    case_id: str | None = None,
     drop_unmatched: bool = False,
     dissolve: bool = False,
     connect_islands: bool = False,
@@ -121,6 +122,8 @@ def surveil(
         As in `Model`.
     repeated_population, duplicates, drop_unmatched, dissolve, connect_islands, names
         The same.
+    case_id
+        A line list's column of case ids, if it is not the one that is found. `duplicates` settles repeats.
     on_read
         Called with what was read, and the notes on it, before anything is fitted.
     draws, chains, seed, progress
@@ -150,7 +153,7 @@ def surveil(
     private, reading = [*prepared.notes], prepared.reading
     panel = Panel.of(prepared, options.suppressed, private)
     if hide_below is not None:
-        panel = panel.hiding(hide_below)
+        panel = panel.hiding(hide_below, bool(sum_over or period or cumulative or duplicates == "keep"))
     _check_periods(panel)
 
     sizes = dict(panel.sizes)
