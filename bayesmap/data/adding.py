@@ -11,12 +11,13 @@ from bayesmap.data.counts import Counts
 from bayesmap.data.dimensions import (
     cells_of,
     combined,
-    constant_within,
     first_rows,
     folded_levels,
     levels_of,
     n_groups,
 )
+from bayesmap.data.period_settling import period_headers
+from bayesmap.data.period_words import hinted
 from bayesmap.data.totals import is_total_level
 from bayesmap.errors import InputError, listing, quoted
 
@@ -82,11 +83,16 @@ def counted_once(
         groups = combined([cells, cells_of(frame, [each for each in over if each != name])], len(frame))
         known = values > 0
         groups, sizes = pd.factorize(groups[known])[0], values[known]
-        if n_groups(groups) == len(groups) or not constant_within(sizes, groups):
+        varies = np.bincount(groups, sizes != sizes[first_rows(groups)][groups]) > 0
+        if n_groups(groups) == len(groups) or varies.sum() > 0.1 * (np.bincount(groups) > 1).sum():
             continue
-        if said is None and not _cannot_be_equal_groups(groups, sizes):
+        # The same people in each of several years are at risk for all of them.
+        if said is None and are_periods(name, folded_levels(frame[name])[1]):
+            continue
+        if said is None and (varies.any() or not _cannot_be_equal_groups(groups, sizes)):
             raise InputError(
-                f"Column {quoted(people.name)} is the same for every level of {quoted(name)}, which is added "
+                f"Column {quoted(people.name)} is {'nearly always ' * bool(varies.any())}the same for every "
+                f"level of {quoted(name)}, which is added "
                 "up. Give repeated_population=True (--repeated-population) if these are the same people, as "
                 "for causes of death, or repeated_population=False (--no-repeated-population) if they are "
                 "groups of equal size."
@@ -106,6 +112,14 @@ def counted_once(
     groups = combined([cells, cells_of(frame, [name for name in over if name not in repeating])], len(frame))
     stated = np.bincount(groups, values > 0)[groups]
     return np.where(stated > 0, np.nan_to_num(values) / np.maximum(stated, 1), values)
+
+
+def are_periods(name: str, labels: Sequence[str]) -> bool:
+    """Whether a column's levels are spans of time."""
+    hint = hinted(name)
+    return hint != "birth" and (
+        all(period_headers(labels[:50])) or (hint is not None and all(map(str.isdigit, labels)))
+    )
 
 
 def _cannot_be_equal_groups(groups: np.ndarray, sizes: np.ndarray) -> bool:

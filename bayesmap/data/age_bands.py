@@ -48,6 +48,9 @@ def age_bands(labels: Sequence[str]) -> dict[str, Band]:
     # 0, 1, 5, 10 are the starts of bands, where 0, 1, 2, 3 are single years.
     stepped = not bands and all(age % 5 == 0 or age == 1 for age in ages) and len(ages) > 2
     ends = dict(pairwise([*ages, math.inf])) if stepped else {}
+    # Beyond all the ranges, 65 and 85 in one form are two open bands.
+    beyond = [age for age in ages if age >= max((high for _, high in bands.values()), default=math.inf)]
+    ends |= dict.fromkeys(beyond, math.inf) if all(b - a > 1 for a, b in pairwise(beyond)) else {}
     for name in [name for name in lone if uses[forms[name]] > 1]:
         age = lone.pop(name)
         bands[name] = age, ends.get(age, age + 1)

@@ -44,7 +44,8 @@ def find_column(frame: pd.DataFrame, name: str, role: str) -> str:
             f"{quoted(name)} could mean the columns {listing(map(quoted, found))}. "
             f"Give the exact name of the one that holds {role}."
         )
-    cure = suggestion(name, frame.columns) if len(frame.columns) else "The table has no columns."
+    own = [column for column in frame.columns if not str(column).startswith("\0")]  # Not the intake's codes.
+    cure = suggestion(name, own) if own else "The table has no columns."
     raise InputError(f"There is no column {quoted(name)} for {role}. {cure}")
 
 

@@ -12,7 +12,21 @@ from bayesmap.errors import InputError, quoted
 
 #: What spreadsheets, R, SAS, Stata and databases write for a value that is not known, in lower case.
 MISSING_MARKS = frozenset(
-    {"", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "\\n", "missing", "not available"}
+    {
+        "",
+        ".",
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "<na>",
+        "nan",
+        "null",
+        "\\n",
+        "missing",
+        "not available",
+        "not applicable",
+    }
 )
 DECIMAL_CURE = "decimal='.' or decimal=',' to bayesmap.read (--decimal)"
 MARK_NAMES = {".": "point", ",": "comma"}

@@ -18,7 +18,7 @@ from bayesmap.data.sources import Source, opened
 from bayesmap.data.spreadsheets import read_sheet
 from bayesmap.data.statistical import read_statistical
 from bayesmap.data.totals import without_total
-from bayesmap.errors import InputError, quoted
+from bayesmap.errors import InputError, listing, quoted
 from bayesmap.files import PathLike
 from bayesmap.notes import announce, attach
 
@@ -90,7 +90,7 @@ def read(
         _refuse_unused(source, sheet)
         if source.format == "text":
             cells, separator = read_delimited(source, encoding, separator, notes)
-            frame = typed_table(cells, decimal, separator, notes)
+            frame = _with_keys_apart(typed_table(cells, decimal, separator, notes), notes)
         elif source.format in _WORKBOOKS:
             frame = typed_table(read_sheet(source, sheet, notes), decimal, None, notes)
         else:
@@ -103,6 +103,16 @@ def read(
     attach(frame, notes)
     announce(notes)
     return frame
+
+
+def _with_keys_apart(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    r"""Eurostat joins a row's keys by commas in one cell, under a header such as ``sex,geo\TIME_PERIOD``."""
+    keys, slash, _ = str(frame.columns[0]).partition("\\")
+    names, first = keys.split(","), frame.iloc[:, 0].astype(str)
+    if not slash or len(names) < 2 or frame.empty or (first.str.count(",") != len(names) - 1).any():
+        return frame
+    notes.append(f"Split the first column into {listing(map(quoted, names))}.")
+    return pd.concat([first.str.split(",", expand=True).set_axis(names, axis=1), frame.iloc[:, 1:]], axis=1)
 
 
 def _refuse_unused(source: Source, sheet: str | int | None) -> None:

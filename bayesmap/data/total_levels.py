@@ -1,7 +1,9 @@
 """Levels of a column that add up its other levels, such as both sexes, known by their arithmetic."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import permutations
 from typing import Literal
 
 import numpy as np
@@ -22,6 +24,8 @@ _LEAST_CELLS_IF_INEXACT = 6
 _MOST_LEVELS_WITH_SUBTOTALS, _SAMPLED_CELLS = 120, 200
 # Counts that double from one period to the next also equal the sum of all before, but not for so long.
 _MOST_DOUBLINGS = 10
+# The numbers of C18 and of I20-I25 are on different scales.
+_CODE_LETTER = re.compile(r"\b[A-Za-z](?=\d\d)")
 
 Verdict = Literal["total", "doubtful", "part"]
 
@@ -32,6 +36,7 @@ class Total:
 
     rows: np.ndarray
     reason: str
+    parts: np.ndarray  #: the rows of the levels that it adds up
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +66,9 @@ def total_levels(
     groups: Collection[str] = (),
     times: Collection[str] = (),
     said: bool | None = None,
+    only: str | None = None,
 ) -> list[Total]:
-    """The totals in any of the `dimensions`, the columns that tell an area's rows apart.
+    """The totals in any of the `dimensions`, the columns that tell an area's rows apart, or `only` in one.
 
     Only rows whose code in `areas` is not negative are evidence. `counts` are `bounds_of` the cases, and
     `sizes` are populations or NaN. `groups` are the columns that the user named as groups of people, and
@@ -70,7 +76,7 @@ def total_levels(
     """
     found: list[Total] = []
     remaining = areas >= 0
-    for name in () if said is False else dimensions:
+    for name in () if said is False else dimensions if only is None else [only]:
         levels, labels = folded_levels(frame[name])
         cells = combined([areas, cells_of(frame, [each for each in dimensions if each != name])], len(frame))
         if len(labels) < 3 or not remaining.any():
@@ -83,7 +89,7 @@ def total_levels(
         )
         totals: list[int] = []
         is_time = name in times or np.mean(period_headers(labels[:_MOST_DOUBLINGS])) > 0.6
-        for level, parts in _candidates(layout, totals, subtotals=not is_time):
+        for level, parts in _candidates(layout, labels, totals, subtotals=not is_time):
             is_odd, others = not labels[level], [labels[part] for part in parts]
             if is_time:
                 is_odd |= not _is_period(labels[level]) and all(map(_is_period, others[:_MOST_DOUBLINGS]))
@@ -105,12 +111,16 @@ def total_levels(
                 )
             _check_parts(layout, level, parts, np.flatnonzero(remaining), name, shown, rows)
             totals.append(level)
-            found.append(Total(chosen, _reason(layout, level, parts, name, shown)))
+            found.append(Total(chosen, _reason(layout, level, parts, name, shown), np.isin(levels, parts)))
+        if not is_time:
+            _refuse_overlaps(layout, {each: at for at, each in enumerate(labels) if at not in totals}, name)
         remaining &= ~np.isin(levels, totals)
     return found
 
 
-def _candidates(layout: _Layout, totals: list[int], subtotals: bool) -> Iterator[tuple[int, list[int]]]:
+def _candidates(
+    layout: _Layout, labels: list[str], totals: list[int], subtotals: bool
+) -> Iterator[tuple[int, list[int]]]:
     """Levels with the parts that they might add up, from the smallest. The caller adds to `totals`."""
     present = np.unique(layout.levels)
     weights = np.bincount(layout.levels, layout.counts.low)[present]
@@ -123,9 +133,11 @@ def _candidates(layout: _Layout, totals: list[int], subtotals: bool) -> Iterator
             parts = _parts_of(figures, level, smaller)
             if len(parts) > 1 and (level != order[-1] or len(parts) < len(smaller)):
                 yield level, parts
-    others = [level for level in order[:-1] if level not in totals]
-    if order[-1] not in totals and len(others) > 1:
-        yield order[-1], others
+    # A total that is given only beside other columns' totals has fewer rows, and need not be the largest.
+    for level in [*(each for each in order[:-1] if not labels[each]), order[-1]]:
+        others = [other for other in order if other != level and other not in totals]
+        if level not in totals and len(others) > 1:
+            yield level, others
 
 
 def _sampled_figures(layout: _Layout) -> np.ndarray:
@@ -164,6 +176,25 @@ def _is_beside(label: str, parts: list[str]) -> bool:
     bands = age_bands([label, *parts])
     low, high = bands.get(label, (0, np.inf))
     return high - low > 1 and any(start < low or end > high for start, end in bands.values())
+
+
+def _refuse_overlaps(layout: _Layout, levels: dict[str, int], name: str) -> None:
+    """For a range, such as 65+ or C00-C97, that holds another level by its numbers and always has its cases."""
+    bands = age_bands(list(levels)) if len(levels) <= _MOST_LEVELS_WITH_SUBTOTALS else {}
+    codes = {each: int(each[1:]) for each in levels if bands and re.fullmatch(r"[A-Z]\d\d", each)}
+    bands |= {each: (number, number + 1) for each, number in codes.items()}
+    for (wide, (low, high)), (narrow, (start, end)) in permutations(bands.items(), 2):
+        letters = {match[0] for each in (wide, narrow) for match in _CODE_LETTER.finditer(each)}
+        if low <= start and end <= high and (start, end) != (low, high) and len(letters) < 2:
+            pair = [levels[wide]], [levels[narrow]]
+            both = (layout.n_rows(pair[0]) > 0) & (layout.n_rows(pair[1]) > 0)
+            most, least = layout.sums(layout.counts.high, pair[0]), layout.sums(layout.counts.low, pair[1])
+            if least[both].any() and (most >= least)[both].all():
+                raise InputError(
+                    f"In column {quoted(name)}, {quoted(wide)} holds {quoted(narrow)}, so those cases would count "
+                    "twice. Leave one out with where= (--where COL!=VALUE), or give totals=False (--no-totals) "
+                    "if they do not overlap."
+                )
 
 
 def _judged(layout: _Layout, level: int, parts: list[int], *, whole: bool, named: bool, odd: bool) -> Verdict:

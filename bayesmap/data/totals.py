@@ -13,7 +13,9 @@ _TOTAL = re.compile(
     r"|gesamt|insgesamt|razem|итого|всего|合计|合計|all areas)\s*:?\s*",
     re.IGNORECASE,
 )
-_ALL = re.compile(r"\s*(?:all(?: (?:ages|sexes|races|persons))?|both(?: sexes)?|persons)\s*", re.IGNORECASE)
+_ALL = re.compile(
+    r"\s*(?:all(?: (?:ages|sexes|races|persons|causes|sites))?|both(?: sexes)?|persons)\s*", re.IGNORECASE
+)
 
 
 def is_total_level(text: str) -> bool:

@@ -38,7 +38,10 @@ class Draft:
     strata: list[str] = field(default_factory=list)
     #: The columns beside the area and the period that tell rows apart.
     dimensions: list[str] = field(default_factory=list)
-    added_over: list[str] = field(default_factory=list)
+    #: The columns that the counts were added over, each with its levels.
+    added_over: dict[str, list[str]] = field(default_factory=dict)
+    #: By column, the rows that fail only its condition in ``where=``.
+    filtered: dict[str, pd.DataFrame] = field(default_factory=dict)
     #: The tables in which a column that the data lack is looked for, each with what to call it.
     second_tables: list[tuple[str, pd.DataFrame]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

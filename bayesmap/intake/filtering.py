@@ -43,9 +43,7 @@ class Condition:
                     raise InputError(f"{absent}, as {flag('where')} asks. {suggestion(value, labels)}")
                 notes.append(f"{absent}, so that part of {flag('where')} has no effect.")
             found |= alike
-        if not (met := (found == self.equal)[codes]).any():
-            raise InputError(f"No row is left without those {self.failure}. Correct {flag('where')}.")
-        return met
+        return (found == self.equal)[codes]
 
 
 def conditions(where: Where | None) -> list[Condition]:
@@ -75,12 +73,21 @@ def _text(value: object) -> str:
 
 def apply(draft: Draft, wanted: list[Condition]) -> list[Condition]:
     """Apply the conditions on columns that the table has so far, and give the others."""
-    for condition in wanted:
-        if has_column(draft.frame, condition.column):
-            if (met := condition.met(draft.frame, draft.notes)).all() and condition.equal:
-                draft.no_effect("where", f"There is no row {condition.failure}")
-            draft.leave_out(~met, condition.failure, with_cases=False)
-    return [each for each in wanted if not has_column(draft.frame, each.column)]
+    whole = draft.frame
+    met = {each: each.met(whole, draft.notes) for each in wanted if has_column(whole, each.column)}
+    names = {each: find_column(whole, each.column, flag("where")) for each in met}
+    left = np.ones(len(whole), dtype=bool)
+    for condition, meeting in met.items():
+        if meeting[left].all() and condition.equal:
+            draft.no_effect("where", f"There is no row {condition.failure}")
+        if not meeting[left].any():
+            raise InputError(f"No row is left without those {condition.failure}. Correct {flag('where')}.")
+        draft.leave_out(~meeting[left], condition.failure, with_cases=False)
+        left &= meeting
+    for name in set(names.values()):
+        others = [meeting for each, meeting in met.items() if names[each] != name]
+        draft.filtered[name] = whole[np.logical_and.reduce([~left, *others])]
+    return [each for each in wanted if each not in met]
 
 
 def apply_to_second_tables(draft: Draft, unused: list[Condition]) -> None:
@@ -95,4 +102,10 @@ def apply_to_second_tables(draft: Draft, unused: list[Condition]) -> None:
             find_column(draft.frame, condition.column, flag("where"))
         for place in having:
             name, table = draft.second_tables[place]
-            draft.second_tables[place] = name, table[condition.met(table, [])]
+            try:
+                draft.second_tables[place] = name, table[condition.met(table, [])]
+            except InputError as error:
+                raise InputError(
+                    f"In {name}: {error} If the tables have different labels, name those to leave out of each, as "
+                    "in --where COL!=M --where COL!=Male."
+                ) from None

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayesmap.data.adding import are_periods
 from bayesmap.data.columns import Rows, find_column, folded, has_column, listed_columns
 from bayesmap.data.counts import bounds_of
 from bayesmap.data.dimensions import (
@@ -45,6 +46,8 @@ def joined(draft: Draft, source: str, table: pd.DataFrame, column: str, is_size:
             )
         ours, theirs = [*ours, found[own]], [*theirs, codes]
     rest = [name for name in spare if name not in shared]
+    if is_size and not (wanted := _of_the_datas_levels(draft, source, table, rest)).all():
+        table, theirs = table[wanted], [codes[wanted] for codes in theirs]
     splitting = splitting_columns(table, combined(theirs, len(table)), rest)
     if draft.calendar is not None and (time := _their_time(draft, table, rest, splitting)):
         own, codes = _matched_periods(draft, source, table, time, rest, is_size)
@@ -56,6 +59,36 @@ def joined(draft: Draft, source: str, table: pd.DataFrame, column: str, is_size:
     cells = combined(map(np.concatenate, zip(theirs, ours, strict=True)), len(table) + len(draft.frame))
     values = _one_value_each(draft, source, table, column, cells[: len(table)], splitting if is_size else [])
     return values.reindex(cells[len(table) :])
+
+
+def _of_the_datas_levels(draft: Draft, source: str, table: pd.DataFrame, spare: list[str]) -> np.ndarray:
+    """The rows of the levels that the cases were added over, so that adults' cases do not meet everyone."""
+    wanted = np.ones(len(table), dtype=bool)
+    for name, levels in draft.added_over.items():
+        if not (theirs := [each for each in spare if folded(each) == folded(name)]):
+            continue
+        codes, labels = folded_levels(table[theirs[0]])
+        found = locate_ids(levels, labels, f"column {quoted(name)}", [], source)
+        others = np.setdiff1d(np.arange(len(labels)), found)
+        is_tally = draft.options.absent == "zero" and not are_periods(name, levels)
+        if not len(others) or is_tally or ((found < 0).all() and len(levels) == len(labels)):
+            continue
+        named = listing(quoted(labels[each]) for each in others)
+        if (found < 0).any():
+            here = listing(quoted(levels[each]) for each in np.flatnonzero(found < 0))
+            draft.cautions.append(
+                f"The levels of {quoted(name)} differ: the data have {here}, and {source} has {named}. All were "
+                "added up. If they are not the same people, leave some out with where= (--where COL!=VALUE)."
+            )
+            continue
+        wanted &= np.isin(codes, found)
+        draft.notes.append(
+            f"In {source}, left out the rows where {quoted(name)} is {named.replace(' and ', ' or ')}, which the "
+            "data do not have."
+            + " If those had no case, give absent='zero' (--absent zero)."
+            * (not are_periods(name, levels))
+        )
+    return wanted
 
 
 def _their_areas(draft: Draft, source: str, table: pd.DataFrame, column: str) -> tuple[str, np.ndarray]:
@@ -150,7 +183,7 @@ def _one_value_each(
                 "(--where COL=VALUE), or add them up with sum_over= (--sum-over COL)."
             )
         raise InputError(
-            f"In {source}, {rows.describe(differing)} give one area several values of {quoted(column)}. {cure}"
+            f"In {source}, one area has several values of {quoted(column)}, in {rows.describe(differing)}. {cure}"
         )
     people, nothing = to_numbers(values, rows, draft.notes), np.full(len(table), np.nan)
     for total in total_levels(
@@ -158,5 +191,14 @@ def _one_value_each(
     ):
         people[total.rows] = 0
         draft.notes.append(f"In {source}, left out the {total.reason}.")
+    levels = cells_of(table, splitting)
+    is_peopled = np.bincount(levels, people > 0) > 0
+    lacking = np.bincount(cells, is_peopled[levels] & ~np.isnan(people)) < is_peopled.sum()
+    if lacking.any() and draft.options.absent != "zero":
+        raise InputError(
+            f"In {source}, the area of {rows.describe(first[lacking])} lacks a level of "
+            f"{listing(map(quoted, splitting))} that others have, so its {quoted(column)} would be too low. Add it, "
+            "or give absent='zero' (--absent zero) if it has nobody."
+        )
     draft.notes.append(f"In {source}, added up {quoted(column)} over {listing(map(quoted, splitting))}.")
-    return pd.Series(np.bincount(cells, people))
+    return pd.Series(np.bincount(cells, np.nan_to_num(people)))

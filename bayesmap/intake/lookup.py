@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayesmap.data.adding import are_periods
+from bayesmap.data.cells import is_id_name
 from bayesmap.data.columns import find_column, folded, has_column, numbered
 from bayesmap.data.counts import bounds_of
 from bayesmap.data.dimensions import (
@@ -14,6 +16,7 @@ from bayesmap.data.dimensions import (
     spare_columns,
 )
 from bayesmap.data.frames import as_pandas, is_table
+from bayesmap.data.numbers import holds_numbers, looks_numeric
 from bayesmap.data.period_settling import period_headers
 from bayesmap.data.reading import read
 from bayesmap.errors import InputError, listing, quoted
@@ -64,7 +67,8 @@ def _with_population(draft: Draft, name: str, table: pd.DataFrame) -> pd.DataFra
     figures = [
         column
         for column in spare_columns(table, ())
-        if table[column].dtype.kind in "iuf"
+        if looks_numeric(table[column])
+        and not is_id_name(column)
         and not (has_column(draft.frame, column) and folded(column) != folded(draft.roles.cases))
         and not all(period_headers(levels_of(table[column])[1][:50]))
         and not _holds_ids(table[column], draft.frame)
@@ -100,20 +104,41 @@ def _sources(draft: Draft) -> list[tuple[str, pd.DataFrame]]:
 def look_up(draft: Draft, name: str, *, is_size: bool) -> pd.Series | None:
     """Each row's value in the first second table that has the column, or in the map; None if none has it."""
     for number, (source, table) in enumerate(_sources(draft)):
-        # An area's whole population is not that of each stratum.
-        if not has_column(table, name) or (
-            is_size and not all(has_column(table, each) for each in draft.strata)
-        ):
+        if not has_column(table, name):
             continue
+        # An area's whole population is not that of each stratum.
+        if is_size and (lacking := [each for each in draft.strata if not has_column(table, each)]):
+            if source == MAP or name in draft.frame:
+                continue
+            raise InputError(
+                f"There is no column {quoted(lacking[0])} in {source}. Give the population of each stratum."
+            )
         draft.used.add(source)
         column = find_column(table, name, f"a column of {source}")
         if number < len(draft.second_tables):
-            return joined(draft, source, table, column, is_size).rename(source)
-        assert draft.graph is not None
-        if column in draft.graph.conflicting_columns:
+            found = joined(draft, source, table, column, is_size)
+        elif draft.graph is not None and column in draft.graph.conflicting_columns:
             raise InputError(f"An area has several values in the map's column {quoted(column)}. Give it one.")
-        return table[column].iloc[draft.areas].rename(source)
+        else:
+            found = table[column].iloc[draft.areas]
+        if name == draft.roles.sizes.get("population"):
+            found = _for_all_periods(draft, source, table, found)
+        return found.rename(source)
     return None
+
+
+def _for_all_periods(draft: Draft, source: str, table: pd.DataFrame, people: pd.Series) -> pd.Series:
+    """Cases that were added over the years need the people of each year, though the table has them once."""
+    for name, levels in () if draft.options.repeated_population else draft.added_over.items():
+        is_dated = any(
+            are_periods(each, levels_of(table[each])[1]) for each in spare_columns(table, [people.name])
+        )
+        if len(levels) > 1 and are_periods(name, levels) and not is_dated and holds_numbers(people):
+            people = people * len(levels)
+            draft.notes.append(
+                f"The population in {source} counts for each of the {len(levels)} levels of {quoted(name)}."
+            )
+    return people
 
 
 def fill_columns(draft: Draft) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesmap.data import adding
 from bayesmap.data.columns import find_column
+from bayesmap.data.counts import Counts
 from bayesmap.data.dimensions import cells_of, combined, first_rows, n_groups
 from bayesmap.data.frames import as_pandas, is_table
 from bayesmap.data.numbers import to_numbers
@@ -15,6 +16,9 @@ from bayesmap.errors import InputError, listing, quoted
 from bayesmap.intake.draft import Draft
 from bayesmap.intake.lookup import second_table
 from bayesmap.intake.options import Options, Roles
+
+# Two years of cases against the rates of one come to about this ratio.
+_OTHER_SPAN = 1.8
 
 
 def check_strata(options: Options, roles: Roles) -> None:
@@ -54,6 +58,8 @@ def standardise_strata(draft: Draft) -> None:
     expected = standardise(
         frame, counts, cases, population, draft.strata, group, by, rates, draft.notes, may_differ=said
     )
+    if rates is not None:
+        _caution_on_level(draft, counts.summed(group), expected, source)
     people = np.nan_to_num(to_numbers(frame[population], draft.rows, []))
     for name in roles.others:
         if name in frame and name != population:
@@ -70,6 +76,16 @@ def standardise_strata(draft: Draft) -> None:
     draft.notes.append(
         f"The expected counts are standardised for {listing(map(quoted, draft.strata))}, at {source}."
     )
+
+
+def _caution_on_level(draft: Draft, counts: Counts, expected: np.ndarray, source: str) -> None:
+    known = ~counts.missing
+    least, most, total = counts.low[known].sum(), counts.high[known].sum(), expected[known].sum()
+    if least > _OTHER_SPAN * total + 5 * np.sqrt(least) or total > _OTHER_SPAN * most + 5 * np.sqrt(total):
+        draft.cautions.append(
+            f"At {source}, {total:,.0f} cases are expected, but there are {least:,.0f}. Check that the rates are "
+            "per person, and that the rates, the population and the cases cover the same length of time."
+        )
 
 
 def caution_on_lacking(draft: Draft, group: np.ndarray, columns: list[str], people: np.ndarray) -> None:

@@ -13,7 +13,7 @@ from bayesmap.intake.absent import refuse_tally
 from bayesmap.intake.draft import DATE, Draft
 from bayesmap.intake.strata import caution_on_lacking
 
-_MOST_MEASURES = 4
+_LEAST_CELLS = 6
 
 
 def drop_copies(draft: Draft) -> None:
@@ -46,12 +46,14 @@ def add_over_columns(draft: Draft) -> None:
     over = [find_column(draft.frame, name, "sum_over= (--sum-over)") for name in named]
     if clash := [name for name in over if name not in draft.spare]:
         raise InputError(
-            f"The model uses column {quoted(clash[0])}, so it cannot be added over. Leave it out of one."
+            f"The model uses column {quoted(clash[0])}, so it cannot be added over. Leave it out of sum_over= "
+            "(--sum-over), or out of the formula and time= (--time)."
         )
     unused = [name for name in draft.dimensions if name in draft.spare]
     is_automatic = not over and bool(draft.strata or options.period or options.duplicates == "keep")
     over = unused if is_automatic else over
     kept = [name for name in draft.dimensions if name not in over]
+    draft.added_over = {name: folded_levels(draft.frame[name])[1] for name in over}
     what = "area and stratum" if draft.strata else "area and period" if roles.time else "area"
     # A column that only names the levels of one that is added over goes with it.
     given = combined([_finest_cells(draft, [name for name in kept if name not in unused])], len(draft.frame))
@@ -90,8 +92,8 @@ def add_over_columns(draft: Draft) -> None:
         draft.used.add("repeated_population")
     if is_own_people and over:
         caution_on_lacking(draft, cells, over, amounts[str(people)])
-    if is_automatic and not is_own_people and not draft.strata:
-        _caution_on_nested(draft, cells, over)
+    if options.totals is None:
+        _caution_on_nested(draft, cells, over, amounts[str(people)] if is_own_people else None)
     lacking = (n_groups(cells_of(draft.frame, over)) - np.bincount(cells)).clip(0)
     # With strata, the population shows whether the levels are groups of people. Otherwise the user must judge.
     columns = listing(map(quoted, over)) if draft.strata else adding.with_levels(draft.frame, over)
@@ -99,7 +101,7 @@ def add_over_columns(draft: Draft) -> None:
     if draft.strata and is_own_people and not (options.absent or options.period):
         return  # The strata's rates are best estimated from the rows as they are.
     _collapse(draft, cells, amounts, lacking, options.absent if options.absent == "suppressed" else None)
-    draft.dimensions, draft.added_over = kept, over
+    draft.dimensions = kept
 
 
 def _only_in_second(draft: Draft, name: str) -> bool:
@@ -153,21 +155,20 @@ def _caution_on_holes(draft: Draft) -> None:
         )
 
 
-def _caution_on_nested(draft: Draft, cells: np.ndarray, over: list[str]) -> None:
-    """For levels that may be measures of the same people, as deaths, cases and tests are."""
-    counts = draft.bounds().low
-    for name in over:
+def _caution_on_nested(draft: Draft, cells: np.ndarray, over: list[str], people: np.ndarray | None) -> None:
+    """For a level that may hold the others, as all causes hold some and tests hold cases."""
+    for name in over if n_groups(cells) >= _LEAST_CELLS else ():
         codes, labels = folded_levels(draft.frame[name])
-        if not 1 < len(labels) <= _MOST_MEASURES:
-            continue
-        sums = np.bincount(cells * len(labels) + codes, counts, n_groups(cells) * len(labels))
-        sums = sums.reshape(-1, len(labels))
-        second, top = np.argsort(sums.sum(axis=0))[-2:]
-        if (sums.max(axis=1) == sums[:, top]).all() and sums[:, top].sum() > 3 * sums[:, second].sum() > 0:
+        totals = np.bincount(codes, draft.bounds().low)
+        signs = np.where(codes == totals.argmax(), 1, -1)
+        figures = [each for each in (draft.bounds().low, people) if each is not None]
+        if totals.max() >= 1.5 * (totals.sum() - totals.max()) > 0 and all(
+            (np.bincount(cells, signs * np.nan_to_num(each)) >= 0).all() for each in figures
+        ):
             draft.cautions.append(
-                f"The rows were added up over {quoted(name)}, but {quoted(labels[top])} is always far above "
-                f"{quoted(labels[second])}. If they count different things, choose one with where= (--where "
-                "COL=VALUE); if they do add up, say so with sum_over= (--sum-over COL)."
+                f"The rows were added up over {quoted(name)}, but {quoted(labels[totals.argmax()])} always has more "
+                "than all the other levels together. If it includes them or counts something else, choose with "
+                "where= (--where COL=VALUE); if they do add up, say so with totals=False (--no-totals)."
             )
 
 

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +18,7 @@ from bayesmap.data.dimensions import (
 )
 from bayesmap.data.ids import code_in
 from bayesmap.data.labels import label
-from bayesmap.data.total_levels import total_levels
+from bayesmap.data.total_levels import Total, total_levels
 from bayesmap.errors import InputError, listing, quoted
 from bayesmap.graph.overlaps import overlaps
 from bayesmap.intake.blanks import read_dashes_as_zero
@@ -29,27 +31,51 @@ _LEAST_PARTS_WITHOUT_MAP = 4
 
 def leave_out_totals(draft: Draft) -> None:
     draft.find_dimensions()
-    roles, times = draft.roles, [*draft.roles.time]
-    found = total_levels(
+    n_rows = len(draft.frame)
+    for name in [each for each in draft.dimensions if each in draft.filtered]:
+        _leave_out(draft, _totals_before_filter(draft, name))
+    _leave_out(draft, _search(draft, draft.areas, draft.options.totals))
+    wider = _totals_of_areas(draft)
+    draft.leave_out(wider, "of totals over several areas", with_cases=False)
+    draft.found_totals = len(draft.frame) < n_rows
+    if draft.options.totals and not draft.found_totals:
+        draft.no_effect("totals", "No rows add up others")
+
+
+def _search(draft: Draft, areas: np.ndarray, said: bool | None, only: str | None = None) -> list[Total]:
+    return total_levels(
         draft.frame,
-        draft.areas,
-        [*draft.dimensions, *times],
+        areas,
+        [*draft.dimensions, *draft.roles.time],
         draft.bounds(),
         draft.sizes(),
         draft.rows,
-        groups=[*draft.strata, *roles.others],
-        times=times,
-        said=draft.options.totals,
+        groups=[*draft.strata, *draft.roles.others],
+        times=draft.roles.time,
+        said=said,
+        only=only,
     )
-    remaining = np.ones(len(draft.frame), dtype=bool)
-    for total in found:
-        draft.leave_out(total.rows[remaining], f"of {total.reason}", with_cases=False)
-        remaining &= ~total.rows
-    wider = _totals_of_areas(draft)
-    draft.leave_out(wider, "of totals over several areas", with_cases=False)
-    draft.found_totals = bool(found) or bool(wider.any())
-    if draft.options.totals and not draft.found_totals:
-        draft.no_effect("totals", "No rows add up others")
+
+
+def _leave_out(draft: Draft, totals: list[Total]) -> None:
+    remaining = np.ones(n_rows := len(draft.frame), dtype=bool)
+    for total in totals:
+        draft.leave_out(total.rows[:n_rows][remaining], f"of {total.reason}", with_cases=False)
+        remaining &= ~total.rows[:n_rows]
+
+
+def _totals_before_filter(draft: Draft, name: str) -> list[Total]:
+    """The totals that remain beside some of their parts, when ``where=`` has taken the others."""
+    roles, n_rows, said = draft.roles, len(draft.frame), draft.options.totals
+    if said is False or not {roles.area, roles.cases, *roles.time} <= set(draft.filtered[name]):
+        return []
+    whole = replace(draft, frame=pd.concat([draft.frame, draft.filtered[name]]))
+    areas, found = cells_of(whole.frame, [roles.area]), []
+    with suppress(InputError):  # The filter may be the cure for just that.
+        found = _search(whole, areas, True, name)
+    if found := [each for each in found if each.rows[:n_rows].any() and each.parts[:n_rows].any()]:
+        _search(whole, areas, said, name)  # It refuses those that are in doubt.
+    return found
 
 
 def _totals_of_areas(draft: Draft) -> np.ndarray:

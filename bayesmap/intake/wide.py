@@ -1,4 +1,4 @@
-"""Tables with a column for each period."""
+"""Tables with a column for each period or age band."""
 
 import re
 from collections.abc import Sequence
@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bayesmap import limits
-from bayesmap.data.columns import folded, has_column
+from bayesmap.data.age_bands import age_bands
+from bayesmap.data.columns import folded, has_column, listed_columns
 from bayesmap.data.counts import bounds_of
 from bayesmap.data.labels import label
 from bayesmap.data.period_settling import period_headers
+from bayesmap.data.period_words import hinted
 from bayesmap.errors import InputError, counted, listing, quoted
 from bayesmap.intake.blanks import read_dashes_as_zero
 from bayesmap.intake.draft import Draft
@@ -47,21 +49,35 @@ def lengthen(draft: Draft) -> None:
     frame, roles = draft.frame, draft.roles
     cases, found = roles.cases or "cases", families(frame, numbers=True)
     others = [name for name in (*roles.sizes.values(), *roles.others) if not has_column(frame, name)]
+    levels = [*listed_columns(frame, draft.options.strata), *listed_columns(frame, draft.options.sum_over)]
+    levels = [name for name in levels if not has_column(frame, name)]
+    time = roles.time
+    if levels and not any(len(each.places) > 1 for each in found) and (ages := _age_family(frame)):
+        found, new = [ages], levels[0]
+    elif not time and (pooled := [name for name in levels if name == "period" or hinted(name)]):
+        new = pooled[0]
+    else:
+        time = time or (roles.time_name or "period",)
+        new = next((name for name in time if not has_column(frame, name)), time[-1])
     named = {cases: _main_family(found, cases, others)}
     named |= {name: each for name in others for each in found if each.stem == folded(name)}
-    time = roles.time or (roles.time_name or "period",)
-    new = next((name for name in time if not has_column(frame, name)), time[-1])
-    draft.frame, draft.roles = (
-        lengthened(frame, found, named, new, draft.notes),
-        replace(roles, cases=cases, time=time),
-    )
+    draft.frame = lengthened(frame, found, named, new, draft.notes)
+    draft.roles = replace(roles, cases=cases, time=time)
     _caution_on_unread(draft, frame, named)
     sums = draft.bounds().low.reshape(len(frame), -1).sum(axis=1)
-    for name in draft.spare:
+    for name in [each for each in draft.spare if each != new and each in frame]:
         if sums.any() and (bounds_of(frame[name]).low == sums).all():
-            draft.notes.append(f"Left out column {quoted(name)}, which is the sum of the periods.")
+            draft.notes.append(f"Left out column {quoted(name)}, which is the sum of those columns.")
             draft.frame = draft.frame.drop(columns=name)
             read_dashes_as_zero(draft)
+
+
+def _age_family(table: pd.DataFrame) -> Family | None:
+    """The columns that are named after age bands."""
+    names = [label(name) for name in table.columns]
+    bands = age_bands(names)
+    places = [place for place, name in enumerate(names) if name in bands]
+    return Family("", places, [names[place] for place in places]) if len(places) > 1 else None
 
 
 def _caution_on_unread(draft: Draft, table: pd.DataFrame, named: dict[str, Family]) -> None:
@@ -94,7 +110,7 @@ def families(table: pd.DataFrame, *, numbers: bool) -> list[Family]:
         ([("", name) for name in names], period_headers(names)),
         (split, period_headers([period for _, period in split])),
     ]
-    if numbers:
+    if numbers and not any(high - low > 1 and high < np.inf for low, high in age_bands(names).values()):
         months = period_headers([f"{name} 2020" for name in names])
         readings += [
             (
@@ -128,7 +144,8 @@ def _main_family(found: Sequence[Family], values: str, others: Sequence[str]) ->
     if not chosen:
         raise InputError(
             "No columns are named after periods, such as 2021, 2021-W09 or cases_2021, so the table is not "
-            "wide. Leave out wide= (--wide)."
+            "wide. Leave out wide= (--wide); or for a column for each age band, give the ages a name with strata= "
+            "(--strata) or sum_over= (--sum-over)."
         )
     raise InputError(
         f"The table has a column for each period of {listing(quoted(each.stem) for each in chosen)}, and none "

@@ -112,7 +112,7 @@ def covariates_section(content: Content) -> Section | None:
 def reading_section(content: Content) -> Section | None:
     if (reading := content.model.reading) is None:
         return None
-    return Section("input", "What was read", {"lines": reading.lines()}, cautioned=False)
+    return Section("input", "What was read", {"lines": reading.lines()})
 
 
 def notes_section(content: Content) -> Section:

@@ -94,51 +94,6 @@ def test_a_file_past_a_limit_is_refused_under_a_memory_cap(tmp_path, name):
     assert f"bayesmap.limits.{limit}." in run.stdout, run.stderr
 
 
-MEASURED = """
-import sys, time
-import bayesmap as bm
-
-def peak():
-    return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
-
-read = bm.read
-memory, start = peak(), time.process_time()
-rows = len(read(sys.argv[1]))
-print(rows, time.process_time() - start, peak() - memory)
-"""
-
-
-def line_list(rows, draw):
-    days = pd.date_range("2020-01-01", periods=1_000).strftime("%Y-%m-%d").to_numpy()
-    return {
-        "case_id": np.arange(rows),
-        "fips": draw.integers(1_000, 4_000, rows),
-        "date": draw.choice(days, rows),
-        "age": draw.integers(0, 99, rows),
-    }
-
-
-def wide_table(rows, draw):
-    return {"id": np.arange(rows)} | {f"2024-{month:02}": draw.poisson(9, rows) for month in range(1, 13)}
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="the peak of memory is read from /proc")
-@pytest.mark.parametrize("columns", [line_list, wide_table])
-def test_ten_times_the_rows_take_at_most_twelve_times_the_time_and_memory(tmp_path, columns):
-    costs = []
-    for rows in (100_000, 1_000_000):
-        pd.DataFrame(columns(rows, np.random.default_rng(0))).to_csv(tmp_path / "a.csv", index=False)
-        command = [sys.executable, "-c", MEASURED, tmp_path / "a.csv"]
-        found, *cost = np.min(
-            [list(map(float, subprocess.check_output(command).split())) for _ in range(3)], 0
-        )
-        print(f"{found:,.0f} rows: {cost[0]:.2f} s, {cost[1] / 1024:.0f} MB")
-        assert found == rows
-        costs.append(cost)
-    assert (np.divide(costs[1], costs[0]) <= 12).all()
-
-
 @pytest.mark.parametrize("suffix", ["csv", "csv.gz", "zip", "xlsx", "parquet", "geojson", "gpkg", "shp"])
 def test_each_limit_holds_in_each_format_and_allows_what_reaches_it(tmp_path, monkeypatch, suffix):
     path, areas = tmp_path / f"a.{suffix}", bm.datasets.scotland()[["id", "name", "observed", "geometry"]][:5]

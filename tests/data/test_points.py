@@ -164,7 +164,16 @@ def test_failed_geocodes_are_refused_or_left_out(failure, share, degrees):
     points = read(data.assign(age=range(len(data))), window=window, covariates="age")
     assert f"Left out {number} points" in points.notes[-1]
     np.testing.assert_array_equal(points.xy, read(sound, window=window).xy)
-    assert points.case.tolist() == sound["case"].tolist() and points.covariates["age"][0] == number
+    assert points.case.tolist() == sound["case"].tolist() and points.covariates["age"].iloc[0] == number
+
+
+@pytest.mark.filterwarnings("ignore::bayesmap.DataWarning")
+def test_a_row_keeps_its_number_after_a_failed_geocode_is_left_out():
+    data = people(100).assign(age=np.arange(100.0) % 7)
+    data.loc[0, ["x", "y"]] = -999
+    options = {"case": "case", "covariates": "age", "window": shapely.box(0, 0, 1, 1)}
+    with pytest.raises(bm.InputError, match="row 51,"):
+        bm.frequentist.kernel_risk(data.assign(age=data["age"].mask(data.index == 50)), **options)
 
 
 def test_a_window_keeps_a_distant_town():

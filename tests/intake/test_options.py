@@ -161,7 +161,7 @@ def test_days_that_no_area_has_are_named_unless_they_are_weekends():
 def test_cases_and_tests_are_not_added_up_in_silence():
     table = pd.concat([counts(rate=rate).assign(mesure=name) for name, rate in (("cas", 20), ("tests", 300))])
     found = watched(table.drop(columns="population"), period="week")
-    assert "'tests' is always far above 'cas'" in found.cautions[0] and not said(found, "no effect")
+    assert "'tests' always has more" in found.cautions[0] and not said(found, "no effect")
 
 
 @pytest.mark.parametrize("name", ["2024-W13 (provisional)", "2024-W13 vorläufig"])

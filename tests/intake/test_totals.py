@@ -61,6 +61,48 @@ def test_margins_and_subtotals_of_several_columns():
     )
 
 
+@pytest.mark.parametrize("where", [None, "age!=young"])
+def test_nested_subtotals_without_labels_are_found_also_behind_a_filter(where):
+    sound = strata("sex", age=["young", "middle", "old"]).eval("cases = cases * (1 + 5 * (age == 'old'))")
+    sums = [sound.groupby(keys, as_index=False)[FIGURES].sum() for keys in (["id", "age"], "id")]
+    options = {"strata": ["age", "sex"], "where": where}
+    pd.testing.assert_frame_equal(
+        model(pd.concat([sound, *sums]), **options).data, model(sound, **options).data
+    )
+
+
+def test_a_filter_may_choose_a_subtotal_in_place_of_its_parts():
+    sound = strata("ikä", "abcd")
+    table = with_total(with_total(sound, "ikä", "Yhteensä"), "ikä", "nuoret", ["a", "b"])
+    found = model(table, strata="ikä", where={"ikä": ["nuoret", "c", "d"]})
+    assert found.reading.cases == sound["cases"].sum()
+    found = model(table, strata="ikä", where=["ikä!=a", "ikä!=nuoret"])
+    assert found.reading.cases == sound["cases"][sound["ikä"] != "a"].sum()
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [["0-39", "40-64", "65+", "85+"], ["Y0-39", "Y40-64", "Y_GE65", "Y_GE85"], ["x", "y", "C00-C97", "C18"]],
+)
+def test_a_range_that_holds_another_level_is_refused(levels):
+    table = strata("group", levels)
+    table.loc[table["group"] == levels[-1], FIGURES] //= 5
+    with pytest.raises(bm.InputError, match=r"holds.*--where.*--no-totals"):
+        model(table, sum_over="group")
+    assert model(table, sum_over="group", totals=False).reading.cases == table["cases"].sum()
+
+
+def test_codes_of_different_chapters_do_not_overlap():
+    table = strata("group", ["I00-I99", "J09-J18", "C18"])
+    table.loc[table["group"] != "I00-I99", "cases"] //= 2
+    assert model(table, sum_over="group").reading.cases == table["cases"].sum()
+
+
+def test_a_total_beside_only_some_of_its_parts_is_named():
+    table = with_total(strata(), "sex", "Ambos").query("sex != 'M'")
+    assert "'Ambos' always has more" in model(table, sum_over="sex").cautions[0]
+
+
 def test_expected_counts_and_surveillance_leave_totals_out_too():
     sound = strata("Geschlecht", ["w", "m"])
     found, wanted = (
@@ -186,6 +228,17 @@ def test_two_levels_with_one_population_read_both_ways():
         model(table, strata="edad", repeated_population=each).reading.population for each in (True, False)
     ]
     assert people == [sound["population"].sum(), 2 * sound["population"].sum()]
+
+
+def test_one_slip_in_a_repeated_population_does_not_multiply_it():
+    table, sound = by_cause(["a", "b", "c"])
+    table.iloc[4, table.columns.get_loc("population")] += 3
+    with pytest.raises(bm.InputError, match=r"nearly always.*--repeated-population"):
+        model(table, strata="edad")
+    assert (
+        model(table, strata="edad", repeated_population=True).reading.population
+        == sound["population"].sum() + 1
+    )
 
 
 def test_people_add_up_over_sexes_but_not_over_causes_or_days():

@@ -63,6 +63,8 @@ def odd_populations(grid: Grid) -> Iterator[str]:
     if (~np.isnan(people)).any(axis=0).sum() < _LEAST_AREAS:
         return
     name, graph = grid.draft.roles.sizes["population"], grid.draft.graph
+    if (grid.counts == people)[grid.counts > 0].all() and (grid.counts > 0).any():
+        yield f"The cases equal {quoted(name)} in every row. Check that it holds the people at risk."
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Areas without any.
         usual = np.nanmedian(people, axis=0)
     if (leaps := abs(np.log(people[1:] / people[:-1])) > np.log(_OTHER_UNIT)).any():
