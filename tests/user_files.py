@@ -1,6 +1,7 @@
-"""The files that the manual's commands name, made from the example data."""
+"""The files that the manual's commands name: its invented downloads, and others made from the example data."""
 
 import shutil
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -11,6 +12,7 @@ import bayesmap as bm
 
 
 def write_all(folder):
+    shutil.copytree(Path(__file__).parents[1] / "docs" / "downloads", folder, dirs_exist_ok=True)
     scotland = bm.datasets.scotland()
     table = pd.DataFrame(scotland.drop(columns="geometry"))
     half = np.where(table["northing_km"] > 680, "north", "south")

@@ -79,13 +79,13 @@ Checkpoint = Annotated[
 
 Threshold = Annotated[float, flag("--threshold", "RISK", "The relative risk that counts as raised.")]
 Title = Annotated[str | None, flag("--title", "TEXT", "The report's heading.")]
-Quiet = Annotated[bool, flag("--quiet", None, "Print only errors, and a verdict that is not 'converged'.")]
+Quiet = Annotated[bool, flag("--quiet", None, "Print only errors and warnings.")]
 
 Where = Annotated[
     list[str] | None, flag("--where", "COL=VALUE", "Keep these rows, or with != the others. May be repeated.")
 ]
 Join = Annotated[list[Path] | None, flag("--join", "FILE", "A table by area with columns that DATA lacks.")]
-Wide = Annotated[bool, flag("--wide", None, "DATA has a column for each period.")]
+Wide = Annotated[bool, flag("--wide", None, "DATA has a column for each period or age band.")]
 Period = Annotated[
     str | None, flag("--period", "UNIT", "Add up by day, week, month, quarter or year. A list goes by week.")
 ]

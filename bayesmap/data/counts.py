@@ -97,6 +97,10 @@ class Counts:
         return Counts(np.bincount(groups, self.low), np.bincount(groups, self.high))
 
 
+def is_note_on_ranges(note: str) -> bool:
+    return "as known only to lie in a range" in note
+
+
 def parse_counts(
     column: pd.Series, rows: Rows, notes: list[str], suppressed: tuple[int, int] | None = None
 ) -> Counts:

@@ -67,6 +67,7 @@ def _add_rows(draft: Draft, gap: str | None, *, areas_only: bool = False) -> Non
     if not len(areas):
         return
     where = quoted(draft.ids[areas[0]]) + (f" in {draft.label(periods[0])}" if draft.calendar else "")
+    where = f"a level of {listing(map(quoted, draft.dimensions))} in {where}" if draft.dimensions else where
     where += f" and {len(areas) - 1:,} more" * (len(areas) > 1)
     if gap is None and is_absent[:, ~without_rows].mean() > _TALLY:
         refuse_tally(draft, where)

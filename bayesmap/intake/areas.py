@@ -63,11 +63,11 @@ def _of_unknown_area(draft: Draft, codes: np.ndarray, labels: list[str]) -> np.n
     """The rows where nobody lives, or without populations those whose label is no code of the map's kind."""
     ids, is_placed = [label(each) for each in draft.ids], draft.areas >= 0
     is_coded = all(re.search(r"\d", text) for text in ids)
-    is_free = is_coded and not any(map(_PLACEHOLDER.fullmatch, ids))
+    in_use = {len(text) for text in ids if _PLACEHOLDER.fullmatch(text)}
     is_odd = [
         not text
         or (is_coded and not re.search(r"\d", text))
-        or (is_free and _PLACEHOLDER.fullmatch(text.split()[0]))
+        or (is_coded and _PLACEHOLDER.fullmatch(code := text.split()[0]) and len(code) not in in_use)
         for text in labels
     ]
     is_peopled, has_rows = draft.sizes() > 0, np.isin(np.arange(len(ids)), draft.areas)

@@ -135,7 +135,8 @@ class Draft:
         amount = counted(int(chosen.sum()), "row")
         if with_cases and self.roles.cases in self.frame and not self.roles.people:
             known = self.bounds()
-            least = "" if known.exact[chosen].all() else "at least "
+            is_whole = self.options.blank == "zero" and self.options.suppressed is None
+            least = "" if is_whole or known.exact[chosen].all() else "at least "
             amount += f" with {least}{counted(int(known.low[chosen].sum()), 'case')}"
         self.left_out.append(f"{amount} {reason}")
         self.notes.append(f"Left out {amount} {reason}: {self.rows.describe(chosen)}.")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
+from bayesmap.data.counts import is_note_on_ranges
 from bayesmap.data.labels import label
 from bayesmap.data.rates import Rates
 from bayesmap.files import PathLike
@@ -139,6 +140,9 @@ class Model:
         self.columns, self.coefficients = seen.columns, seen.coefficients
         #: What was read, in figures, with its cautions. A fit that was saved without them has None.
         self.reading = prepared.reading and with_covariate_cautions(prepared.reading, seen)
+        # The earlier note quotes a cell of the user's, and not a sum.
+        if any(is_note_on_ranges(note) for note in prepared.notes):
+            repairs[:] = [note for note in repairs if note in prepared.notes or not is_note_on_ranges(note)]
         earlier = [note for note in prepared.notes if note not in repairs]
         earlier += () if self.graph is None else self.graph.notes
         if on_read is not None and self.reading is not None:

@@ -171,7 +171,12 @@ def test_failed_geocodes_are_refused_or_left_out(failure, share, degrees):
 def test_a_row_keeps_its_number_after_a_failed_geocode_is_left_out():
     data = people(100).assign(age=np.arange(100.0) % 7)
     data.loc[0, ["x", "y"]] = -999
-    options = {"case": "case", "covariates": "age", "window": shapely.box(0, 0, 1, 1)}
+    options = {
+        "case": "case",
+        "covariates": "age",
+        "method": "gam_local_linear",
+        "window": shapely.box(0, 0, 1, 1),
+    }
     with pytest.raises(bm.InputError, match="row 51,"):
         bm.frequentist.kernel_risk(data.assign(age=data["age"].mask(data.index == 50)), **options)
 
