@@ -114,7 +114,8 @@ def _joined(
     width = max(map(len, sample))
     if lower[0] or not upper[0] or max(len(upper), len(lower)) > width + 1 or NOTE.match(upper[0]):
         return None
-    if separator == "," and len(upper) < len(lower) and any(" " in cell for cell in upper):
+    runs_on = " " in upper[0] or any(" " in cell and not cell[0].isupper() for cell in upper)
+    if separator == "," and len(upper) < len(lower) and runs_on:
         return None  # A title with a comma in it.
     upper, lower = ((row + [""] * width)[: max(width, len(lower))] for row in (upper, lower))
     labelled = [place for place, cell in enumerate(lower) if cell]

@@ -177,7 +177,7 @@ def test_a_row_keeps_its_number_after_a_failed_geocode_is_left_out():
         "method": "gam_local_linear",
         "window": shapely.box(0, 0, 1, 1),
     }
-    with pytest.raises(bm.InputError, match="row 51,"):
+    with pytest.raises(bm.InputError, match="missing in row 51"):
         bm.frequentist.kernel_risk(data.assign(age=data["age"].mask(data.index == 50)), **options)
 
 

@@ -76,7 +76,7 @@ def test_people_without_the_strata_are_refused_by_the_missing_column():
 def test_rates_for_another_length_of_time_and_cases_as_people_are_named():
     yearly = {age: 12 * rate for age, rate in RATES.items()}
     assert "same length of time" in model(strata("age", AGES), strata="age", rates=yearly).cautions[0]
-    assert "cases equal" in model(areas().eval("population = cases")).cautions[0]
+    assert "people at risk" in model(areas().eval("population = cases")).cautions[0]
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+import bayesmap as bm
+
 DOCS = Path(__file__).parents[2] / "docs"
 COMMANDS = re.findall(
     r"^```sh\nbayesmap (.*?) --out results\n", (DOCS / "downloads.md").read_text("utf-8"), re.M | re.S
@@ -27,3 +29,14 @@ def test_one_command_maps_a_download(command, monkeypatch, tmp_path, name):
     assert [read.cases, read.most_cases, read.periods, read.population] == figures
     assert read.areas == 12 and left_out in " ".join(read.left_out) and read.cautions == ()
     assert (tmp_path / "out" / "risk.gpkg").is_file() and (ran.summary is None or ran.alarms == ["Fir"])
+
+
+@pytest.mark.filterwarnings("ignore::bayesmap.DataWarning")
+@pytest.mark.parametrize("title", ["", "Masern, Fälle nach Kreis\n\n"])
+@pytest.mark.parametrize(("separator", "encoding"), [(",", "utf-8-sig"), (";", "cp1252"), ("|", "utf-16")])
+def test_a_header_of_two_lines_survives_being_saved_again(tmp_path, separator, encoding, title):
+    original = DOCS / "downloads" / "survstat.csv"
+    (tmp_path / "copy.csv").write_text(
+        title + original.read_text("utf-16").replace("\t", separator), encoding
+    )
+    assert bm.read(tmp_path / "copy.csv").equals(bm.read(original))

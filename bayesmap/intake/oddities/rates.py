@@ -63,8 +63,11 @@ def odd_populations(grid: Grid) -> Iterator[str]:
     if (~np.isnan(people)).any(axis=0).sum() < _LEAST_AREAS:
         return
     name, graph = grid.draft.roles.sizes["population"], grid.draft.graph
-    if (grid.counts == people)[grid.counts > 0].all() and (grid.counts > 0).any():
-        yield f"The cases equal {quoted(name)} in every row. Check that it holds the people at risk."
+    if (cases := np.nansum(grid.counts)) >= np.nansum(people):
+        yield (
+            f"There are {cases:,.0f} cases, but {quoted(name)} adds up to only {np.nansum(people):,.0f}. Check that it "
+            "holds the people at risk, and not thousands of them."
+        )
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Areas without any.
         usual = np.nanmedian(people, axis=0)
     if (leaps := abs(np.log(people[1:] / people[:-1])) > np.log(_OTHER_UNIT)).any():
