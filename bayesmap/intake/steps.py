@@ -18,6 +18,7 @@ from bayesmap.intake import (
     absent,
     areas,
     blanks,
+    case_ids,
     case_lists,
     filtering,
     lookup,
@@ -107,7 +108,7 @@ def finish(draft: Draft, area: str | None) -> Prepared:
     areas.settle_unplaced(draft)
     maps.finish_graph(draft)
     if is_list:
-        case_lists.settle_repeats(draft)
+        case_ids.settle_repeats(draft)
     oddities.check_rows(draft)
     if is_counts:
         _settle_counts(draft)

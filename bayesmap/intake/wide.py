@@ -19,6 +19,7 @@ from bayesmap.intake.blanks import read_dashes_as_zero
 from bayesmap.intake.draft import Draft
 
 _STEM_AND_PERIOD = re.compile(r"(?P<before>\D*?)[\W_]*(?P<period>\d(?:.*\d)?)[\W_]*(?P<after>\D*)", re.DOTALL)
+_MOST_SPARE = 50
 
 
 @dataclass(frozen=True)
@@ -64,12 +65,28 @@ def lengthen(draft: Draft) -> None:
     draft.frame = lengthened(frame, found, named, new, draft.notes)
     draft.roles = replace(roles, cases=cases, time=time)
     _caution_on_unread(draft, frame, named)
-    sums = draft.bounds().low.reshape(len(frame), -1).sum(axis=1)
-    for name in [each for each in draft.spare if each != new and each in frame]:
-        if sums.any() and (bounds_of(frame[name]).low == sums).all():
-            draft.notes.append(f"Left out column {quoted(name)}, which is the sum of those columns.")
-            draft.frame = draft.frame.drop(columns=name)
-            read_dashes_as_zero(draft)
+    _leave_out_sums(draft, frame, [name for name in draft.spare if name != new and name in frame])
+
+
+def _leave_out_sums(draft: Draft, table: pd.DataFrame, spare: list[str]) -> None:
+    """A column of totals, which may also hold one of cases whose period or age is not known."""
+    sums = draft.bounds().low.reshape(len(table), -1).sum(axis=1)
+    figures = {name: bounds_of(table[name]).low for name in spare[-_MOST_SPARE:]}
+    for name, values in figures.items() if sums.any() else ():
+        beyond = values - sums
+        unknown = [
+            each for each in figures if each != name and beyond.any() and (figures[each] == beyond).all()
+        ]
+        if beyond.any() and not unknown:
+            continue
+        draft.notes.append(f"Left out column {quoted(name)}, which is the sum of those columns.")
+        if unknown:
+            draft.left_out.append(f"{counted(int(beyond.sum()), 'case')} in column {quoted(unknown[0])}")
+            draft.notes.append(
+                f"Left out {draft.left_out[-1]}, which is none of them but counts in that sum."
+            )
+        draft.frame = draft.frame.drop(columns=name)
+        read_dashes_as_zero(draft)
 
 
 def _age_family(table: pd.DataFrame) -> Family | None:

@@ -44,6 +44,13 @@ def test_a_wide_table_takes_the_names_in_the_formula(header):
     assert list(grid(found).ravel()) == list(years["cases"]) and found.reading.first_period == "2019"
 
 
+def test_a_wide_tables_cases_of_unknown_year_are_counted_as_left_out():
+    table = counts([2019, 2020], "year").pivot(index="id", columns="year", values="cases")
+    table = table.assign(Ignorado=[0, 2, 0, 0, 1, 0]).assign(Soma=lambda rows: rows.sum(axis=1))
+    read = model(table.reset_index(), wide=True).reading
+    assert read.left_out == ("3 cases in column 'Ignorado'",) and read.cases == table["Soma"].sum() - 3
+
+
 def test_a_wide_table_may_hold_its_populations_and_have_the_year_in_rows():
     years = counts([2019, 2020], "year", people=np.arange(1, 13) * 10_000)
     table = years.pivot(index="id", columns="year", values=["cases", "population"])

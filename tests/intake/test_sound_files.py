@@ -94,6 +94,24 @@ def test_ordinary_weeks_and_an_outbreak_raise_no_caution(seed, rate, outbreak):
     assert watched(table, MAP.drop(columns="population")).cautions == ()
 
 
+@FEW
+@given(
+    SEEDS, st.integers(12, 400), st.integers(3, 300), st.sampled_from(["clinic_id", "gp_code", "postcode"])
+)
+def test_the_codes_of_clinics_and_places_are_no_case_ids(seed, n_cases, n_codes, name):
+    cases, random = line_list().sample(n_cases, random_state=seed), np.random.default_rng(seed)
+    # A clinic that sees only one or two cases is as likely a case's own id.
+    cases[name] = 100 + random.integers(
+        min(n_codes, n_cases // 3) if name == "clinic_id" else n_codes, size=n_cases
+    )
+    assert (
+        watched(
+            cases, GRAPH, cases=None, time="date", as_of="2024-W12", since=cases["date"].min()
+        ).reading.cases
+        == n_cases
+    )
+
+
 def test_identical_rows_without_a_case_id_are_separate_cases():
     cases = pd.concat([line_list()] * 2)
     assert grid(watched(cases, cases=None, time="date")).sum() == len(cases)
