@@ -148,7 +148,8 @@ def write_geopackage(fit: "Fit", risk: "pd.DataFrame", path: Path) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         layer.to_file(content, layer="risk", driver="GPKG", index=False, layer_options=own)
-    path.write_bytes(content.getbuffer())
+    with content.getbuffer() as view:
+        path.write_bytes(view)
 
 
 def _unused(name: str, taken: Iterable[object]) -> str:
