@@ -98,7 +98,7 @@ def test_a_file_is_joined_to_ids_by_label(saved):
 def test_record_numbers_in_a_gal_file(saved):
     path = saved("3\n1 1\n2\n2 1\n1\n3 0\n", ".gal")
     assert noted("only numbers its areas", Graph.read, path, ids=list("cab")).islands == ["b"]
-    refused("numbers='ids' or numbers='positions'.*map=", Graph.read, path, ids=[3, 1, 2])
+    assert noted("taken as ids.*numbers='positions'.*map=", Graph.read, path, ids=[3, 1, 2]).islands == [3]
     assert Graph.read(path, ids=[3, 1, 2], numbers="ids").islands == [3]
     assert Graph.read(path, ids=[3, 1, 2], numbers="positions").islands == [2]
     assert Graph.read(path, ids=[2, 1, 3]).islands == [3]  # The two readings agree.

@@ -150,6 +150,14 @@ def test_the_map_decides_what_a_gal_files_numbers_are(saved, reading):
         assert graph.geometry.equals(frame.geometry) and "3 of its 3 pairs" in graph.notes[-1]
 
 
+def test_a_gal_file_that_fits_the_map_both_ways_is_refused(saved):
+    frame, path = strip(3, id=[2, 3, 1]), saved("3\n1 0\n\n2 1\n3\n3 1\n2\n", ".gal")
+    options = {"map": frame, "ids": frame["id"]}
+    refused("equally well.*numbers='ids' or numbers='positions'", Graph.read, path, **options)
+    assert pairs(quietly(Graph.read, path, numbers="ids", **options)) == linked((2, 3))
+    assert pairs(quietly(Graph.read, path, numbers="positions", **options)) == linked((3, 1))
+
+
 def test_a_file_is_held_against_its_map(saved):
     frame, path = strip(4, id=list("abcd")), saved("4\n1 2 3 4\n2 1 4\n3 1 1\n4 2 1 2\n", ".graph")
     drawn = Graph.from_polygons(frame, id="id")

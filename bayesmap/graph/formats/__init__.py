@@ -186,12 +186,17 @@ def _numbered_gal(parts: Parts, ids: list[Any], name: str, touching: sparse.csr_
     by_id = _joined(parts, ids, complete=True)
     if not (by_id.adjacency != by_position.adjacency).nnz:
         return by_id
-    lead = 0 if touching is None else touching.multiply(by_position.adjacency - by_id.adjacency).sum()
-    if not lead:
+    cure = "Say which with numbers='ids' or numbers='positions' in Graph.read"
+    # Released programs rely on ids= alone joining by label, so only a map may overrule that.
+    if touching is None:
+        return sources.noted(
+            by_id,
+            f"The numbers in {quoted(name)} were taken as ids, not as positions in ids=. If they are positions, "
+            f"as spdep writes by default, the neighbours are wrong. {cure}, or let the map decide with map=.",
+        )
+    if not (lead := touching.multiply(by_position.adjacency - by_id.adjacency).sum()):
         raise InputError(
-            "Its numbers may be the areas' ids or their positions, which spdep writes by default, and the two "
-            "give different neighbours. Say which with numbers='ids' or numbers='positions' in Graph.read"
-            + (", or let the map decide with map=." if touching is None else ".")
+            f"Its numbers may be the areas' ids or their positions, and both fit the map equally well. {cure}."
         )
     reading = "positions in the map, not as ids" if lead > 0 else "ids, not as positions in the map"
     note = f"The numbers in {quoted(name)} were taken as {reading}, since that agrees better with the map."
