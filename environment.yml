@@ -12,8 +12,9 @@ dependencies:
   - h5netcdf>=1.6
   - h5py>=3.11
   - jinja2>=3.1
+  - lazy-loader>=0.4
   - matplotlib>=3.9
-  - numba>=0.61
+  - numba>=0.61,<0.69
   - numpy>=2.0
   - nutpie>=0.16
   - openpyxl>=3.1

@@ -3,6 +3,7 @@
 import math
 import secrets
 import sys
+from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any, TypeGuard
 
@@ -61,3 +62,8 @@ def check_fdr(fdr: float) -> float:
             f"not {quoted(fdr)}."
         )
     return float(fdr)
+
+
+def check_choice(choice: object, choices: Sequence[object], what: str) -> None:
+    if choice not in choices:
+        raise InputError(f"There is no {what} {quoted(choice)}. {suggestion(choice, choices)}")

@@ -20,19 +20,5 @@ from bayesmap.terms.priors import (
     Uniform,
 )
 
-__all__ = [
-    "PC",
-    "Beta",
-    "Exponential",
-    "Fixed",
-    "Gamma",
-    "GammaPrecision",
-    "HalfCauchy",
-    "HalfNormal",
-    "HalfStudentT",
-    "InverseGamma",
-    "LogNormal",
-    "Normal",
-    "Prior",
-    "Uniform",
-]
+__all__ = ["PC", "Beta", "Exponential", "Fixed", "Gamma", "GammaPrecision", "HalfCauchy", "HalfNormal"]
+__all__ += ["HalfStudentT", "InverseGamma", "LogNormal", "Normal", "Prior", "Uniform"]

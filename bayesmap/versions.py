@@ -4,19 +4,17 @@ import platform
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from importlib.metadata import version
 from typing import Any
 
-from bayesmap import __version__
+__version__ = "0.1.0"
 
 
 def versions_of(*packages: str) -> dict[str, str]:
     """Read from the metadata, without importing anything."""
-    return {
-        "bayesmap": __version__,
-        "python": platform.python_version(),
-        **{name: version(name) for name in packages},
-    }
+    from importlib.metadata import version
+
+    own = {"bayesmap": __version__, "python": platform.python_version()}
+    return own | {name: version(name) for name in packages}
 
 
 @contextmanager
@@ -25,13 +23,14 @@ def without_notices() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS", UserWarning)
-        warnings.filterwarnings("ignore", "Numba will use object mode|Cannot cache compiled function")
+        warnings.filterwarnings("ignore", ".*(Numba will use object mode|Cannot cache compiled function)")
+        warnings.filterwarnings("ignore", r".*np\.dot\(\) is faster on contiguous arrays")
         yield
 
 
 def inference_data(groups: Mapping[str, Any]) -> Any:
     """Datasets by group, in the container that the installed ArviZ takes."""
-    if not version("arviz").startswith("0."):
+    if not versions_of("arviz")["arviz"].startswith("0."):
         import xarray
 
         return xarray.DataTree.from_dict(groups)

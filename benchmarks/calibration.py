@@ -3,7 +3,7 @@
     python benchmarks/calibration.py block laplace nuts partition voronoi broken [--replicates 200]
 
 Each replicate draws a truth from the prior, simulates counts, fits them, and ranks the truth among 199 draws.
-Under an exact sampler every rank is equally likely. See docs/calibration.md.
+Under an exact sampler every rank is equally likely. See docs/evidence/calibration.md.
 """
 
 import argparse
@@ -23,10 +23,10 @@ from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
 
 import bayesmap as bm
-from bayesmap.inference import system
+from bayesmap.checks.prior_draws import draw_values, prior_batches
+from bayesmap.inference.block import system
+from bayesmap.inference.draws import Draws
 from bayesmap.inference.likelihood import likelihood_of, log_likelihoods
-from bayesmap.inference.store import Draws
-from bayesmap.results.checks.prior_draws import draw_values, prior_batches
 from bayesmap.results.posterior import Posterior
 from bayesmap.terms.expression import log
 from bayesmap.threads import n_threads

@@ -4,7 +4,7 @@
     python benchmarks/checks.py refits
     python benchmarks/checks.py time --data DIR
 
-DIR holds nyc.csv and nyc.gal. See docs/checks.md.
+DIR holds nyc.csv and nyc.gal. See docs/evidence/checks.md.
 """
 
 import argparse
@@ -17,7 +17,7 @@ import pandas as pd
 from scipy import special, stats
 
 import bayesmap as bm
-from bayesmap.results.checks.comparison import leave_one_out
+from bayesmap.checks.comparison import leave_one_out
 
 PERIODS = 5
 #: A fault, the model that has it, the true model, and the checks that name it.

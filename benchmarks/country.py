@@ -18,7 +18,7 @@ import numpy as np
 from one_run import peak_memory
 
 import bayesmap as bm
-from bayesmap.cluster import PRIVATE
+from bayesmap.workers import PRIVATE
 
 
 def spain(options: argparse.Namespace) -> bm.Model:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import bayesmap as bm
-from bayesmap.inference.block import BlockSampler
+from bayesmap.inference.block.sampler import BlockSampler
 
 
 def per_sweep(model: bm.Model) -> tuple[float, float]:

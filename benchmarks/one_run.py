@@ -58,7 +58,7 @@ def nuts(model, launched: float, most_draws: int) -> dict:
         figures["memory"] = peak_memory()
 
         from bayesmap.results.diagnostics import Mixing
-        from bayesmap.results.mixing import mixing
+        from bayesmap.results.rhat_ess import mixing
 
         parameters = mixing(np.array([trace.posterior[name].to_numpy().ravel() for name in scalars]), 4)
         samples = trace.posterior["log_risk"].to_numpy().reshape(4 * draws, -1).T

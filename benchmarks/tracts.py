@@ -17,8 +17,8 @@ import pandas as pd
 from one_run import TYPE_I, peak_memory
 
 import bayesmap as bm
-from bayesmap.inference.block import BlockSampler
-from bayesmap.inference.store import Draws
+from bayesmap.inference.block.sampler import BlockSampler
+from bayesmap.inference.draws import Draws
 
 WEEKS, CHAINS, SHARE = 52, 4, 50
 

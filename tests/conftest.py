@@ -1,3 +1,4 @@
+import gc
 import time
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from hypothesis import settings
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("seeded")
+gc.set_threshold(50_000)  # With so many libraries loaded, frequent collections cost a twentieth of the time.
 
 STARTED = time.monotonic()
 

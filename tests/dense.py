@@ -1,9 +1,11 @@
-"""Each term's prior covariance by dense algebra, written without the package's own structures."""
+"""Prior covariances by dense algebra: of any block, and of each term without the package's own structures."""
 
 import re
 
 import numpy as np
+from scipy.linalg import null_space
 
+from bayesmap.terms.expression import evaluate
 from tests.maps import dense_covariance
 
 
@@ -37,3 +39,20 @@ def term_covariance(text, adjacency, length, share):
         for call in text.split(":")
     ]
     return np.kron(*parts) if len(parts) == 2 else parts[0]
+
+
+def dense_block(block, values):
+    """The block's covariance, and the log determinant of its precision on the constrained space."""
+    precision = block.precision
+    matrix = sum(
+        evaluate(w, values) * s.toarray()
+        for w, s in zip(precision.weights, precision.structures, strict=True)
+    )
+    free = (
+        null_space(precision.constraints.toarray())
+        if precision.rank < precision.size
+        else np.eye(precision.size)
+    )
+    inner = free.T @ matrix @ free
+    free = free if precision.basis is None else precision.basis @ free
+    return free @ np.linalg.solve(inner, free.T), np.linalg.slogdet(inner)[1]

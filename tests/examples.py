@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import bayesmap as bm
+from bayesmap.families.catalogue import family_named
 from tests.maps import ADJACENCIES
 
 ADJACENCY = ADJACENCIES["components and islands, shuffled"]
@@ -55,8 +56,8 @@ def table(years=1, family="poisson", hide=False, seed=0):
     data["expected"], data["trials"] = rng.uniform(2, 15, size), rng.integers(15, 40, size)
     effect = np.repeat(rng.normal(0, 0.4, len(IDS)), years) + np.tile(rng.normal(0, 0.3, years), len(IDS))
     risk = np.exp(effect + 0.1 * (data["x"] - 3) + rng.normal(0, 0.25, size))
-    if family in ("binomial", "bernoulli"):
-        data["cases"] = rng.binomial(data["trials"] if family == "binomial" else 1, risk / (2 + risk))
+    if family_named(family).logit:
+        data["cases"] = rng.binomial(1 if family_named(family).binary else data["trials"], risk / (2 + risk))
     else:
         data["cases"] = rng.poisson(data["expected"] * risk) * (
             rng.random(size) > 0.2 * family.startswith("zero")
@@ -70,9 +71,10 @@ def table(years=1, family="poisson", hide=False, seed=0):
 def model(right, family="poisson", *, years=None, hide=False, data=None, **options):
     """A panel if the formula names the year, and otherwise one row per area."""
     years = years or (6 if "year" in right else 1)
-    if family not in ("binomial", "bernoulli"):
+    if not family_named(family).logit:
         options.setdefault("expected", "expected")
-    options |= {"trials": "trials"} if family == "binomial" else {}
+    elif not family_named(family).binary:
+        options["trials"] = "trials"
     data = table(years, family, hide) if data is None else data
     with warnings.catch_warnings(action="ignore", category=bm.DataWarning):
         return bm.Model(
@@ -93,7 +95,7 @@ def without_counts(right, **options):
 
 def assert_agree(one, other, limit=4.5):
     """Two fits' means and sds, of parameters and log risks, differ by less than `limit` Monte Carlo errors."""
-    from bayesmap.results.mixing import mixing
+    from bayesmap.results.rhat_ess import mixing
 
     def moments(fit):
         parameters = [draws.ravel() for draws in fit.posterior.parameters.values()]

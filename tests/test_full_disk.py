@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 
 import bayesmap as bm
-from bayesmap.inference.store import Draws
+from bayesmap.inference.draws import Draws
 from bayesmap.report.outputs import NAMES, write_outputs
-from bayesmap.results import deferred_errors, storage
+from bayesmap.results.saving import deferred_errors
+from bayesmap.results.saving import fits as storage
 from tests.report.conftest import awkward  # noqa: F401
 
 resource = pytest.importorskip("resource", reason="Windows has no limit on a file's size")

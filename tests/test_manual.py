@@ -12,7 +12,7 @@ import pytest
 from tests import user_files
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("models/**/README.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("models/**/README.md"))]
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 ENVIRONMENT = os.environ | {"MPLBACKEND": "Agg", "PYTHONPATH": str(ROOT), "PATH": PATH}
 #: A study takes many minutes, so its command is run with these arguments after it.
@@ -85,7 +85,7 @@ def test_the_readme_installs_the_package_and_its_tests_in_a_fresh_copy(tmp_path)
         ROOT, tmp_path / "clone", ignore=shutil.ignore_patterns(".*", "__pycache__", "*-demo")
     )
     # The suite cannot run itself, so the second command collects every test and runs one.
-    environment = os.environ | {"PATH": PATH, "PYTEST_ADDOPTS": "-k test_imports_never_run_backwards"}
+    environment = os.environ | {"PATH": PATH, "PYTEST_ADDOPTS": "-k test_the_tests_mirror_the_package"}
     environment.pop("PYTHONPATH", None)
     demo, tests = (run(["bash", "-ec", *block.values], clone, environment) for block in INSTALLING)
     assert (clone / "bayesmap-demo" / "report.html").is_file() and "Warning:" not in demo.stderr

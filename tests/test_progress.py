@@ -17,6 +17,7 @@ SHELL = "from IPython import InteractiveShell; InteractiveShell.instance()"
 
 
 @pytest.mark.parametrize("before", ["", "import ipykernel", f"import ipykernel\n{SHELL}"])
+@pytest.mark.slow
 def test_a_script_shows_nothing_whatever_it_has_imported(before):
     ran = subprocess.run([sys.executable, "-c", before + WORK], capture_output=True, text=True)
     assert (ran.returncode, ran.stdout, ran.stderr) == (0, "", "")

@@ -1,30 +1,17 @@
 """The project's own files agree with one another."""
 
-import ast
 import re
-import runpy
 import tomllib
 from pathlib import Path
 
+import grimp
+import numpy as np
 import pytest
+from scipy.sparse.csgraph import connected_components
+
+import bayesmap as bm
 
 ROOT = Path(__file__).parents[1]
-#: A module imports from its own layer and from those before it. Files in no folder come first.
-LAYERS = [
-    *(
-        "linalg",
-        "data",
-        "graph",
-        "intake",
-        "datasets",
-        "terms",
-        "priors",
-        "distributions",
-        "models",
-        "inference",
-    ),
-    *("results", "frequentist", "surveillance", "report", "cli", "__main__"),
-]
 
 
 def test_the_conda_environment_has_the_dependencies_of_the_package():
@@ -34,42 +21,29 @@ def test_the_conda_environment_has_the_dependencies_of_the_package():
     assert sorted(on_pypi) == sorted(["python" + project["requires-python"], *project["dependencies"]])
 
 
-def rank(module):
-    layer = [*module.split("."), ""][1]
-    return LAYERS.index(layer) if layer in LAYERS else -1
+def test_no_circle_of_imports_ties_more_than_eight_files():
+    """Imports inside functions and for annotations count too. The layers are checked by ``lint-imports``."""
+    graph = grimp.build_graph("bayesmap", cache_dir=None)
+    modules = np.array(sorted(graph.modules))
+    imports = [np.isin(modules, list(graph.find_modules_directly_imported_by(each))) for each in modules]
+    _, circles = connected_components(np.array(imports), connection="strong")
+    largest = modules[circles == np.bincount(circles).argmax()]
+    assert 1 < len(largest) <= 8, largest
 
 
-def imports(node, in_convenience=False):
-    """Each module of the package that is imported, except for annotations and by one-line convenience methods."""
-    for child in ast.iter_child_nodes(node):
-        if isinstance(child, ast.If) and ast.unparse(child.test) == "TYPE_CHECKING":
-            continue
-        if (
-            isinstance(child, ast.ImportFrom)
-            and (child.module or "").startswith("bayesmap")
-            and not in_convenience
-        ):
-            yield from (f"{child.module}.{alias.name}" for alias in child.names)
-        is_method = isinstance(node, ast.ClassDef) and isinstance(child, ast.FunctionDef)
-        work = [each for each in child.body if not isinstance(each, ast.ImportFrom)] if is_method else []
-        yield from imports(child, is_method and len(work) - bool(ast.get_docstring(child)) == 1)
+def test_no_folder_holds_more_than_twenty_files():
+    for folder in {path.parent for path in (ROOT / "bayesmap").rglob("*.py")}:
+        assert sum(each.is_file() for each in folder.iterdir()) <= 20, folder
 
 
-def test_imports_never_run_backwards():
-    backwards = []
-    for path in (ROOT / "bayesmap").rglob("*.py"):
-        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-        backwards += [
-            f"{module} imports {each}"
-            for each in imports(ast.parse(path.read_text("utf-8")))
-            if rank(each) > rank(module)
-        ]
-    assert not backwards
+def test_the_tests_mirror_the_package():
+    folders = {path.parent.relative_to(ROOT / "tests") for path in (ROOT / "tests").rglob("test_*.py")}
+    assert not [folder for folder in folders if not (ROOT / "bayesmap" / folder).is_dir()]
 
 
 @pytest.mark.parametrize(
     "page",
-    [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("models/**/README.md")],
+    [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("models/**/README.md")],
     ids=lambda path: str(path.relative_to(ROOT)),
 )
 def test_links_lead_somewhere(page):
@@ -81,6 +55,14 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w\- ]", "", each.lower()).replace(" ", "-") for each in headings]
 
 
-def test_the_api_reference_is_current():
-    page = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]()
-    assert page == (ROOT / "docs" / "api.md").read_text("utf-8"), "Run python docs/make_api.py"
+@pytest.mark.parametrize("example", sorted(ROOT.glob("docs/examples/*.py")), ids=lambda path: path.name)
+def test_the_guide_to_extending_shows_each_example_as_it_is(example):
+    code = example.read_text("utf-8").split("\n", 2)[2]
+    assert code in (ROOT / "docs" / "guides" / "extending.md").read_text("utf-8")
+
+
+def test_the_api_reference_has_every_public_name():
+    page = (ROOT / "docs" / "reference" / "api.md").read_text("utf-8")
+    listed = re.findall(r"^::: bayesmap\.(\S+)", page, re.MULTILINE)
+    # A package that loads its names lazily shows none of them unless each is listed.
+    assert {*bm.__all__, *(f"frequentist.{name}" for name in bm.frequentist.__all__)} <= set(listed)

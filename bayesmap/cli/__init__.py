@@ -9,10 +9,10 @@ from typing import Annotated
 
 import typer
 
-from bayesmap import __version__
 from bayesmap.cli import fitting, surface, surveillance
 from bayesmap.cli.messages import complain
 from bayesmap.errors import InputError
+from bayesmap.versions import __version__
 
 BAD_INPUT, INTERRUPTED = 2, 130
 

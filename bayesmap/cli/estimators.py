@@ -9,7 +9,7 @@ from bayesmap.cli.options import flag
 from bayesmap.errors import InputError, quoted, suggestion
 
 if TYPE_CHECKING:
-    from bayesmap.models.model import Model
+    from bayesmap.fitting.model import Model
 
 Theta = Annotated[float | None, flag("--theta", "SHAPE", "Hold a frequentist method's shape fixed.")]
 Huber = Annotated[float | None, flag("--huber", "C", "Where a robust method clips; by default 1.345.")]

@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import typer
 
@@ -11,23 +11,20 @@ from bayesmap.cli.messages import complain, own_warnings_held
 from bayesmap.errors import InputError
 
 if TYPE_CHECKING:
-    from bayesmap.results.fit import Fit
+    from bayesmap.results.protocol import Result
+
+# The flags that only some methods take.
+_SPECIAL = ["quantile", "draws", "seed", "theta", "huber", "leverage", "spatial", "bandwidth", "bootstrap"]
+_SPECIAL += ["regions", "scheduler", "checkpoint"]
 
 
 def demo(out: options.Out = Path("bayesmap-demo"), quiet: options.Quiet = False) -> None:
     """Map lip cancer in Scotland, and watch influenza in Germany, from the example data."""
     from bayesmap import datasets
 
-    fit(
-        datasets.path("scotland.csv"),
-        "observed ~ aff + bym2(id)",
-        out,
-        map_file=datasets.path("scotland.geojson"),
-        expected="expected",
-        seed=1,
-        title="Lip cancer in men, Scotland, 1975–80",
-        quiet=quiet,
-    )
+    data, formula = datasets.path("scotland.csv"), "observed ~ aff + bym2(id)"
+    map_file, title = datasets.path("scotland.geojson"), "Lip cancer in men, Scotland, 1975–80"
+    fit(data, formula, out, map_file=map_file, expected="expected", seed=1, title=title, quiet=quiet)
     surveillance.demo(out / "surveillance", quiet)
 
 
@@ -105,21 +102,14 @@ def fit(
 
     from bayesmap.arguments import check_options, check_threshold
     from bayesmap.cli import inputs
-    from bayesmap.models.families import family_named
-    from bayesmap.models.model import Model
+    from bayesmap.families.catalogue import family_named
+    from bayesmap.fitting.model import Model
+    from bayesmap.intake.maps import has_polygons
     from bayesmap.terms.formula import parse
 
-    flags: dict[str, object] = {
-        "quantile": quantile,
-        "draws": draws,
-        "seed": seed,
-        "theta": theta,
-        "huber": huber,
-    }
-    flags |= {"leverage": leverage, "spatial": spatial, "bandwidth": bandwidth, "bootstrap": bootstrap}
-    flags |= {"regions": regions, "scheduler": scheduler, "checkpoint": checkpoint}
-    changed = {"family": None if family == "poisson" else family, "chains": None if chains == 4 else chains}
-    estimator = estimators.estimator_for(method, {**flags, **changed}, quiet)
+    flags = {name: given[name] for name in _SPECIAL}
+    flags |= {"family": None if family == "poisson" else family, "chains": None if chains == 4 else chains}
+    estimator = estimators.estimator_for(method, flags, quiet)
     check_options("auto" if estimator else method, draws, chains, seed)
     check_threshold(threshold)
     parts = int(regions) if regions and regions.isascii() and regions.isdigit() else regions
@@ -130,48 +120,30 @@ def fit(
         table, reading = inputs.read_inputs(
             given, [area or parsed.area or "id", time, *parsed.columns_of("time")]
         )
-        if not (map_file or graph_file or inputs.has_polygons(table)) and parsed.columns_of("area"):
+        if not (map_file or graph_file or has_polygons(table)) and parsed.columns_of("area"):
             raise InputError("A spatial term needs to know the neighbours. Give --map or --graph.")
         tell = partial(inputs.tell, quiet=quiet, dry_run=dry_run)
-        own: dict[str, Any] = {
-            "expected": expected,
-            "trials": trials,
-            "family": family,
-            "area": area,
-            "time": time,
-        }
-        model = Model(
-            formula,
-            table,
-            quantile=None if estimator else quantile,
-            on_read=tell if dry_run else None,
-            **own,
-            **reading,
-        )
+        own = {name: given[name] for name in ("expected", "trials", "family", "area", "time")}
+        own |= {"quantile": None if estimator else quantile, "on_read": tell if dry_run else None}
+        model = Model(formula, table, **own, **reading)
         assert model.reading is not None
         tell(model.reading, model.notes)
-        result = (
-            estimator(model)
-            if estimator
-            else model.fit(method, draws, chains, seed, not quiet, parts, halo, scheduler, checkpoint)
-        )
-        for finding in getattr(result, "findings", ()):
+        sampling = (method, draws, chains, seed, not quiet, parts, halo, scheduler, checkpoint)
+        result = estimator(model) if estimator else model.fit(*sampling)
+        for finding in result.notes[len(model.notes) :]:
             complain(f"Warning: {estimators.in_flags(finding)}")
         written = write_outputs(result, out, threshold=threshold, title=title, inputs=files)
     _conclude(result, threshold, written, quiet)
 
 
-def _conclude(result: "Fit", threshold: float, written: list[Path], quiet: bool) -> None:
-    from bayesmap.report.estimate_page import EstimateContent, content_of, headline
-    from bayesmap.report.findings import raised
-
-    content = content_of(result, threshold)
-    if content.caution:
-        complain(f"Warning: {estimators.in_flags(content.diagnosis.verdict)}")
+def _conclude(result: "Result", threshold: float, written: list[Path], quiet: bool) -> None:
+    diagnosis = result.diagnose()
+    if is_doubtful := diagnosis.status != "converged":
+        complain(f"Warning: {estimators.in_flags(diagnosis.verdict)}")
     if quiet:
         return
-    if not content.caution:
-        typer.echo(content.diagnosis.verdict)
-        typer.echo((headline(content) if isinstance(content, EstimateContent) else raised(content)).claim)
+    if not is_doubtful:
+        typer.echo(diagnosis.verdict)
+        typer.echo(result.page(threshold).headline())
     typer.echo(f"Report: {written[0]}")
     typer.echo(f"Beside it: {', '.join(path.name for path in written[1:])}")

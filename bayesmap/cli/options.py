@@ -14,12 +14,8 @@ def flag(name: str, value: str | None, help: str) -> Any:
     return typer.Option(name, metavar=value, help=help)
 
 
-Data = Annotated[
-    Path,
-    typer.Argument(
-        metavar="DATA", help="The counts: CSV, a workbook, a statistics program's file, or a map."
-    ),
-]
+_COUNTS = "The counts: CSV, a workbook, a statistics program's file, or a map."
+Data = Annotated[Path, typer.Argument(metavar="DATA", help=_COUNTS)]
 Formula = Annotated[str, flag("--formula", "F", "Such as 'observed ~ aff + bym2(id)'.")]
 Out = Annotated[Path, flag("--out", "DIR", "The folder for the results.")]
 OutUnlessDry = Annotated[
@@ -50,19 +46,12 @@ Suppressed = Annotated[
     str | None, flag("--suppressed", "LOW:HIGH", "The counts that a mark such as * stands for, as in 1:4.")
 ]
 Family = Annotated[
-    str,
-    flag("--family", "NAME", "poisson, negative_binomial, zero_inflated_poisson, binomial or bernoulli."),
+    str, flag("--family", "NAME", "poisson, negative_binomial, zero_inflated_poisson, binomial or bernoulli.")
 ]
 Quantile = Annotated[float | None, flag("--quantile", "Q", "Model this quantile of risk, such as 0.9.")]
 
-Method = Annotated[
-    str,
-    flag(
-        "--method",
-        "NAME",
-        "auto, block, nuts, the approximate laplace, or a frequentist one such as mquantile_map.",
-    ),
-]
+_METHODS = "auto, block, nuts, the approximate laplace, or a frequentist one such as mquantile_map."
+Method = Annotated[str, flag("--method", "NAME", _METHODS)]
 Draws = Annotated[int | None, flag("--draws", "N", "Draws per chain; by default, until converged.")]
 Chains = Annotated[int, flag("--chains", "N", "Independent chains.")]
 Seed = Annotated[int | None, flag("--seed", "N", "One seed gives one result; by default one is chosen.")]
@@ -103,13 +92,9 @@ Blank = Annotated[str | None, flag("--blank", "WHAT", "A blank count is zero, mi
 Absent = Annotated[str | None, flag("--absent", "WHAT", "The count where there is no row: the same choices.")]
 SumOver = Annotated[list[str] | None, flag("--sum-over", "COL,COL", "Add up the rows that differ in these.")]
 Totals = Annotated[bool | None, flag("--totals/--no-totals", None, "Whether some rows add up others.")]
+_REPEATED = "--repeated-population/--no-repeated-population"
 RepeatedPopulation = Annotated[
-    bool | None,
-    flag(
-        "--repeated-population/--no-repeated-population",
-        None,
-        "Whether rows that are added up share their people.",
-    ),
+    bool | None, flag(_REPEATED, None, "Whether rows that are added up share their people.")
 ]
 Duplicates = Annotated[str | None, flag("--duplicates", "WHAT", "keep or drop the rows that repeat another.")]
 DropUnmatched = Annotated[bool, flag("--drop-unmatched", None, "Leave out the rows that are not on the map.")]

@@ -72,28 +72,18 @@ def surface(
     \b
     bayesmap surface people.csv --case case --x easting --y northing --window region.gpkg --out results
     """
-    own: dict[str, Any] = {
-        "bandwidth": _bandwidth(bandwidth),
-        "simulations": simulations,
-        "source": _pair(source),
-    }
-    own |= {
-        "reach": reach,
-        "max_cells": max_cells,
-        "cells": cells,
-        "thin": thin,
-        "draws": draws,
-        "chains": chains,
-    }
+    own: dict[str, Any] = {"bandwidth": _bandwidth(bandwidth), "simulations": simulations}
+    own |= {"source": _pair(source), "reach": reach, "max_cells": max_cells, "cells": cells}
+    own |= {"thin": thin, "draws": draws, "chains": chains}
     own = _for_method(method, {**own, "covariates": covariates or None})
     if (x is None) != (y is None):
         raise InputError("Name both coordinates, with --x and --y.")
 
     from bayesmap.arguments import check_threshold
-    from bayesmap.data.reading import read
-    from bayesmap.data.window import check_size
+    from bayesmap.data.files.reading import read
     from bayesmap.report.outputs import check_folder
-    from bayesmap.report.surface_page import NAMES, SurfaceContent, surface_findings, write_surface_outputs
+    from bayesmap.surfaces.page import NAMES, write_surface_outputs
+    from bayesmap.surfaces.points.window import check_size
 
     files = [path for path in (data, window) if path is not None]
     check_folder(out, files, NAMES)
@@ -108,12 +98,8 @@ def surface(
             own["covariates"] = [
                 part.strip() for text in covariates for part in ([text] if text in table else text.split(","))
             ]
-        own |= {
-            "case": case,
-            "coords": None if x is None else (x, y),
-            "case_value": case_value,
-            "project": project,
-        }
+        coords = None if x is None else (x, y)
+        own |= {"case": case, "coords": coords, "case_value": case_value, "project": project}
         result = _estimate(
             method, table, {**own, "window": window and read(window, decimal=decimal)}, seed, quiet
         )
@@ -121,19 +107,19 @@ def surface(
             complain(
                 f"Note: {note}".replace("project=True", "--project").replace("project=False", "--no-project")
             )
-        content = SurfaceContent(result, threshold, size, show_points)
+        content = result.page(threshold, size, show_points)
         report, beside = write_surface_outputs(content, out, title, files)
     if content.caution:
         complain(f"Warning: {content.diagnosis.verdict}")
     if not quiet:
-        for finding in () if content.caution else surface_findings(content)[:1]:
-            typer.echo(f"{finding.claim} {finding.detail}")
+        if not content.caution:
+            typer.echo(content.headline())
         typer.echo(f"Report: {report}\nBeside it: {beside.name}")
 
 
 def _estimate(method: str, table: Any, arguments: dict[str, Any], seed: int | None, quiet: bool) -> Any:
     if method in _KERNELS:
-        from bayesmap.frequentist.kernel import kernel_risk
+        from bayesmap.frequentist.kernel.estimator import kernel_risk
 
         return kernel_risk(table, method=method, seed=seed, **arguments)
     from bayesmap.models import case_control, partition
@@ -153,11 +139,8 @@ def _for_method(method: str, flags: dict[str, Any]) -> dict[str, Any]:
     given = {name: value for name, value in flags.items() if value is not None}
     for name in given:
         if name not in _TAKES[method]:
-            other = (
-                "gam_local_linear"
-                if name in _TAKES["plugin"]
-                else next(each for each in _TAKES if name in _TAKES[each])
-            )
+            takers = (each for each in _TAKES if name in _TAKES[each])
+            other = "gam_local_linear" if name in _TAKES["plugin"] else next(takers)
             raise InputError(
                 f"The method {method} takes no --{name.replace('_', '-')}. Leave it out, "
                 f"or give --method {other}."

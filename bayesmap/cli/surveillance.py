@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -11,9 +11,11 @@ from bayesmap.cli.messages import complain, own_warnings_held
 from bayesmap.cli.options import flag
 
 if TYPE_CHECKING:
-    from bayesmap.surveillance import Surveillance
+    from bayesmap.surveillance.result import Surveillance
 
 NOT_CONVERGED, ALARM = 3, 4
+_PASSED_ON = ["area", "time", "cases", "expected", "baseline", "years", "fdr", "quantile", "window", "ahead"]
+_PASSED_ON += ["hide_below", "draws", "chains", "seed"]
 
 Area = Annotated[str, flag("--area", "COL", "The area ids.")]
 Time = Annotated[
@@ -107,40 +109,23 @@ def surveil(
     """
     given = dict(locals())
     from bayesmap.report.outputs import check_folder
-    from bayesmap.report.surveillance_files import NAMES, summary_text, write_folder
+    from bayesmap.surveillance.files import NAMES, summary_text, write_folder
 
     options.count_range(suppressed)
     files, out = options.input_files(given), options.out_folder(out, dry_run)
     if not dry_run:
         check_folder(out, files, NAMES)
 
-    from bayesmap import surveillance
     from bayesmap.cli import inputs
+    from bayesmap.surveillance import run
     from bayesmap.surveillance.model import THRESHOLD
 
     with own_warnings_held():
         table, reading = inputs.read_inputs(given, [area, time])
-        result = surveillance.surveil(
-            table,
-            **reading,
-            on_read=partial(inputs.tell, quiet=quiet, dry_run=dry_run, to_stderr=as_json),
-            area=area,
-            time=time,
-            cases=cases,
-            expected=expected,
-            baseline=baseline,
-            years=years,
-            threshold=THRESHOLD if threshold is None else threshold,
-            fdr=fdr,
-            quantile=quantile,
-            window=window,
-            ahead=ahead,
-            hide_below=hide_below,
-            draws=draws,
-            chains=chains,
-            seed=seed,
-            progress=not quiet,
-        )
+        own = {name: given[name] for name in _PASSED_ON}
+        own["threshold"] = THRESHOLD if threshold is None else threshold
+        tell = partial(inputs.tell, quiet=quiet, dry_run=dry_run, to_stderr=as_json)
+        result = run.surveil(table, **reading, **own, progress=not quiet, on_read=tell)
         written = write_folder(result, out, title, files)
     _tell(result, written, quiet, as_json)
     if as_json:
@@ -155,18 +140,11 @@ def demo(out: Path, quiet: bool) -> None:
     """The influenza season of 2006-07, as it looked at its peak."""
     from bayesmap import datasets
 
-    surveil(
-        datasets.path("flu.csv"),
-        out,
-        map_file=datasets.path("flu.geojson"),
-        cases="cases",
-        population="population",
-        baseline="2006-W44:2007-W03",
-        as_of="2007-W09",
-        seed=1,
-        title="Influenza in southern Germany, 2007-W09",
-        quiet=quiet,
-    )
+    table, outlines = datasets.path("flu.csv"), datasets.path("flu.geojson")
+    columns: dict[str, Any] = {"cases": "cases", "population": "population"}
+    weeks: dict[str, Any] = {"baseline": "2006-W44:2007-W03", "as_of": "2007-W09"}
+    title = "Influenza in southern Germany, 2007-W09"
+    surveil(table, out, outlines, **columns, **weeks, seed=1, title=title, quiet=quiet)
 
 
 def _tell(result: "Surveillance", written: list[Path], quiet: bool, as_json: bool) -> None:

@@ -1,1 +1,1 @@
-"""Reading tables and maps; ids, counts and expected counts."""
+"""Ids, numbers, counts and expected counts, as they stand in users' tables."""

@@ -8,16 +8,9 @@ import pandas as pd
 
 from bayesmap.data.columns import Rows
 from bayesmap.data.counts import Counts
-from bayesmap.data.dimensions import (
-    cells_of,
-    combined,
-    first_rows,
-    folded_levels,
-    levels_of,
-    n_groups,
-)
-from bayesmap.data.period_settling import period_headers
-from bayesmap.data.period_words import hinted
+from bayesmap.data.dimensions import cells_of, combined, first_rows, folded_levels, levels_of, n_groups
+from bayesmap.data.periods.dates import period_headers
+from bayesmap.data.periods.words import hinted
 from bayesmap.data.totals import is_total_level
 from bayesmap.errors import InputError, listing, quoted
 
@@ -92,10 +85,9 @@ def counted_once(
         if said is None and (varies.any() or not _cannot_be_equal_groups(groups, sizes)):
             raise InputError(
                 f"Column {quoted(people.name)} is {'nearly always ' * bool(varies.any())}the same for every "
-                f"level of {quoted(name)}, which is added "
-                "up. Give repeated_population=True (--repeated-population) if these are the same people, as "
-                "for causes of death, or repeated_population=False (--no-repeated-population) if they are "
-                "groups of equal size."
+                f"level of {quoted(name)}, which is added up. Give repeated_population=True "
+                "(--repeated-population) if these are the same people, as for causes of death, or "
+                "repeated_population=False (--no-repeated-population) if they are groups of equal size."
             )
         repeating.append(name)
     if not repeating:

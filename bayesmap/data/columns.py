@@ -1,7 +1,7 @@
 """Finding the column that a user named, and naming rows in messages."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesmap.data.labels import label
 from bayesmap.errors import InputError, listing, quoted, suggestion
+from bayesmap.notes import attach
 
 _ROWS_NAMED = 3
 #: An index of this name holds each row's number in the user's table, and 0 for a row that was added.
@@ -59,15 +60,11 @@ def listed_columns(frame: pd.DataFrame, given: object) -> list[str]:
     texts: list[Any] = (
         [] if given is None else list(given) if isinstance(given, list | tuple | pd.Index) else [given]
     )
-    return [
-        part
-        for text in texts
-        for part in (
-            map(str.strip, text.split(","))
-            if isinstance(text, str) and not has_column(frame, text)
-            else [text]
-        )
-    ]
+    names: list = []
+    for text in texts:
+        is_list = isinstance(text, str) and not has_column(frame, text)
+        names += map(str.strip, text.split(",")) if is_list else [text]
+    return names
 
 
 def numbered(frame: pd.DataFrame) -> pd.DataFrame:
@@ -106,3 +103,13 @@ class Rows:
         if self._ids is None or pd.isna(value := self._ids.iloc[position]):
             return str(number)
         return f"{number} ({self._ids.name} {quoted(label(value))})"
+
+
+def respelled(data: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+    """The key columns as `keys` spells them, so that a header's case does not reach the results."""
+    for key in keys:
+        alike = [column for column in data.columns if folded(column) == folded(key)]
+        if len(alike) == 1 and alike != [key]:
+            data = data.rename(columns={alike[0]: key})
+            attach(data, [f"Took column {quoted(alike[0])} for {quoted(key)}."])
+    return data

@@ -121,12 +121,8 @@ def parse_counts(
         "with where= (--where COL!=VALUE).",
     )
     refuse_values(column, rows, low > _LARGEST, "which is too large to be a count. Correct it.")
-    refuse_values(
-        column,
-        rows,
-        np.floor(low) < low,
-        "but a count is a whole number. Give the number of cases, not a rate or an average.",
-    )
+    fault = "but a count is a whole number. Give the number of cases, not a rate or an average."
+    refuse_values(column, rows, np.floor(low) < low, fault)
     if counts.censored.any():
         widest = int(np.nanargmax(counts.high - low))
         limits.check(

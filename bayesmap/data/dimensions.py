@@ -40,10 +40,8 @@ def combined(keys: Iterable[np.ndarray], n_rows: int) -> np.ndarray:
 def cells_of(frame: pd.DataFrame, columns: Iterable[Hashable]) -> np.ndarray:
     """One code for each combination of the columns' levels."""
     series = (frame[name] for name in columns)
-    return combined(
-        (pd.factorize(each)[0] if each.dtype.kind in "iu" else folded_levels(each)[0] for each in series),
-        len(frame),
-    )
+    keys = (pd.factorize(each)[0] if each.dtype.kind in "iu" else folded_levels(each)[0] for each in series)
+    return combined(keys, len(frame))
 
 
 def n_groups(codes: np.ndarray) -> int:
@@ -88,11 +86,8 @@ def splitting_columns(frame: pd.DataFrame, cells: np.ndarray, spare: Sequence[st
 def spare_columns(frame: pd.DataFrame, taken: Iterable[object]) -> list[str]:
     """The columns without a role, other than polygons and those that share a name."""
     known = set(taken)
-    return [
-        name
-        for name in frame.columns.drop_duplicates(keep=False)
-        if name not in known and frame[name].dtype.name != "geometry"
-    ]
+    distinct = frame.columns.drop_duplicates(keep=False)
+    return [name for name in distinct if name not in known and frame[name].dtype.name != "geometry"]
 
 
 def _could_classify(column: pd.Series) -> bool:

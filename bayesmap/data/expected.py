@@ -71,8 +71,8 @@ def expected_counts(
     totals, repeated_population : bool, optional
         Whether some rows add up others, and whether rows that are added up repeat one population. Give one
         when the table reads both ways.
-    absent : {"zero"}, optional
-        Says that areas really differ in which strata they have.
+    absent : str, optional
+        The value "zero" says that areas really differ in which strata they have.
 
     Returns
     -------
@@ -100,16 +100,10 @@ def expected_counts(
     spare = spare_columns(table, [cases, population, *strata, *by])
     splitting = splitting_columns(table, cells_of(table, [*by, *strata]), spare)
     dimensions = list(dict.fromkeys([*strata, *splitting, *by[1:]]))
+    areas, bounds = cells_of(table, by[:1]), bounds_of(table[cases])
+    sizes, times = bounds_of(table[population]).observed, [name for name in by if name not in strata]
     found = total_levels(
-        table,
-        cells_of(table, by[:1]),
-        dimensions,
-        bounds_of(table[cases]),
-        bounds_of(table[population]).observed,
-        rows,
-        groups=strata,
-        times=[name for name in by if name not in strata],
-        said=totals,
+        table, areas, dimensions, bounds, sizes, rows, groups=strata, times=times, said=totals
     )
     notes += [f"Left out {counted(int(each.rows.sum()), 'row')} of {each.reason}." for each in found]
     table = table[~np.logical_or.reduce([np.zeros(len(table), dtype=bool), *(each.rows for each in found)])]

@@ -11,23 +11,8 @@ from bayesmap.data.columns import Rows, column_title, folded
 from bayesmap.errors import InputError, quoted
 
 #: What spreadsheets, R, SAS, Stata and databases write for a value that is not known, in lower case.
-MISSING_MARKS = frozenset(
-    {
-        "",
-        ".",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "<na>",
-        "nan",
-        "null",
-        "\\n",
-        "missing",
-        "not available",
-        "not applicable",
-    }
-)
+_MISSING_WORDS = ("nan", "null", "missing", "not available", "not applicable")
+MISSING_MARKS = frozenset({"", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "\\n", *_MISSING_WORDS})
 DECIMAL_CURE = "decimal='.' or decimal=',' to bayesmap.read (--decimal)"
 MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -154,12 +139,8 @@ def to_numbers(column: pd.Series, rows: Rows, notes: list[str]) -> np.ndarray:
         wrong = [
             number is None and text not in MISSING_MARKS for number, text in zip(plain, texts, strict=True)
         ]
-        refuse_values(
-            column,
-            rows,
-            np.array(wrong, dtype=bool)[codes],
-            "which is not a number. Correct it, or leave the cell empty if the value is not known.",
-        )
+        fault = "which is not a number. Correct it, or leave the cell empty if the value is not known."
+        refuse_values(column, rows, np.array(wrong, dtype=bool)[codes], fault)
         numbers = np.array([math.nan if number is None else float(number) for number in plain])[codes]
         notes.extend(conversion_note(column_title(column), texts, decimal))
     refuse_values(column, rows, np.isinf(numbers), "which is infinite. Give a finite number.")

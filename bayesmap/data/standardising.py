@@ -9,14 +9,7 @@ from scipy import sparse
 from bayesmap.data.age_bands import age_bands
 from bayesmap.data.columns import Rows, folded
 from bayesmap.data.counts import Counts
-from bayesmap.data.dimensions import (
-    cells_of,
-    combined,
-    first_rows,
-    folded_levels,
-    levels_of,
-    n_groups,
-)
+from bayesmap.data.dimensions import cells_of, combined, first_rows, folded_levels, levels_of, n_groups
 from bayesmap.data.ids import distinct_labels
 from bayesmap.data.numbers import to_numbers
 from bayesmap.data.rates import Rates, amounts, internal_rates, stratum_name, supplied_rates

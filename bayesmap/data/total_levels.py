@@ -13,7 +13,7 @@ from bayesmap.data.age_bands import age_bands
 from bayesmap.data.columns import Rows
 from bayesmap.data.counts import Counts
 from bayesmap.data.dimensions import cells_of, combined, folded_levels, n_groups
-from bayesmap.data.period_settling import period_headers
+from bayesmap.data.periods.dates import period_headers
 from bayesmap.errors import InputError, counted, listing, quoted
 
 # Evidence is minus the log of the chance that independent counts would add up so exactly.
@@ -81,12 +81,8 @@ def total_levels(
         cells = combined([areas, cells_of(frame, [each for each in dimensions if each != name])], len(frame))
         if len(labels) < 3 or not remaining.any():
             continue
-        layout = _Layout(
-            pd.factorize(cells[remaining])[0],
-            levels[remaining],
-            Counts(counts.low[remaining], counts.high[remaining]),
-            sizes[remaining],
-        )
+        kept = Counts(counts.low[remaining], counts.high[remaining])
+        layout = _Layout(pd.factorize(cells[remaining])[0], levels[remaining], kept, sizes[remaining])
         totals: list[int] = []
         is_time = name in times or np.mean(period_headers(labels[:_MOST_DOUBLINGS])) > 0.6
         for level, parts in _candidates(layout, labels, totals, subtotals=not is_time):

@@ -15,13 +15,7 @@ _FOLDER = Path(__file__).with_name("files")
 
 
 def path(filename: str) -> Path:
-    """The place of a shipped file.
-
-    Parameters
-    ----------
-    filename : str
-        Such as "scotland.csv", "scotland.geojson" or "scotland_breslow_clayton.gal".
-    """
+    """The place of a shipped file, such as "scotland.csv", "scotland.geojson" or "scotland_breslow_clayton.gal"."""
     names = sorted(file.name for file in _FOLDER.iterdir())
     if filename not in names:
         raise InputError(f"There is no example file {quoted(filename)}. {suggestion(filename, names)}")
@@ -31,11 +25,8 @@ def path(filename: str) -> Path:
 def scotland() -> "gpd.GeoDataFrame":
     """Male lip cancer in the 56 districts of Scotland, 1975-80 (Clayton and Kaldor 1987).
 
-    Returns
-    -------
-    GeoDataFrame
-        `id`, `name`, `observed`, `expected`, `aff` (percent of workers in agriculture, fishing and forestry),
-        `person_years`, `latitude`, `longitude`, `easting_km`, `northing_km` (EPSG:27700) and `geometry`.
+    The columns are `id`, `name`, `observed`, `expected`, `aff` (percent of workers in agriculture, fishing and
+    forestry), `person_years`, `latitude`, `longitude`, `easting_km`, `northing_km` (EPSG:27700) and `geometry`.
     """
     return _with_polygons("scotland", "id")
 
@@ -43,11 +34,8 @@ def scotland() -> "gpd.GeoDataFrame":
 def nc_sids() -> "gpd.GeoDataFrame":
     """Sudden infant deaths in the 100 counties of North Carolina (Cressie and Read 1985).
 
-    Returns
-    -------
-    GeoDataFrame
-        `fips`, `name`; `births`, `nonwhite_births` and `sids`, each with `_1974` (1974-78) and `_1979`
-        (1979-84); `easting_km`, `northing_km` (EPSG:32119) and `geometry`.
+    The columns are `fips`, `name`; `births`, `nonwhite_births` and `sids`, each with `_1974` (1974-78) and `_1979`
+    (1979-84); `easting_km`, `northing_km` (EPSG:32119) and `geometry`.
     """
     return _with_polygons("nc_sids", "fips")
 
@@ -55,10 +43,7 @@ def nc_sids() -> "gpd.GeoDataFrame":
 def flu() -> "gpd.GeoDataFrame":
     """Influenza in 140 districts of southern Germany, 2006-W44 to 2007-W17 (Paul and Held 2011).
 
-    Returns
-    -------
-    GeoDataFrame
-        A row per district and week: `id`, `week`, `cases`, `population`, `name` and `geometry`.
+    It has a row per district and week: `id`, `week`, `cases`, `population`, `name` and `geometry`.
     """
     return _with_polygons("flu", "id")
 
@@ -66,10 +51,7 @@ def flu() -> "gpd.GeoDataFrame":
 def chorley() -> "pd.DataFrame":
     """Homes of people with cancer of the larynx or lung in Chorley and South Ribble (Diggle 1990).
 
-    Returns
-    -------
-    DataFrame
-        `x` and `y` in km, and `case`: 1 for the 58 larynx cancers, 0 for the 978 lung cancers.
+    The columns are `x` and `y` in km, and `case`: 1 for the 58 larynx cancers, 0 for the 978 lung cancers.
     """
     return _table("chorley")
 

@@ -24,10 +24,8 @@ class Constrained(Transform):
     ) -> None:
         if len(np.unique(constraints.indices)) < constraints.nnz:  # Reflections would disturb one another.
             within = wavelet_basis(constraints.toarray())
-            basis, constraints = (
-                within if basis is None else basis @ within,
-                sparse.csr_array((0, within.shape[1])),
-            )
+            basis = within if basis is None else basis @ within
+            constraints = sparse.csr_array((0, within.shape[1]))
         self.ndim_supp, self._basis, self._shape = len(shape), basis, shape
         rows = constraints.sorted_indices()
         first = rows.indptr[:-1]

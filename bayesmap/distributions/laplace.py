@@ -36,11 +36,8 @@ class LogLaplace:
 
 def asymmetric_laplace(mu: Any, sigma: Any, quantile: Any) -> dict[str, Any]:
     """The arguments that give `pm.AsymmetricLaplace`, which has another scale, the density of ``mu + ε``."""
-    return {
-        "mu": mu,
-        "b": pt.sqrt(quantile * (1 - quantile)) / sigma,
-        "kappa": pt.sqrt(quantile / (1 - quantile)),
-    }
+    rate, skew = pt.sqrt(quantile * (1 - quantile)) / sigma, pt.sqrt(quantile / (1 - quantile))
+    return {"mu": mu, "b": rate, "kappa": skew}
 
 
 def _floats(*parameters: Any) -> list[Any]:

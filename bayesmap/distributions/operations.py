@@ -29,11 +29,9 @@ class _OnFactor(Op):
 
     def compute(self, weights: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         factor = self._cholesky.factorise(weights)
-        return (
-            np.full(vectors.shape, np.nan)
-            if np.isnan(factor.log_det)
-            else getattr(factor, self.action)(vectors)
-        )
+        if np.isnan(factor.log_det):
+            return np.full(vectors.shape, np.nan)
+        return getattr(factor, self.action)(vectors)
 
 
 class Colour(_OnFactor):

@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
-from html import escape
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +12,15 @@ import pandas as pd
 from bayesmap.arguments import check_threshold
 from bayesmap.errors import ConvergenceWarning, InputError, quoted, warn
 from bayesmap.files import PathLike
+from bayesmap.fitting.model import Model
+from bayesmap.frequentist.fan import plot_fan
 from bayesmap.frequentist.intervals import Risks, risk_table, wald_table
-from bayesmap.models.model import Model
+from bayesmap.frequentist.page import EstimateContent
+from bayesmap.moves import former_names
 from bayesmap.notes import announce
+from bayesmap.report.figures.maps import plot_map
+from bayesmap.report.page import write_report
+from bayesmap.results.protocol import AreaResult
 from bayesmap.terms.description import Equation
 from bayesmap.versions import versions_of
 
@@ -24,7 +29,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Account:
+class MethodText:
     """An estimator in plain words, for printing and for the report."""
 
     title: str  #: such as "Negative binomial regression"
@@ -64,8 +69,8 @@ def _versions() -> dict[str, str]:
     return versions_of("numpy", "scipy", "numba")
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(AreaResult):
     """What an estimator of `bayesmap.frequentist` returns.
 
     Attributes
@@ -82,7 +87,7 @@ class Estimate:
 
     model: Model
     method: str
-    account: Account
+    account: MethodText
     risks: Risks
     params: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
     covariance: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(dtype=float))
@@ -114,6 +119,10 @@ class Estimate:
         return pd.Series(np.sqrt(np.diag(self.covariance)), self.params.index, name="se")
 
     @property
+    def estimator(self) -> str:
+        return self.account.title
+
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         """Every repair to the input, and what the estimator found in it."""
         return (*self.model.notes, *self.findings)
@@ -126,7 +135,7 @@ class Estimate:
         Bayes.
         """
         table = risk_table(self.model, self.risks, check_threshold(threshold), level)
-        return self._labelled(table.assign(**self.columns))
+        return self.labelled(table.assign(**self.columns))
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """The coefficients with Wald intervals, then other parameters with intervals on the log scale."""
@@ -135,7 +144,7 @@ class Estimate:
             relative = each.se / each.value if 0 < each.value < np.inf else np.nan
             logs = wald_table(pd.Series([0.0]), pd.Series([relative]), level)[["lower", "upper"]].iloc[0]
             table.loc[name] = [each.value, each.se, *(each.value * np.exp(logs.clip(-300, 300))), np.nan]
-        return self._labelled(table.rename_axis("parameter"))
+        return self.labelled(table.rename_axis("parameter"))
 
     def ratios(self, level: float = 0.95) -> pd.DataFrame:
         """Each covariate's rate ratio per unit, and in ``per_sd`` per standard deviation."""
@@ -146,7 +155,7 @@ class Estimate:
         table["per_sd"] = np.where(
             coefficients.is_level, np.nan, np.exp(logs["estimate"] * coefficients.spreads)
         )
-        return self._labelled(table.rename_axis("parameter"))
+        return self.labelled(table.rename_axis("parameter"))
 
     def diagnose(self) -> Verdict:
         """Whether the estimator has ``converged``, with a ``verdict`` in plain words."""
@@ -157,26 +166,20 @@ class Estimate:
 
         The index is the covariate's values. An M-quantile map has a column for each quantile.
         """
-        from bayesmap.frequentist.curves import curves_along
+        from bayesmap.frequentist.glm.curves import curves_along
 
         return curves_along(self, covariate).lines
 
     def plot_fan(self, covariate: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw `curves` over the raw ratios: the fan of an M-quantile map, or a regression's one curve."""
-        from bayesmap.report.fan import plot_fan
-
         return plot_fan(self, covariate, ax)
 
     def plot_map(self, column: str = "mean", **options: Any) -> "Axes":
         """Map a column of `risk`. The options are ``threshold``, ``where``, ``ax`` and ``title``."""
-        from bayesmap.report.maps import plot_map
-
         return plot_map(self, column, **options)
 
     def report(self, path: PathLike = "report.html", **options: Any) -> Path:
         """Write the report as one offline HTML file. The options are ``threshold`` and ``title``."""
-        from bayesmap.report.page import write_report
-
         return write_report(self, path, **options)
 
     def save(self, path: PathLike) -> Path:
@@ -185,26 +188,14 @@ class Estimate:
 
         return save(self, path)
 
-    def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
-        status = self.verdict.status
-        return table if status == "converged" else table.assign(status=status)
+    def page(self, threshold: float = 1.0) -> EstimateContent:
+        return EstimateContent(self, threshold)
 
-    def _texts(self) -> tuple[list[str], pd.DataFrame]:
+    def _printed(self) -> tuple[list[str], pd.DataFrame]:
         heading = f"{self.model.formula}  ({self.account.title})"
         doubt = [self.verdict.verdict] * (self.verdict.status != "converged")
         table = self.summary().drop(columns="status", errors="ignore").rename_axis(None)
         return [heading, *doubt, f"{self.account.estimate} {self.account.interval}", *self.findings], table
-
-    def __repr__(self) -> str:
-        texts, table = self._texts()
-        shown = [table.to_string(float_format="{:.3g}".format, na_rep="")] if len(table) else []
-        return "\n\n".join(texts + shown)
-
-    def _repr_html_(self) -> str:
-        (heading, *texts), table = self._texts()
-        body = "".join(f"<p>{escape(text)}</p>" for text in texts)
-        shown = table.to_html(float_format="{:.3g}".format, na_rep="") if len(table) else ""
-        return f'<div class="tex2jax_ignore"><p><b>{escape(heading)}</b></p>{body}{shown}</div>'
 
 
 def announced(estimate: Estimate) -> Estimate:
@@ -220,3 +211,6 @@ def announced(estimate: Estimate) -> Estimate:
     if not estimate.converged:
         warn(estimate.verdict.verdict, ConvergenceWarning)
     return estimate
+
+
+__getattr__ = former_names(__name__)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesmap.arguments import positive_number
 from bayesmap.errors import InputError, listing, quoted, suggestion
+from bayesmap.fitting.model import Model
 from bayesmap.graph import Graph
-from bayesmap.models.model import Model
 from bayesmap.terms.formula import parse
 
 SPLINES = ("s", "te", "tps")
@@ -33,7 +33,7 @@ def model_for(
         raise InputError(
             f"{estimator} has no option {quoted(unknown[0])}. See help(bayesmap.frequentist.{estimator})."
         )
-    parsed = parse(formula.formula if isinstance(formula, Model) else formula)
+    parsed = formula.parsed if isinstance(formula, Model) else parse(formula)
     if refused := [call.text for call in parsed.calls if call.kind not in terms]:
         raise InputError(
             f"{estimator} cannot take the term {listing(refused)}. Take it out and name the ids with area= "

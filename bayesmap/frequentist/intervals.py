@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainc, gammaincc, gammaincinv, ndtr, ndtri
 
-from bayesmap.models.model import Model
+from bayesmap.fitting.model import Model
 from bayesmap.results import tables
 
 
@@ -57,13 +57,5 @@ def risk_table(model: Model, risks: Risks, threshold: float, level: float) -> pd
 def wald_table(estimates: pd.Series, errors: pd.Series, level: float) -> pd.DataFrame:
     """Normal intervals, and two-sided p-values against zero."""
     reach = ndtri(tables.tail_points(level)[2]) * errors
-    return pd.DataFrame(
-        {
-            "estimate": estimates,
-            "se": errors,
-            "lower": estimates - reach,
-            "upper": estimates + reach,
-            "p_value": 2 * ndtr(-abs(estimates / errors)),
-        },
-        dtype=float,
-    )
+    columns = {"estimate": estimates, "se": errors, "lower": estimates - reach, "upper": estimates + reach}
+    return pd.DataFrame({**columns, "p_value": 2 * ndtr(-abs(estimates / errors))}, dtype=float)

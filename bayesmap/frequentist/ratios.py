@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmap.frequentist.estimate import Account, Estimate, Verdict, announced
+from bayesmap.fitting.model import Model
+from bayesmap.frequentist.estimate import Estimate, MethodText, Verdict, announced
 from bayesmap.frequentist.inputs import model_for
 from bayesmap.frequentist.intervals import Risks
 from bayesmap.graph import Graph
-from bayesmap.models.model import Model
 
 CLOSED_FORM = Verdict(verdict="The estimates have a closed form, so nothing had to converge.")
 
@@ -31,7 +31,7 @@ def smr(
     )
     counts = model.outcome.counts.observed
     known = np.where(model.outcome.informative, model.outcome.expected, np.nan)
-    account = Account(
+    account = MethodText(
         "Standardised ratios",
         "The risk is the raw ratio of observed to expected cases, with no smoothing.",
         "Its limits are an exact Poisson confidence interval.",

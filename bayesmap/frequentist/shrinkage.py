@@ -9,13 +9,13 @@ from scipy import sparse
 from scipy.special import gammaincinv
 
 from bayesmap.errors import InputError, counted
+from bayesmap.fitting.model import Model
 from bayesmap.frequentist import inputs
-from bayesmap.frequentist.estimate import Account, Estimate, Parameter, announced
+from bayesmap.frequentist.estimate import Estimate, MethodText, Parameter, announced
+from bayesmap.frequentist.glm.regression import regress
 from bayesmap.frequentist.intervals import Risks
 from bayesmap.frequentist.ratios import CLOSED_FORM
-from bayesmap.frequentist.regression import regress
 from bayesmap.graph import Graph
-from bayesmap.models.model import Model
 
 METHODS = ("poisson_gamma", "marshall_global", "marshall_local")
 
@@ -48,15 +48,9 @@ def empirical_bayes(
     is_gamma = inputs.choice("method", method, METHODS) == "poisson_gamma"
     if geoda and method != "marshall_local":
         raise InputError("geoda= belongs to method='marshall_local'. Leave it out.")
+    terms = inputs.SPLINES if is_gamma else ()
     model = inputs.model_for(
-        "empirical_bayes",
-        formula,
-        data,
-        expected,
-        graph,
-        options,
-        terms=inputs.SPLINES if is_gamma else (),
-        covariates=is_gamma,
+        "empirical_bayes", formula, data, expected, graph, options, terms=terms, covariates=is_gamma
     )
     return announced(_poisson_gamma(model) if is_gamma else _marshall(model, method, geoda))
 
@@ -87,7 +81,7 @@ def _poisson_gamma(model: Model) -> Estimate:
             "regression's risk. Its intervals then leave out small differences that the data cannot rule "
             "out; the Bayesian model allows for them."
         )
-    account = Account(
+    account = MethodText(
         "Empirical Bayes, Poisson-gamma",
         "The risk is the raw ratio drawn towards the level that the covariates predict, the more so the "
         "fewer cases are expected.",
@@ -101,13 +95,9 @@ def _poisson_gamma(model: Model) -> Estimate:
         ),
         prior.account.remarks,
     )
-    return replace(
-        prior,
-        account=account,
-        risks=Risks(mean, "gamma", sd=np.sqrt(variance), median=median),
-        columns={"prior_mean": level, "weight": 1 - kept},
-        findings=tuple(findings),
-    )
+    risks = Risks(mean, "gamma", sd=np.sqrt(variance), median=median)
+    columns = {"prior_mean": level, "weight": 1 - kept}
+    return replace(prior, account=account, risks=risks, columns=columns, findings=tuple(findings))
 
 
 def _marshall(model: Model, method: str, geoda: bool) -> Estimate:
@@ -136,7 +126,7 @@ def _marshall(model: Model, method: str, geoda: bool) -> Estimate:
             f"The local estimate is just the raw ratio in {counted(raw, 'area')} with no neighbour that has "
             "data, or with no case nearby."
         )
-    account = Account(
+    account = MethodText(
         f"Empirical Bayes, Marshall's {'local' if is_local else 'global'} estimate",
         "The risk is the raw ratio drawn towards that of "
         f"{'the area and its neighbours together' if is_local else 'the whole map'}.",
@@ -147,14 +137,6 @@ def _marshall(model: Model, method: str, geoda: bool) -> Estimate:
         ),
     )
     priors = {"prior_mean": mean, "prior_variance": variance}
-    return Estimate(
-        model,
-        method,
-        account,
-        Risks(mean + weight * (ratios - mean)),
-        parameters=parameters,
-        columns={name: values + np.zeros(model.n_rows) for name, values in priors.items()}
-        | {"weight": weight},
-        verdict=CLOSED_FORM,
-        findings=tuple(findings),
-    )
+    columns = {name: values + np.zeros(model.n_rows) for name, values in priors.items()} | {"weight": weight}
+    estimate = Estimate(model, method, account, Risks(mean + weight * (ratios - mean)), verdict=CLOSED_FORM)
+    return replace(estimate, parameters=parameters, columns=columns, findings=tuple(findings))

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayesmap.files import PathLike
-from bayesmap.frequentist.estimate import Account, Estimate, Parameter, Verdict
+from bayesmap.fitting.restoring import unpack_model
+from bayesmap.frequentist.estimate import Estimate, MethodText, Parameter, Verdict
 from bayesmap.frequentist.intervals import Risks
-from bayesmap.results.container import write_record
-from bayesmap.results.packing import Arrays, pack_model, pack_table, unpack_model, unpack_table
+from bayesmap.results.saving.netcdf import write_record
+from bayesmap.results.saving.packing import Arrays, pack_model, pack_table, unpack_table
 
 _RISKS = ("mean", "sd", "log_sd", "median")
 
@@ -51,7 +52,7 @@ def restore(record: dict[str, Any], arrays: Arrays, file: Any) -> Estimate:
     return Estimate(
         unpack_model(record["model"], arrays),
         record["method"],
-        Account(**account),
+        MethodText(**account),
         Risks(law=record["law"], **{name: arrays[name] for name in _RISKS if name in arrays}),
         pd.Series(arrays.get("params", np.empty(0)), names),
         pd.DataFrame(arrays.get("covariance", np.empty((0, 0))), names, names),

@@ -60,6 +60,7 @@ def _shortest(
     (own, other), gaps = shapely.STRtree(shapes[others]).query_nearest(shapes[areas], return_distance=True)
     tied = gaps == gaps.min()
     # Ties go to the nearer centre and then to the ids, so that the order of the rows does not matter.
+    pairs = zip(areas[own[tied]], others[other[tied]], strict=True)
     return min(
         (
             gaps.min(),
@@ -68,5 +69,5 @@ def _shortest(
             i,
             j,
         )
-        for i, j in zip(areas[own[tied]], others[other[tied]], strict=True)
+        for i, j in pairs
     )

@@ -12,11 +12,8 @@ if TYPE_CHECKING:
 
 
 def text(graph: "Graph") -> str:
-    facts = [
-        counted(graph.n_areas, "area"),
-        f"{counted(graph.n_links, 'link')} ({counted(graph.n_links // 2, 'pair')})",
-        counted(graph.n_components, "component"),
-    ]
+    links = f"{counted(graph.n_links, 'link')} ({counted(graph.n_links // 2, 'pair')})"
+    facts = [counted(graph.n_areas, "area"), links, counted(graph.n_components, "component")]
     if islands := graph.islands:
         facts.append(f"{counted(len(islands), 'island')} ({listing(map(quoted, islands))})")
     return f"<Graph: {', '.join(facts)}>"

@@ -1,6 +1,6 @@
 """Maps in planar coordinates, for distances and for drawing."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -35,3 +35,9 @@ def projected(geometry: "GeoSeries") -> "GeoSeries":
 
     lonlat = type(lonlat)(welded(lonlat.to_numpy(), lonlat.crs), lonlat.index, lonlat.crs, name=lonlat.name)
     return lonlat.to_crs(f"+proj=laea {middle} +datum=WGS84 +units=m +type=crs")
+
+
+def all_polygons(graph: Any) -> "GeoSeries | None":
+    """A graph's polygons, if there is a graph and it has one for every area."""
+    geometry = None if graph is None else graph.geometry
+    return None if geometry is None or (geometry.isna() | geometry.is_empty).any() else geometry

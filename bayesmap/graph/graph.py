@@ -117,8 +117,8 @@ class Graph:
         frame : GeoDataFrame or GeoSeries
         id : str, optional
             The column of ids. Without it, the frame's index must hold them.
-        contiguity : {"queen", "rook"}
-            Queen neighbours share at least a point, rook neighbours more than one point.
+        contiguity : str
+            Neighbours share at least a point under "queen", and more than one point under "rook".
         tolerance : float, optional
             Gaps up to this wide, in the units of the map's coordinates, count as touching. The default closes
             only gaps from rounding: a ten-millionth of a typical area's width.
@@ -176,16 +176,16 @@ class Graph:
         ids : sequence, optional
             INLA and WinBUGS files hold only positions: give the id of each, in the file's order. A file that
             has ids is joined to these by label.
-        format : {"gal", "inla", "winbugs", "csv"}, optional
-            By default, found from the suffix and the content.
+        format : str, optional
+            "gal", "inla", "winbugs" or "csv". By default it is found from the suffix and the content.
         encoding : str, optional
             Such as "cp1250". Detected by default.
         map : Graph or GeoDataFrame, optional
             The map that the file describes. The result has its outlines, names and attributes, and a file
             that does not fit it is refused. With a GeoDataFrame, `ids` are its ids in the order of its rows.
-        numbers : {"ids", "positions"}, optional
-            What the numbers in a GAL file are, when its header does not say and `ids` are the same numbers
-            in another order. By default the map decides.
+        numbers : str, optional
+            Whether the numbers in a GAL file are "ids" or "positions", when its header does not say and `ids`
+            are the same numbers in another order. By default the map decides.
         """
         from bayesmap.graph.formats import read
 

@@ -61,15 +61,9 @@ def from_polygons(
     whole = ~np.isin([first, second], np.intersect1d(east, west)).any(axis=0)
     if (doubtful := stray.doubtful_links(shapes, first, second, gap) & whole).any():
         notes.append(stray.stray_note(ids, names, first[doubtful], second[doubtful]))
-    return Parts(
-        ids,
-        links.undirected(len(ids), *np.hstack([[first, second], across])),
-        gpd.GeoSeries(shapes, crs=rows.frame.crs),
-        names,
-        (*inherited, *notes),
-        Attributes.of(table, area_of_row),
-        tuple(rows.undrawn),
-    )
+    adjacency = links.undirected(len(ids), *np.hstack([[first, second], across]))
+    geometry, attributes = gpd.GeoSeries(shapes, crs=rows.frame.crs), Attributes.of(table, area_of_row)
+    return Parts(ids, adjacency, geometry, names, (*inherited, *notes), attributes, tuple(rows.undrawn))
 
 
 def _one_shape_each(
@@ -143,11 +137,8 @@ def _names(frame: gpd.GeoDataFrame, name: str | None, area_of_row: np.ndarray) -
     if name is not None:
         return list(by_area(find_column(frame, name, "the areas' names")))
     for header in _NAME_HEADERS:
-        columns = [
-            column
-            for column in frame.columns.drop_duplicates(keep=False)
-            if header.fullmatch(str(column).strip().lower())
-        ]
+        distinct = frame.columns.drop_duplicates(keep=False)
+        columns = [column for column in distinct if header.fullmatch(str(column).strip().lower())]
         # A map of counties often names their states too. Only the areas' own names are nearly all different.
         best = max(map(by_area, columns), key=pd.Series.nunique, default=None)
         if best is not None and best.nunique() > best.count() / 2:

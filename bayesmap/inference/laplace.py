@@ -5,16 +5,18 @@ from collections.abc import Callable
 import numpy as np
 
 from bayesmap.errors import InputError
-from bayesmap.inference import whitening as w
-from bayesmap.inference.approximation import Approximation
-from bayesmap.inference.store import Draws
-from bayesmap.inference.system import build
-from bayesmap.models.model import Model
+from bayesmap.inference.block import whitening as w
+from bayesmap.inference.block.approximation import Approximation
+from bayesmap.inference.block.system import build
+from bayesmap.inference.draws import Draws
+from bayesmap.spec.specification import Specification
 
 _WIDENING, _FREEDOM = 1.2, 6
 
 
-def approximate(model: Model, store: Draws, draws: int, seed: int, report: Callable[[int], None]) -> None:
+def approximate(
+    model: Specification, store: Draws, draws: int, seed: int, report: Callable[[int], None]
+) -> None:
     """Fill the store with independent draws, integrating over the hyperparameters by importance sampling."""
     system, layout = build(model, in_modes=False)
     if system.quantile:
@@ -55,10 +57,8 @@ def approximate(model: Model, store: Draws, draws: int, seed: int, report: Calla
             w.write_draw(system, layout, approximation.gaussian, point, rng, draw)
             scalars[place], fields[place] = draw[: scalars.shape[1]], draw[scalars.shape[1] :]
         report(int((chosen == index).sum()))
-    store.scalars, store.segments = (
-        scalars.reshape(store.chains, draws, -1),
-        [fields.reshape(store.chains, draws, -1)],
-    )
+    store.scalars = scalars.reshape(store.chains, draws, -1)
+    store.segments = [fields.reshape(store.chains, draws, -1)]
 
 
 def _weighted_points(

@@ -1,16 +1,23 @@
 """Each row's log likelihood and its slope in the linear predictor, compiled."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
+from bayesmap.families.binomial import Bernoulli, Binomial
+from bayesmap.families.negative_binomial import NegativeBinomial
+from bayesmap.families.poisson import Poisson
+from bayesmap.families.protocol import Family
+from bayesmap.families.zero_inflated import ZeroInflatedPoisson
 from bayesmap.linalg.compiled import float_from_bits, inlined, internal, kernel
-from bayesmap.models.families import SHAPE, ZERO_PROBABILITY
-from bayesmap.models.model import Model
+from bayesmap.spec.specification import Specification
 
 _POISSON, _NEGATIVE_BINOMIAL, _ZERO_INFLATED, _BINOMIAL = range(4)
+# By exact class, since a subclass may have another distribution.
+_COMPILED = {Poisson: _POISSON, NegativeBinomial: _NEGATIVE_BINOMIAL, ZeroInflatedPoisson: _ZERO_INFLATED}
+_COMPILED |= {Binomial: _BINOMIAL, Bernoulli: _BINOMIAL}
 _LOG_2 = math.log(2)
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 
@@ -18,7 +25,7 @@ _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 class Likelihood(NamedTuple):
     """The counts. A row that says nothing is a zero with no exposure."""
 
-    family: int
+    family: Any  #: the code of its compiled form, or else the `Family`, which compiled code cannot take
     low: np.ndarray
     high: np.ndarray
     exposure: np.ndarray
@@ -26,15 +33,15 @@ class Likelihood(NamedTuple):
     distinct: np.ndarray  #: each value of `low`, and how often it occurs
 
 
-def likelihood_of(model: Model, rows: np.ndarray) -> Likelihood:
-    codes = {None: _POISSON, SHAPE: _NEGATIVE_BINOMIAL, ZERO_PROBABILITY: _ZERO_INFLATED}
-    family = _BINOMIAL if model.family.logit else codes[model.family.parameter]
-    outcome = model.outcome
-    low, high, exposure = np.where(
-        outcome.informative[rows],
-        [each[rows] for each in (outcome.counts.low, outcome.counts.high, outcome.exposure)],
-        0.0,
-    )
+def is_compiled(family: Family) -> bool:
+    """Whether the block sampler and the Laplace fit know this family."""
+    return type(family) in _COMPILED
+
+
+def likelihood_of(model: Specification, rows: np.ndarray) -> Likelihood:
+    family, outcome = _COMPILED.get(type(model.family), model.family), model.outcome
+    given = [each[rows] for each in (outcome.counts.low, outcome.counts.high, outcome.exposure)]
+    low, high, exposure = np.where(outcome.informative[rows], given, 0.0)
     distinct = np.ascontiguousarray(np.array(np.unique(low, return_counts=True), dtype=float))
     return Likelihood(family, low, high, exposure, np.flatnonzero(high > low), distinct)
 
@@ -42,6 +49,8 @@ def likelihood_of(model: Model, rows: np.ndarray) -> Likelihood:
 def constants(likelihood: Likelihood) -> np.ndarray:
     """The part of each row's log likelihood that depends on no unknown."""
     low, exposure = likelihood.low, likelihood.exposure
+    if isinstance(likelihood.family, Family):  # Its `log_mass` leaves nothing out.
+        return np.zeros(len(low))
     if likelihood.family == _BINOMIAL:
         return gammaln(exposure + 1) - gammaln(low + 1) - gammaln(exposure - low + 1)
     return xlogy(low, exposure) - gammaln(low + 1)

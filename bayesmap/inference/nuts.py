@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesmap.inference.store import Draws
-from bayesmap.models.model import Model
+from bayesmap.inference.draws import Draws
+from bayesmap.spec.specification import Specification
 from bayesmap.terms.setting import storable
 from bayesmap.threads import n_threads
 from bayesmap.versions import nutpie_reports_progress, without_notices
@@ -18,7 +18,7 @@ _STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size", "logp")
 class NutsSampler:
     """Compiles once. nutpie cannot go on from where it stopped, so each run starts afresh."""
 
-    def __init__(self, model: Model, chains: int, seed: int, report: Callable[[int], None]) -> None:
+    def __init__(self, model: Specification, chains: int, seed: int, report: Callable[[int], None]) -> None:
         with without_notices():
             import nutpie
 

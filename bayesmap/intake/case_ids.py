@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayesmap.data.cells import is_id_name
 from bayesmap.data.columns import find_column, folded
 from bayesmap.data.dimensions import combined, levels_of, n_groups
+from bayesmap.data.files.column_types import is_id_name
 from bayesmap.data.labels import label
-from bayesmap.data.period_settling import period_headers
+from bayesmap.data.periods.dates import period_headers
 from bayesmap.errors import InputError, counted, quoted
 from bayesmap.intake.draft import DATE, Draft
 from bayesmap.intake.options import flag

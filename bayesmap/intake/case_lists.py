@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesmap.data.cells import is_id_name
 from bayesmap.data.columns import folded
 from bayesmap.data.dimensions import cells_of, combined, first_rows, n_groups, splitting_columns
+from bayesmap.data.files.column_types import is_id_name
 from bayesmap.data.numbers import looks_numeric
 from bayesmap.errors import InputError, counted, listing, quoted
 from bayesmap.intake.draft import AREA, PERIOD, Draft

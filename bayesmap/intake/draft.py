@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmap.data.calendars import Calendar
 from bayesmap.data.columns import Rows, find_column, has_column
 from bayesmap.data.counts import Counts, bounds_of, parse_counts
 from bayesmap.data.dimensions import cells_of, combined, spare_columns, splitting_columns
 from bayesmap.data.numbers import to_numbers
+from bayesmap.data.periods.calendars import Calendar
 from bayesmap.errors import InputError, counted
 from bayesmap.graph import Graph
 from bayesmap.intake.options import Options, Roles, flag
@@ -92,16 +92,8 @@ class Draft:
     def spare(self) -> list[str]:
         """The columns that have no role."""
         roles = self.roles
-        taken = [
-            AREA,
-            PERIOD,
-            DATE,
-            roles.area,
-            roles.cases,
-            *roles.time,
-            *roles.sizes.values(),
-            *roles.others,
-        ]
+        taken = [AREA, PERIOD, DATE, roles.area, roles.cases]
+        taken += [*roles.time, *roles.sizes.values(), *roles.others]
         return spare_columns(self.frame, [*taken, *self.strata])
 
     def real(self, name: str, role: str) -> str:

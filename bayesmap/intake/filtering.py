@@ -49,12 +49,8 @@ class Condition:
 def conditions(where: Where | None) -> list[Condition]:
     """Values that are given for one column are alternatives, and different columns must all be met."""
     if isinstance(where, Mapping):
-        return [
-            Condition(
-                column, tuple(map(_text, values if pd.api.types.is_list_like(values) else [values])), True
-            )
-            for column, values in where.items()
-        ]
+        listed = {name: each if pd.api.types.is_list_like(each) else [each] for name, each in where.items()}
+        return [Condition(column, tuple(map(_text, values)), True) for column, values in listed.items()]
     found: dict[tuple[str, bool], Condition] = {}
     for text in [] if where is None else where if isinstance(where, list | tuple) else [where]:
         if not isinstance(text, str) or not (match := re.fullmatch(r"(.+?)(!=|==?)(.*)", text, re.DOTALL)):
@@ -93,11 +89,8 @@ def apply(draft: Draft, wanted: list[Condition]) -> list[Condition]:
 def apply_to_second_tables(draft: Draft, unused: list[Condition]) -> None:
     """So that women's cases meet women's population. A condition that no table can take is refused."""
     for condition in conditions(draft.options.where):
-        having = [
-            place
-            for place, (_, table) in enumerate(draft.second_tables)
-            if has_column(table, condition.column)
-        ]
+        tables = enumerate(table for _, table in draft.second_tables)
+        having = [place for place, table in tables if has_column(table, condition.column)]
         if condition in unused and not having:
             find_column(draft.frame, condition.column, flag("where"))
         for place in having:

@@ -20,8 +20,9 @@ from bayesmap.data.dimensions import (
 from bayesmap.data.ids import locate_ids
 from bayesmap.data.labels import label
 from bayesmap.data.numbers import to_numbers
-from bayesmap.data.period_settling import period_headers, settle_periods
-from bayesmap.data.periods import parse_periods
+from bayesmap.data.periods.dates import period_headers
+from bayesmap.data.periods.indexing import parse_periods
+from bayesmap.data.periods.settling import settle_periods
 from bayesmap.data.total_levels import total_levels
 from bayesmap.errors import InputError, listing, quoted
 from bayesmap.intake.draft import MAP, Draft
@@ -140,10 +141,8 @@ def _matched_periods(
     )
     theirs = parse_periods(column, rows, [], weeks=options.weeks)
     calendar, present = draft.calendar, np.unique(theirs.codes)
-    days, starts = (
-        calendar.dates(range(draft.n_periods + 1)),
-        theirs.calendar.dates(range(theirs.n_periods + 1)),
-    )
+    days = calendar.dates(range(draft.n_periods + 1))
+    starts = theirs.calendar.dates(range(theirs.n_periods + 1))
     if days is None or starts is None:
         labels = theirs.calendar.labels(0, theirs.n_periods).astype(str)
         return labels.get_indexer(calendar.labels(0, draft.n_periods).astype(str))[

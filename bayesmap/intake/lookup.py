@@ -7,18 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bayesmap.data.adding import are_periods
-from bayesmap.data.cells import is_id_name
 from bayesmap.data.columns import find_column, folded, has_column, numbered
 from bayesmap.data.counts import bounds_of
-from bayesmap.data.dimensions import (
-    folded_levels,
-    levels_of,
-    spare_columns,
-)
+from bayesmap.data.dimensions import folded_levels, levels_of, spare_columns
+from bayesmap.data.files.column_types import is_id_name
+from bayesmap.data.files.reading import read
 from bayesmap.data.frames import as_pandas, is_table
 from bayesmap.data.numbers import holds_numbers, looks_numeric
-from bayesmap.data.period_settling import period_headers
-from bayesmap.data.reading import read
+from bayesmap.data.periods.dates import period_headers
 from bayesmap.errors import InputError, listing, quoted
 from bayesmap.intake import wide
 from bayesmap.intake.draft import MAP, Draft
@@ -84,11 +80,8 @@ def _with_population(draft: Draft, name: str, table: pd.DataFrame) -> pd.DataFra
 
 def _holds_ids(column: pd.Series, data: pd.DataFrame) -> bool:
     """Whether it has most values of one of the data's columns of text, as a column of numeric codes does."""
-    texts = (
-        each.drop_duplicates()
-        for _, each in data.items()
-        if each.dtype.kind == "O" and each.dtype.name != "geometry"
-    )
+    columns = (each for _, each in data.items() if each.dtype.kind == "O" and each.dtype.name != "geometry")
+    texts = (each.drop_duplicates() for each in columns)
     return any(pd.to_numeric(each, errors="coerce").isin(column.dropna()).mean() > 0.5 for each in texts)
 
 

@@ -1,6 +1,7 @@
 """The graph for a table: from a map, a graph file or the table's own polygons."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from bayesmap.data.columns import find_column, folded, has_column
 from bayesmap.data.dimensions import levels_of, spare_columns
+from bayesmap.data.files.reading import read
 from bayesmap.data.ids import locate_ids, unaccented
 from bayesmap.errors import InputError, counted, listing, quoted
 from bayesmap.graph import Graph
@@ -179,3 +181,17 @@ def _named(draft: Draft, graph: Graph) -> Graph:
         draft.areas
     )
     return graph if names.nunique().max() > 1 else graph.with_names(names.first().reindex(range(len(graph))))
+
+
+def read_map(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
+    """A file of polygons. Its errors name the map's own flags."""
+    try:
+        frame = read(path, layer=layer, encoding=encoding)
+    except InputError as error:
+        raise InputError(str(error).replace("--encoding", "--map-encoding")) from error
+    if not has_polygons(frame):
+        raise InputError(
+            f"{quoted(path.name)} has no outlines. Give --map a file of polygons, such as a GeoJSON, GeoPackage or "
+            "shapefile, or give a list of neighbours with --graph."
+        )
+    return frame

@@ -17,14 +17,9 @@ Where: TypeAlias = str | Sequence[str] | Mapping[str, Any]
 Table: TypeAlias = pd.DataFrame | PathLike
 
 _GAPS = ("zero", "missing", "suppressed")
-_CHOICES: dict[str, tuple[object, ...]] = {
-    "blank": _GAPS,
-    "absent": _GAPS,
-    "duplicates": ("keep", "drop"),
-    **dict.fromkeys(
-        ("wide", "cumulative", "totals", "repeated_population", "drop_unmatched", "dissolve"), (True, False)
-    ),
-}
+_SWITCHES = ("wide", "cumulative", "totals", "repeated_population", "drop_unmatched", "dissolve")
+_CHOICES: dict[str, tuple[object, ...]] = {"blank": _GAPS, "absent": _GAPS, "duplicates": ("keep", "drop")}
+_CHOICES |= dict.fromkeys(_SWITCHES, (True, False))
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayesmap import limits
-from bayesmap.data.calendars import Calendar
 from bayesmap.data.columns import find_column, listed_columns, numbered
+from bayesmap.data.periods.calendars import Calendar
 from bayesmap.data.totals import is_doubt_of_total
 from bayesmap.errors import DataWarning, InputError, listing, quoted
 from bayesmap.graph import Graph
 from bayesmap.intake import (
-    absent,
     areas,
-    blanks,
     case_ids,
     case_lists,
     filtering,
@@ -25,15 +23,15 @@ from bayesmap.intake import (
     maps,
     oddities,
     strata,
-    sums,
     timing,
     wide,
 )
+from bayesmap.intake.counts import absent, blanks, sums
+from bayesmap.intake.counts.running_totals import settle_running_totals
+from bayesmap.intake.counts.totals import leave_out_totals
 from bayesmap.intake.draft import AREA, DATE, MAP, PERIOD, Draft
 from bayesmap.intake.options import Options, Roles, flag
 from bayesmap.intake.reading import Reading, reading_of
-from bayesmap.intake.running_totals import settle_running_totals
-from bayesmap.intake.totals import leave_out_totals
 from bayesmap.notes import notes_of
 
 _NEED_PERIODS = ("period", "weeks", "week_year", "timezone", "cumulative")
@@ -74,13 +72,11 @@ def start(data: pd.DataFrame, roles: Roles, options: Options) -> Draft:
 
     roles, named = draft.roles, listed_columns(draft.frame, options.strata)
     draft.strata = list(dict.fromkeys(find_column(draft.frame, name, "a stratum") for name in named))
-    draft.roles = replace(
-        roles,
-        time=tuple(find_column(draft.frame, name, "the periods") for name in roles.time),
-        cases=roles.cases and find_column(draft.frame, roles.cases, "the cases"),
-        sizes={role: draft.real(name, f"the {role}") for role, name in roles.sizes.items()},
-        others=tuple(draft.real(name, "the formula") for name in roles.others),
-    )
+    time = tuple(find_column(draft.frame, name, "the periods") for name in roles.time)
+    cases = roles.cases and find_column(draft.frame, roles.cases, "the cases")
+    sizes = {role: draft.real(name, f"the {role}") for role, name in roles.sizes.items()}
+    others = tuple(draft.real(name, "the formula") for name in roles.others)
+    draft.roles = replace(roles, time=time, cases=cases, sizes=sizes, others=others)
     return draft
 
 
@@ -197,13 +193,7 @@ def _prepared(draft: Draft, n_rows: int, n_areas: int | None) -> Prepared:
     draft.left_out += _left_out_in(() if draft.graph is None else draft.graph.notes)
     cautions = tuple(dict.fromkeys(draft.cautions))
     notes = [note for note in draft.notes if not (draft.found_totals and is_doubt_of_total(note))]
-    return Prepared(
-        draft.frame.drop(columns=[AREA, PERIOD, DATE], errors="ignore"),
-        draft.graph,
-        tuple(dict.fromkeys(notes)),
-        replace(reading_of(draft, n_rows, n_areas), cautions=cautions),
-        draft.roles,
-        draft.calendar,
-        draft.periods * len(draft.ids) + draft.areas,
-        draft.n_later,
-    )
+    frame = draft.frame.drop(columns=[AREA, PERIOD, DATE], errors="ignore")
+    reading = replace(reading_of(draft, n_rows, n_areas), cautions=cautions)
+    distinct, cells = tuple(dict.fromkeys(notes)), draft.periods * len(draft.ids) + draft.areas
+    return Prepared(frame, draft.graph, distinct, reading, draft.roles, draft.calendar, cells, draft.n_later)

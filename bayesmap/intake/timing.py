@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayesmap import limits
-from bayesmap.data.calendars import Calendar
 from bayesmap.data.columns import Rows, column_title
-from bayesmap.data.period_columns import read_periods
-from bayesmap.data.period_settling import settle_periods
-from bayesmap.data.period_text import period_text, read_period, week_rule
-from bayesmap.data.periods import parse_periods, to_periods
+from bayesmap.data.periods.calendars import Calendar
+from bayesmap.data.periods.columns import read_periods
+from bayesmap.data.periods.indexing import parse_periods, to_periods
+from bayesmap.data.periods.settling import settle_periods
+from bayesmap.data.periods.text import period_text, read_period, week_rule
 from bayesmap.errors import InputError, counted, quoted
 from bayesmap.intake.draft import DATE, PERIOD, Draft
 
@@ -73,11 +73,9 @@ def place_in_time(draft: Draft) -> None:
         periods = parse_periods(column.rename(name), draft.rows, draft.notes, weeks=options.weeks)
         codes, calendar = periods.codes, periods.calendar
     draft.frame = draft.frame.assign(**added, **{name: column.array, PERIOD: codes})
-    draft.roles, draft.calendar, draft.n_periods = (
-        replace(roles, time=(name,)),
-        calendar,
-        int(codes.max()) + 1,
-    )
+    draft.roles = replace(roles, time=(name,))
+    draft.calendar = calendar
+    draft.n_periods = int(codes.max()) + 1
 
 
 def cut_to_span(draft: Draft) -> None:
@@ -128,11 +126,8 @@ def _after_the_day(draft: Draft, last: int) -> np.ndarray:
     days, as_of = draft.frame[DATE].to_numpy(), draft.options.as_of
     calendar = draft.calendar
     assert calendar is not None
-    asked = (
-        None
-        if as_of is None
-        else read_period(period_text(as_of), "month", calendar.day_first, calendar.weeks)
-    )
+    conventions = calendar.day_first, calendar.weeks
+    asked = None if as_of is None else read_period(period_text(as_of), "month", *conventions)
     if as_of is not None and (asked is None or asked.kind != "day"):
         return np.zeros(len(days), dtype=bool)
     today = int(days.max()) if asked is None else asked.ordinal

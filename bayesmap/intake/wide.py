@@ -12,10 +12,10 @@ from bayesmap.data.age_bands import age_bands
 from bayesmap.data.columns import folded, has_column, listed_columns
 from bayesmap.data.counts import bounds_of
 from bayesmap.data.labels import label
-from bayesmap.data.period_settling import period_headers
-from bayesmap.data.period_words import hinted
+from bayesmap.data.periods.dates import period_headers
+from bayesmap.data.periods.words import hinted
 from bayesmap.errors import InputError, counted, listing, quoted
-from bayesmap.intake.blanks import read_dashes_as_zero
+from bayesmap.intake.counts.blanks import read_dashes_as_zero
 from bayesmap.intake.draft import Draft
 
 _STEM_AND_PERIOD = re.compile(r"(?P<before>\D*?)[\W_]*(?P<period>\d(?:.*\d)?)[\W_]*(?P<after>\D*)", re.DOTALL)
@@ -129,13 +129,9 @@ def families(table: pd.DataFrame, *, numbers: bool) -> list[Family]:
     ]
     if numbers and not any(high - low > 1 and high < np.inf for low, high in age_bands(names).values()):
         months = period_headers([f"{name} 2020" for name in names])
-        readings += [
-            (
-                [("", name) for name in names],
-                [each and not m for each, m in zip(months, matches, strict=True)],
-            ),
-            (split, [period.isdecimal() and len(period) < 4 for _, period in split]),
-        ]
+        only_months = [each and not m for each, m in zip(months, matches, strict=True)]
+        readings.append(([("", name) for name in names], only_months))
+        readings.append((split, [period.isdecimal() and len(period) < 4 for _, period in split]))
     found: dict[str, Family] = {}
     taken: set[int] = set()
     for step, (parts, are_periods) in enumerate(readings):

@@ -30,13 +30,17 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 @cache
 def _digest(module: str) -> str:
-    """Of a module that has compiled code, and of those that it imports names from."""
-    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
+    """Of a module that has compiled code, and of those that it imports, directly or through a package."""
+    stem = Path(__file__).parents[2].joinpath(*module.split("."))
+    path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
     source = path.read_text(encoding="utf-8") if path.is_file() else ""
-    if f"{__name__} import" not in source and module != __name__:
+    if f"{__name__} import" not in source and module != __name__ and not stem.is_dir():
         return ""
-    imported = re.findall(r"^from (bayesmap[\w.]*) import", source, re.MULTILINE)
-    return hashlib.sha1("".join([source, *map(_digest, imported)]).encode()).hexdigest()[:8]
+    imported = []
+    for package, names in re.findall(r"^from (bayesmap[\w.]*) import (\([^)]*|.*)", source, re.MULTILINE):
+        imported += [package, *(f"{package}.{name}" for name in re.findall(r"\b[a-z]\w*", names))]
+    digests = [_digest(each) for each in imported if each not in (module, "bayesmap")]
+    return hashlib.sha1("".join([source, *digests]).encode()).hexdigest()[:8]
 
 
 def _cached(function: Function, **options: Any) -> Function:

@@ -139,11 +139,9 @@ def _forward(
     pattern: Pattern, factor: np.ndarray, vector: np.ndarray, scratch: np.ndarray, nodes: Any
 ) -> None:
     values, x, below, origin = address(factor), address(vector), address(scratch), address(pattern.origin)
-    first_column, row_start, rows = (
-        address(pattern.first_column),
-        address(pattern.row_start),
-        address(pattern.rows),
-    )
+    first_column = address(pattern.first_column)
+    row_start = address(pattern.row_start)
+    rows = address(pattern.rows)
     panel_width = pattern.size - pattern.panel
     for node in range(nodes[0], nodes[1]):
         first, begin = first_column[node], row_start[node]
@@ -180,11 +178,9 @@ def _backward(
     pattern: Pattern, factor: np.ndarray, vector: np.ndarray, scratch: np.ndarray, nodes: Any
 ) -> None:
     values, x, below, origin = address(factor), address(vector), address(scratch), address(pattern.origin)
-    first_column, row_start, rows = (
-        address(pattern.first_column),
-        address(pattern.row_start),
-        address(pattern.rows),
-    )
+    first_column = address(pattern.first_column)
+    row_start = address(pattern.row_start)
+    rows = address(pattern.rows)
     panel_width = pattern.size - pattern.panel
     for node in range(nodes[1] - 1, nodes[0] - 1, -1):
         first, begin = first_column[node], row_start[node]
@@ -268,12 +264,10 @@ def project(pattern: Pattern, factor: np.ndarray, vector: np.ndarray, scratch: n
 @kernel
 def invert(pattern: Pattern, factor: np.ndarray, inverse: np.ndarray, scratch: np.ndarray) -> None:
     """The entries of ``H⁻¹`` within the pattern of an unconstrained factor (Takahashi's recursion)."""
-    values, result, sums, origin = (
-        address(factor),
-        address(inverse),
-        address(scratch),
-        address(pattern.origin),
-    )
+    values = address(factor)
+    result = address(inverse)
+    sums = address(scratch)
+    origin = address(pattern.origin)
     rows, plan, target = address(pattern.rows), address(pattern.plan), address(pattern.target)
     for node in range(len(pattern.first_column) - 2, -1, -1):
         first, begin = pattern.first_column[node], pattern.row_start[node]

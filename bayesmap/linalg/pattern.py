@@ -198,11 +198,9 @@ def _supernode_rows(
     node: np.ndarray,
     row_start: np.ndarray,
 ) -> np.ndarray:
-    rows, filled, seen_by = (
-        np.empty(row_start[-1], np.int32),
-        row_start.copy(),
-        np.empty(len(parent), np.int64),
-    )
+    rows = np.empty(row_start[-1], np.int32)
+    filled = row_start.copy()
+    seen_by = np.empty(len(parent), np.int64)
     for row in range(len(parent)):
         rows[filled[node[row]]] = row
         filled[node[row]] += 1

@@ -1,18 +1,12 @@
 """`Model`, and a named builder for each published model."""
 
-from bayesmap.models.builders import bym
-from bayesmap.models.model import Model
-from bayesmap.models.panels import quantile_spacetime, spacetime
-from bayesmap.models.surface_builders import case_control, partition
-from bayesmap.models.trends import pride, smooth_car
+from bayesmap.fitting.model import Model
+from bayesmap.models.areal import bym
+from bayesmap.models.smooth_trend import pride, smooth_car
+from bayesmap.models.space_time import quantile_spacetime, spacetime
+from bayesmap.models.surfaces import case_control, partition
+from bayesmap.moves import former_names
 
-__all__ = [
-    "Model",
-    "bym",
-    "case_control",
-    "partition",
-    "pride",
-    "quantile_spacetime",
-    "smooth_car",
-    "spacetime",
-]
+__all__ = ["Model"]
+__all__ += ["bym", "case_control", "partition", "pride", "quantile_spacetime", "smooth_car", "spacetime"]
+__getattr__ = former_names(__name__)

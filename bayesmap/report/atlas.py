@@ -28,12 +28,7 @@ class Painting:
     def paths(self, outlines: list[str], row_of_area: NDArray[np.intp]) -> list[tuple[str, str]]:
         classes = np.where(row_of_area < 0, self.default, self.classes[row_of_area])
         return [
-            (
-                fill,
-                ""
-                if fill == "none"
-                else "".join(outlines[area] for area in np.flatnonzero(classes == index)),
-            )
+            (fill, "".join(outlines[area] for area in np.flatnonzero(classes == index) if fill != "none"))
             for index, fill in enumerate(self.fills)
         ]
 
@@ -61,28 +56,14 @@ class Panel:
 def risk_panels(content: Content) -> list[Panel]:
     """The raw ratio, the smoothed risk and the exceedance probability; then those of a quantile."""
     risk, scale = content.risk, scales.risk_scale(content.risk["mean"])
+    raw = "Observed cases divided by expected cases. Small areas swing widely by chance."
+    smoothed = "The model's estimate, on the same scale. Red is above the expected level and blue is below."
+    exceeds = f"Probability that risk is above {content.threshold:g}"
+    sureness = f"How sure the excess is. Dark purple areas reach {scales.FLAG:.0%} and are flagged."
     return [
-        Panel(
-            "smr",
-            "Raw ratio",
-            "Observed cases divided by expected cases. Small areas swing widely by chance.",
-            scale,
-            risk["smr"].to_numpy(dtype=float, na_value=np.nan),
-        ),
-        Panel(
-            "mean",
-            "Smoothed relative risk",
-            "The model's estimate, on the same scale. Red is above the expected level and blue is below.",
-            scale,
-            risk["mean"],
-        ),
-        Panel(
-            "p_exceed",
-            f"Probability that risk is above {content.threshold:g}",
-            f"How sure the excess is. Dark purple areas reach {scales.FLAG:.0%} and are flagged.",
-            scales.exceedance_scale(),
-            risk["p_exceed"],
-        ),
+        Panel("smr", "Raw ratio", raw, scale, risk["smr"].to_numpy(dtype=float, na_value=np.nan)),
+        Panel("mean", "Smoothed relative risk", smoothed, scale, risk["mean"]),
+        Panel("p_exceed", exceeds, sureness, scales.exceedance_scale(), risk["p_exceed"]),
         *_quantile_panels(content, scale),
     ]
 
@@ -90,21 +71,13 @@ def risk_panels(content: Content) -> list[Panel]:
 def _quantile_panels(content: Content, scale: scales.Scale) -> list[Panel]:
     if (tau := content.model.quantile) is None:
         return []
+    risk, title = content.risk, f"The {tau:g} quantile of relative risk"
+    level = f"The level that the risk stays under with probability {100 * tau:g}%, on the same scale."
+    exceeds = f"Probability that the quantile is above {content.threshold:g}"
+    caveat = "This is about the quantile and not the risk itself, so it flags no area."
     return [
-        Panel(
-            "quantile_median",
-            f"The {tau:g} quantile of relative risk",
-            f"The level that the risk stays under with probability {100 * tau:g}%, on the same scale.",
-            scale,
-            content.risk["quantile_median"],
-        ),
-        Panel(
-            "p_quantile_exceed",
-            f"Probability that the quantile is above {content.threshold:g}",
-            "This is about the quantile and not the risk itself, so it flags no area.",
-            scales.exceedance_scale(),
-            content.risk["p_quantile_exceed"],
-        ),
+        Panel("quantile_median", title, level, scale, risk["quantile_median"]),
+        Panel("p_quantile_exceed", exceeds, caveat, scales.exceedance_scale(), risk["p_quantile_exceed"]),
     ]
 
 

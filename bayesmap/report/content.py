@@ -1,9 +1,10 @@
 """What the sections of one report share, worked out once."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,15 +12,12 @@ from numpy.typing import NDArray
 
 from bayesmap.errors import listing
 from bayesmap.report import wording
-from bayesmap.report.people import risk_by_area
+from bayesmap.report.bernoulli_areas import risk_by_area
 from bayesmap.report.rows import Layers, count_kinds, has_outlines, layer_columns, layer_text, layers_of
 from bayesmap.report.scales import FLAG
-from bayesmap.results.regional import RegionalFit
-
-if TYPE_CHECKING:
-    from bayesmap.models.model import Model
-    from bayesmap.results.diagnostics import Diagnosis
-    from bayesmap.results.fit import Fit
+from bayesmap.results.diagnostics import Diagnosis
+from bayesmap.spec.display import Description
+from bayesmap.spec.specification import Specification
 
 # Layers emptier than this come from a column, such as a covariate, that is not a period or stratum.
 _LEAST_COVERAGE = 0.1
@@ -45,29 +43,47 @@ class Effect:
 
 
 @dataclass(frozen=True, eq=False)
-class Content:
-    """A fit, and the relative risk that its exceedance probabilities refer to."""
+class Shown:
+    """Any result, and the relative risk that its exceedance probabilities refer to."""
 
-    fit: "Fit"
+    fit: Any
     threshold: float
 
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return self.fit.summary()
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis:
+        return self.fit.diagnose()
+
     @property
-    def model(self) -> "Model":
+    def caution(self) -> str:
+        return wording.caution(self.diagnosis.status)
+
+    @property
+    def description(self) -> Description:
+        return self.fit.model.describe()
+
+
+@dataclass(frozen=True, eq=False)
+class Content(Shown):
+    """A result for areas."""
+
+    @property
+    def model(self) -> Specification:
         return self.fit.model
 
     @property
     def estimator(self) -> str | None:
         """The name of a frequentist method, and None for a posterior."""
-        account = getattr(self.fit, "account", None)
-        return None if account is None else account.title
+        return self.fit.estimator
 
     @property
     def sums_people(self) -> bool:
         """Whether the model's rows are people, of whom some area has several."""
         area = self.model.area
-        return (
-            self.model.family.name == "bernoulli" and area is not None and not self.model.data[area].is_unique
-        )
+        return self.model.family.binary and area is not None and not self.model.data[area].is_unique
 
     @cached_property
     def risk(self) -> pd.DataFrame:
@@ -99,18 +115,6 @@ class Content:
         """Each row's position in the graph."""
         assert self.model.row_areas is not None
         return self.model.row_areas[self.risk.index]
-
-    @cached_property
-    def summary(self) -> pd.DataFrame:
-        return self.fit.summary()
-
-    @cached_property
-    def diagnosis(self) -> "Diagnosis":
-        return self.fit.diagnose()
-
-    @property
-    def caution(self) -> str:
-        return wording.caution(self.diagnosis.status)
 
     @cached_property
     def flagged(self) -> np.ndarray:
@@ -157,24 +161,29 @@ class Content:
 
     @property
     def is_regional(self) -> bool:
-        return isinstance(self.fit, RegionalFit)
+        return not self.fit.posterior.is_joint
 
     @cached_property
     def effects(self) -> list[Effect]:
-        coefficients = self.model.coefficients
-        if not coefficients.names or self.is_regional:  # Each region has its own, in the diagnostics.
+        if self.is_regional:  # Each region has its own, in the diagnostics.
             return []
-        above = self.fit.ratios()["p_above_1"]
-        effects = []
+        return self._effects("median", self.fit.ratios()["p_above_1"].to_dict())
+
+    def _effects(self, middle: str, p_above_1: Mapping[str, float]) -> list[Effect]:
+        coefficients, effects = self.model.coefficients, []
         for name, is_level, spread in zip(
             coefficients.names, coefficients.is_level, coefficients.spreads, strict=True
         ):
-            slope = self.summary.loc[name, ["median", "lower", "upper"]].to_numpy(dtype=float)
+            slope = self.summary.loc[name, [middle, "lower", "upper"]].to_numpy(dtype=float)
             step = 1.0 if is_level else float(spread)
             with np.errstate(over="ignore"):
                 per_unit, per_step = tuple(np.exp(slope)), tuple(np.exp(step * slope))
-            effects.append(Effect(name, bool(is_level), per_unit, step, per_step, float(above[name])))
+            effects.append(Effect(name, bool(is_level), per_unit, step, per_step, p_above_1.get(name)))
         return effects
+
+    @property
+    def title(self) -> str:
+        return f"Disease map: relative risk by {self.keys}"
 
     def row_label(self, row: int) -> str:
         """The area's name, with the period or stratum if there is one."""

@@ -9,7 +9,6 @@ from bayesmap.report import panel_findings, wording
 from bayesmap.report.content import Content, Effect
 from bayesmap.report.rows import Count
 from bayesmap.report.scales import FLAG
-from bayesmap.terms.formula import parse
 
 _NAMED = 3
 _MOST_EFFECTS = 4
@@ -27,15 +26,9 @@ class Finding:
 
 def findings(content: Content) -> list[Finding]:
     """The main finding first."""
-    found = [
-        raised(content),
-        *(Finding(*each) for each in panel_findings.findings(content)),
-        _lowered(content),
-        _spread(content),
-        *covariate_findings(content),
-        unseen(content),
-    ]
-    return [finding for finding in found if finding is not None]
+    main = [raised(content), *(Finding(*each) for each in panel_findings.findings(content))]
+    further = [_lowered(content), _spread(content), *covariate_findings(content), unseen(content)]
+    return [finding for finding in (*main, *further) if finding is not None]
 
 
 def covariate_findings(content: Content) -> list[Finding]:
@@ -51,12 +44,8 @@ def covariate_findings(content: Content) -> list[Finding]:
         warning = "This is an association" if len(clear) == 1 else "These are associations"
         found.append(Finding((last := found.pop()).claim, f"{last.detail} {warning}, not proof of a cause."))
     if unclear:
-        found.append(
-            Finding(
-                f"There is no clear link with {listing(unclear)}.",
-                f"The 95% interval of the {content.model.family.ratio_name} includes 1.",
-            )
-        )
+        detail = f"The 95% interval of the {content.model.family.ratio_name} includes 1."
+        found.append(Finding(f"There is no clear link with {listing(unclear)}.", detail))
     return found
 
 
@@ -135,7 +124,7 @@ def _effect(content: Content, effect: Effect) -> Finding:
 
 def _entangled(content: Content, name: str) -> bool:
     """Whether a slope is one of several for a column, as with a square, so that its sign alone misleads."""
-    products = parse(content.model.formula).covariates
+    products = content.model.parsed.covariates
     columns = [{column for each in product for column in each.calculation.columns} for product in products]
     shared = {
         each.text

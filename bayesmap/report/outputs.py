@@ -16,7 +16,7 @@ from bayesmap.report.folder import Writer, write_together
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayesmap.results.fit import Fit
+    from bayesmap.results.protocol import AreaResult
 
 NAMES = ("report.html", "risk.csv", "parameters.csv", "fit.nc", "risk.gpkg")
 
@@ -51,7 +51,7 @@ def check_folder(folder: PathLike, inputs: Iterable[PathLike] = (), names: Itera
 
 
 def write_outputs(
-    fit: "Fit",
+    fit: "AreaResult",
     folder: PathLike,
     *,
     threshold: float = 1.0,
@@ -62,11 +62,10 @@ def write_outputs(
 
     Earlier results are replaced all together, once every new file is complete. Without a map, an earlier risk.gpkg
     is removed. If the report or the map cannot be made, the other files are written before the error is raised.
+    The files that were written are returned, the report first.
 
     Parameters
     ----------
-    fit
-        The fit to write.
     folder
         Made if need be.
     threshold
@@ -75,11 +74,6 @@ def write_outputs(
         The report's heading.
     inputs
         Files that must not be replaced. If one would be, nothing is written.
-
-    Returns
-    -------
-    list of pathlib.Path
-        The files written, the report first.
     """
     from bayesmap.arguments import check_threshold
     from bayesmap.report.page import render_report
@@ -93,7 +87,7 @@ def write_outputs(
     return write_together(check_folder(folder, inputs), NAMES, writers)
 
 
-def table_writers(fit: "Fit", risk: Callable[[], "pd.DataFrame"]) -> dict[str, Writer]:
+def table_writers(fit: "AreaResult", risk: Callable[[], "pd.DataFrame"]) -> dict[str, Writer]:
     """The tables of every fit. `risk` is called late, so that the fit is on disk before it can fail."""
     from bayesmap.report.rows import has_outlines
 
@@ -120,7 +114,7 @@ def write_csv(table: "pd.DataFrame", path: Path) -> None:
     path.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
 
 
-def named_risk(fit: "Fit", threshold: float) -> "pd.DataFrame":
+def named_risk(fit: "AreaResult", threshold: float) -> "pd.DataFrame":
     """`Fit.risk` with whole counts, and with the areas' names where they add to the ids."""
     from bayesmap.report.rows import key_text
 
@@ -132,7 +126,7 @@ def named_risk(fit: "Fit", threshold: float) -> "pd.DataFrame":
     return risk
 
 
-def write_geopackage(fit: "Fit", risk: "pd.DataFrame", path: Path) -> None:
+def write_geopackage(fit: "AreaResult", risk: "pd.DataFrame", path: Path) -> None:
     import geopandas
 
     # A GeoPackage ignores case in column names, and keeps two columns for itself.

@@ -2,70 +2,48 @@
 
 import base64
 import hashlib
+import inspect
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import jinja2
 
-from bayesmap import __version__
 from bayesmap.files import PathLike, replacing
 from bayesmap.report import wording
-from bayesmap.report.content import Content
-from bayesmap.report.estimate_page import EstimateContent, content_of, estimate_sections
-from bayesmap.report.sections import SECTIONS, Section
-
-if TYPE_CHECKING:
-    from bayesmap.frequentist.estimate import Estimate
-    from bayesmap.results.fit import Fit
+from bayesmap.results.protocol import Result, Section
+from bayesmap.versions import __version__
 
 
 def write_report(
-    fit: "Fit | Estimate", path: PathLike, *, threshold: float = 1.0, title: str | None = None
+    fit: Result, path: PathLike, *, threshold: float = 1.0, title: str | None = None, **options: Any
 ) -> Path:
     """Write the findings, maps, tables and diagnostics of a fit as one HTML file that works offline.
 
-    Parameters
-    ----------
-    fit
-        The fit to report.
-    path
-        The file to write. An earlier one is replaced only by a complete one.
-    threshold
-        The relative risk that the exceedance probabilities refer to.
-    title
-        The heading, shown as written.
-
-    Returns
-    -------
-    pathlib.Path
-        The file written.
+    An earlier file is replaced only by a complete one. The `options` are those of the result's ``page``.
     """
-    page = render_report(fit, threshold=threshold, title=title)
+    return write_page(render_report(fit, threshold=threshold, title=title, **options), path)
+
+
+def write_page(page: bytes, path: PathLike) -> Path:
     with replacing(path) as scratch:
         scratch.write_bytes(page)
     return Path(path).expanduser()
 
 
-def render_report(fit: "Fit | Estimate", *, threshold: float = 1.0, title: str | None = None) -> bytes:
+def render_report(fit: Result, *, threshold: float = 1.0, title: str | None = None, **options: Any) -> bytes:
     """The report's file, in UTF-8."""
-    content = content_of(fit, threshold)
-    if isinstance(content, EstimateContent):
-        sections = estimate_sections(content)
-    else:
-        sections = [section for build in SECTIONS if (section := build(content)) is not None]
-    return render_page(content, sections, title or f"Disease map: relative risk by {content.keys}")
+    page = fit.page(threshold, **options)
+    return render_page(page, page.sections(), title or page.title)
 
 
-def render_page(content: Content, sections: Sequence[Section], title: str) -> bytes:
+def render_page(content: object, sections: Sequence[Section], title: str) -> bytes:
     """A page of any sections."""
+    folders = [Path(inspect.getfile(each)).with_name("templates") for each in type(content).__mro__[:-1]]
+    loader = jinja2.FileSystemLoader(folders)
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bayesmap.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.globals.update(content=content, wording=wording)

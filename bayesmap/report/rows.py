@@ -4,16 +4,14 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bayesmap.data.labels import label
-
-if TYPE_CHECKING:
-    from bayesmap.models.model import Model
+from bayesmap.spec.specification import Specification
 
 
 class Count(IntEnum):
@@ -43,31 +41,31 @@ def key_text(values: pd.Series) -> list[str]:
     ]
 
 
-def layer_text(model: "Model", risk: pd.DataFrame, column: str) -> list[str]:
+def layer_text(model: Specification, risk: pd.DataFrame, column: str) -> list[str]:
     """A period or stratum for each row. A period has the calendar's name, however the data spell it."""
     if column != model.time or (periods := model.setting.periods) is None:
         return key_text(risk[column])
     return np.array(period_names(model), dtype=object)[periods.codes[risk.index]].tolist()
 
 
-def period_names(model: "Model") -> list[str]:
+def period_names(model: Specification) -> list[str]:
     """Every period from the first to the last, gaps too."""
     return [] if model.setting.periods is None else list(map(str, model.setting.periods.axis.labels))
 
 
-def sort_key(model: "Model", column: str) -> Callable[[str], Any]:
+def sort_key(model: Specification, column: str) -> Callable[[str], Any]:
     """Orders a column's `layer_text`: periods by the calendar, and strata as a reader would."""
     if column != model.time:
         return natural
     return {name: code for code, name in enumerate(period_names(model))}.__getitem__
 
 
-def layer_columns(model: "Model") -> list[str]:
+def layer_columns(model: Specification) -> list[str]:
     """The period and stratum columns, which tell an area's rows apart."""
     return [column for column in model.key_columns if column != model.area]
 
 
-def has_outlines(model: "Model") -> bool:
+def has_outlines(model: Specification) -> bool:
     """Whether the areas can be drawn."""
     return model.graph is not None and model.graph.geometry is not None and model.row_areas is not None
 
@@ -90,7 +88,7 @@ class Layers:
         return np.flatnonzero((self.of_row == layer) | (self.of_row == -1))
 
 
-def layers_of(model: "Model", risk: pd.DataFrame) -> Layers:
+def layers_of(model: Specification, risk: pd.DataFrame) -> Layers:
     """Group the rows by period and stratum, in the order in which a reader would list them."""
     keys = list(zip(*(layer_text(model, risk, column) for column in layer_columns(model)), strict=True))
     orders = [sort_key(model, column) for column in layer_columns(model)]

@@ -16,17 +16,8 @@ NO_VALUE = "#b4b8bd"
 #: The probability of exceedance from which an area is flagged.
 FLAG = 0.95
 
-_BLUE_RED = (
-    "#2166ac",
-    "#4393c3",
-    "#92c5de",
-    "#d1e5f0",
-    "#f7f7f7",
-    "#fddbc7",
-    "#f4a582",
-    "#d6604d",
-    "#b2182b",
-)
+_BLUES, _REDS = ("#2166ac", "#4393c3", "#92c5de", "#d1e5f0"), ("#fddbc7", "#f4a582", "#d6604d", "#b2182b")
+_BLUE_RED = (*_BLUES, "#f7f7f7", *_REDS)
 # Only the flagged class is dark, so that it stands out in grey print too.
 _GREEN_PURPLE = ("#7fbf7b", "#d9f0d3", "#f7f7f7", "#c2a5cf", "#762a83")
 _YELLOW_BLUE = ("#ffffcc", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494")
@@ -64,18 +55,11 @@ def risk_scale(smoothed: ArrayLike) -> Scale:
     distances = np.abs(np.log(risks[np.isfinite(risks) & (risks > 0)]))
     reach = np.exp(np.quantile(distances, 0.95)) if distances.size else 1.0
     end = next((end for end in _ENDS if end >= reach), max(_ENDS))
-    labels = {
-        1 / end: f"≤{1 / end:.2g}",
-        1 / _ENDS[end]: f"{1 / _ENDS[end]:.2g}",
-        1.0: "1",
-        _ENDS[end]: f"{_ENDS[end]:g}",
-        end: f"≥{end:g}",
-    }
-    return Scale(
-        _blend(_BLUE_RED),
-        tuple(np.geomspace(1 / end, end, _STEPS + 1)[1:-1].tolist()),
-        tuple((float(0.5 + 0.5 * np.log(value) / np.log(end)), text) for value, text in labels.items()),
-    )
+    inner = _ENDS[end]
+    labels = {1 / end: f"≤{1 / end:.2g}", 1 / inner: f"{1 / inner:.2g}", 1.0: "1"}
+    labels |= {inner: f"{inner:g}", end: f"≥{end:g}"}
+    ticks = tuple((float(0.5 + 0.5 * np.log(value) / np.log(end)), text) for value, text in labels.items())
+    return Scale(_blend(_BLUE_RED), tuple(np.geomspace(1 / end, end, _STEPS + 1)[1:-1].tolist()), ticks)
 
 
 def exceedance_scale() -> Scale:

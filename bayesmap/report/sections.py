@@ -1,42 +1,23 @@
 """The sections of the report. To add one, write a function and a template, and list it in `SECTIONS`."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from bayesmap.errors import counted
-from bayesmap.report import atlas, borders, charts, check_charts, trends, wording
+from bayesmap.report import atlas, charts, trends, wording
 from bayesmap.report.columns import table_columns
-from bayesmap.report.content import Content
-from bayesmap.report.findings import findings
+from bayesmap.report.content import Content, Shown
+from bayesmap.report.figures.smooths import smooth_values
+from bayesmap.report.findings import findings, raised
 from bayesmap.report.rows import Count
 from bayesmap.report.scales import FLAG
-from bayesmap.report.smooth_plots import smooth_values
-from bayesmap.results.smooth_methods import SmoothMethods
-from bayesmap.results.smooths import smooths_of
-
-if TYPE_CHECKING:
-    from bayesmap.results.checks.result import Check
+from bayesmap.results.protocol import Section
 
 #: A longer table is shown a page at a time.
 PAGE_ROWS = 100
 _MOST_TRACES = 12
-
-
-@dataclass(frozen=True)
-class Section:
-    """One part of the page, filled in from ``templates/<name>.html``."""
-
-    name: str
-    title: str
-    values: Mapping[str, object]
-    #: For a section with a script, ``assets/<name>.js``, which finds this in ``data.<name>``.
-    data: Mapping[str, object] = field(default_factory=dict)
-    #: Whether it shows estimates without the verdict, and so needs the caution of a doubtful fit.
-    cautioned: bool = True
 
 
 def key_figures(content: Content) -> list[list[str]]:
@@ -53,11 +34,8 @@ def key_figures(content: Content) -> list[list[str]]:
 
 
 def findings_section(content: Content) -> Section:
-    values = {
-        "findings": findings(content),
-        "figures": key_figures(content),
-        "cautions": content.model.cautions,
-    }
+    cautions = content.model.cautions
+    values = {"findings": findings(content), "figures": key_figures(content), "cautions": cautions}
     return Section("findings", "Findings", values | failed_checks(content), cautioned=False)
 
 
@@ -74,14 +52,8 @@ def trends_section(content: Content) -> Section | None:
     return Section("trends", "Trends", trends.overall_chart(content), trends.area_series(content))
 
 
-def borders_section(content: Content) -> Section | None:
-    if not hasattr(content.fit, "borders"):
-        return None
-    return Section("borders", "Boundaries", borders.border_values(content))
-
-
 def smooths_section(content: Content) -> Section | None:
-    if not (isinstance(content.fit, SmoothMethods) and smooths_of(content.model)) or content.is_regional:
+    if not content.fit.smooth_terms:
         return None
     return Section("smooths", "Smooth effects", smooth_values(content))
 
@@ -92,13 +64,8 @@ def table_section(content: Content) -> Section:
     (risk,) = (column for column in columns if column.key == "mean")
     first_rows = np.argsort(-np.array(risk.codes), kind="stable")[:PAGE_ROWS]
     values = {"columns": columns, "rows": first_rows.tolist(), "flagged": flagged, "flag": FLAG}
-    data = {
-        "columns": [vars(column) for column in columns],
-        "flagged": np.flatnonzero(flagged).tolist(),
-        "pageRows": PAGE_ROWS,
-        "unit": content.unit,
-        "caution": content.caution,
-    }
+    data = {"columns": [vars(column) for column in columns], "flagged": np.flatnonzero(flagged).tolist()}
+    data |= {"pageRows": PAGE_ROWS, "unit": content.unit, "caution": content.caution}
     return Section("table", f"Results by {content.keys}", values, data)
 
 
@@ -115,29 +82,21 @@ def reading_section(content: Content) -> Section | None:
     return Section("input", "What was read", {"lines": reading.lines()})
 
 
-def notes_section(content: Content) -> Section:
+def notes_section(content: Shown) -> Section:
     return Section("notes", "Notes on the data", {"notes": content.fit.notes}, cautioned=False)
 
 
-def _check(content: Content) -> "Check | None":
-    outcome = getattr(content.fit.model, "outcome", None)
-    return content.fit.checked if outcome is None or outcome.informative.any() else None
-
-
-def failed_checks(content: Content) -> dict[str, str]:
+def failed_checks(content: Shown) -> dict[str, str]:
     """For the top of the findings, so that nobody reads a map without knowing that its model fits badly."""
-    check = _check(content)
-    return {} if check is None or check.passed else {"failed_checks": check.verdict.split("\n")[0]}
+    return {"failed_checks": failed} if (failed := content.fit._failed_checks()) else {}
 
 
-def checks_section(content: Content) -> Section | None:
-    if (check := _check(content)) is None:
-        return None
-    return Section("checks", "Model checks", check_charts.section_values(check))
+def checks_section(content: Shown) -> Section | None:
+    return content.fit._checks_section()
 
 
-def diagnostics_section(content: Content) -> Section:
-    meanings = content.model.describe().meanings
+def diagnostics_section(content: Shown) -> Section:
+    meanings = content.description.meanings
     # The hyperparameters mix worst, so they are the last to be left out.
     names = sorted(content.summary.index, key=lambda name: name not in meanings)[:_MOST_TRACES]
     mixing, traces = content.diagnosis.table, []
@@ -149,11 +108,11 @@ def diagnostics_section(content: Content) -> Section:
     return Section("diagnostics", "Diagnostics", values, cautioned=False)
 
 
-def model_section(content: Content) -> Section:
-    return Section("model", "Model", {"description": content.model.describe()}, cautioned=False)
+def model_section(content: Shown) -> Section:
+    return Section("model", "Model", {"description": content.description}, cautioned=False)
 
 
-def run_section(content: Content) -> Section:
+def run_section(content: Shown) -> Section:
     return Section("run", "Seed and versions", {"run": content.fit.run}, cautioned=False)
 
 
@@ -162,7 +121,6 @@ SECTIONS: tuple[Callable[[Content], Section | None], ...] = (
     findings_section,
     maps_section,
     trends_section,
-    borders_section,
     smooths_section,
     table_section,
     covariates_section,
@@ -173,3 +131,13 @@ SECTIONS: tuple[Callable[[Content], Section | None], ...] = (
     model_section,
     run_section,
 )
+
+
+class FitPage(Content):
+    """The report of a Bayesian fit."""
+
+    def sections(self) -> list[Section]:
+        return [section for build in SECTIONS if (section := build(self)) is not None]
+
+    def headline(self) -> str:
+        return raised(self).claim

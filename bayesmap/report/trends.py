@@ -27,22 +27,16 @@ def overall_chart(content: Content) -> dict[str, object]:
     known = heights["median"].notna()
     runs = [run for _, run in heights[known].groupby((~known).cumsum())]
     step = -(-len(names) // (_TICKS + 2 * (max(map(len, names)) <= 4)))
-    return {
-        "periods": len(names),
-        "ticks": [
-            (100 * (code + 0.5) / len(names), names[code]) for code in range(step // 2, len(names), step)
-        ],
-        "overall": {
-            "band": "".join(
-                f"M{' '.join(points(run['upper']) + points(run['lower'])[::-1])}z" for run in runs
-            ),
-            "line": "".join(f"M{' '.join(points(run['median']))}" for run in runs),
-            "dots": "".join(f"M{code + 0.5:g} {y:.1f}h0" for code, y in heights["smr"].dropna().items()),
-            "one": f"M0 {100 - 100 / top:.1f}h{len(names)}",
-            "labels": [f"{top * share:g}" for share in (1, 0.5, 0)],
-        },
-        "by_area": content.model.area is not None,
+    ticks = [(100 * (code + 0.5) / len(names), names[code]) for code in range(step // 2, len(names), step)]
+    overall = {
+        "band": "".join(f"M{' '.join(points(run['upper']) + points(run['lower'])[::-1])}z" for run in runs),
+        "line": "".join(f"M{' '.join(points(run['median']))}" for run in runs),
+        "dots": "".join(f"M{code + 0.5:g} {y:.1f}h0" for code, y in heights["smr"].dropna().items()),
+        "one": f"M0 {100 - 100 / top:.1f}h{len(names)}",
+        "labels": [f"{top * share:g}" for share in (1, 0.5, 0)],
     }
+    by_area = content.model.area is not None
+    return {"periods": len(names), "ticks": ticks, "overall": overall, "by_area": by_area}
 
 
 def area_series(content: Content) -> dict[str, object]:

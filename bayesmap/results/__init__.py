@@ -1,1 +1,1 @@
-"""What is done with draws: `Fit`, its tables, diagnostics and checks, and its file."""
+"""Functions of a posterior: tables, predictions and diagnostics. `protocol.py` says what a result supplies."""

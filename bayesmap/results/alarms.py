@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,11 +11,9 @@ from scipy.sparse.csgraph import connected_components
 from bayesmap.arguments import check_fdr
 from bayesmap.errors import InputError, quoted, suggestion
 from bayesmap.results import tables
+from bayesmap.results.protocol import AreaFit
+from bayesmap.spec.specification import Specification
 from bayesmap.threads import in_threads
-
-if TYPE_CHECKING:
-    from bayesmap.models.model import Model
-    from bayesmap.results.fit import Fit
 
 #: What a risk is compared with, and the column of the probability that it is higher.
 QUESTIONS = {"baseline": "p_exceed", "map": "p_above_map"}
@@ -34,7 +31,7 @@ def false_shares(probabilities: np.ndarray) -> np.ndarray:
     return np.where(probabilities >= 0.5, shares, np.inf)
 
 
-def row_places(model: "Model") -> tuple[np.ndarray, np.ndarray]:
+def row_places(model: Specification) -> tuple[np.ndarray, np.ndarray]:
     """Each row's area, by its place in the graph if there is one, and its period."""
     areas, periods = model.setting.areas, model.setting.periods
     when = np.zeros(model.n_rows, dtype=int) if periods is None else periods.codes
@@ -47,7 +44,7 @@ def row_places(model: "Model") -> tuple[np.ndarray, np.ndarray]:
 class Comparison:
     """A fit's risks against `threshold` times the baseline, or times the rest of the map in their period."""
 
-    fit: "Fit"
+    fit: AreaFit
     threshold: float
     against: str
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayesmap.errors import counted, listing
-from bayesmap.results.mixing import ESS_BULK, R_HAT, mixing
 from bayesmap.results.posterior import Posterior
+from bayesmap.results.rhat_ess import ESS_BULK, R_HAT, mixing
 
 R_HAT_LIMIT, R_HAT_BY_CHANCE, LEAST_ESS, SHARE_BY_CHANCE = 1.01, 1.05, 400, 0.001
 
@@ -39,11 +39,9 @@ class Mixing:
     def of(cls, posterior: Posterior, with_risks: bool = True, rows: np.ndarray | None = None) -> "Mixing":
         chains, named = posterior.shape[0], posterior.parameters
         parameters = mixing(np.array(list(named.values())).reshape(len(named), posterior.n_samples), chains)
-        risks = (
-            posterior.by_chunk(lambda chunk: mixing(posterior.log_risk(chunk), chains), rows)
-            if with_risks
-            else np.empty((0, 3))
-        )
+        risks = np.empty((0, 3))
+        if with_risks:
+            risks = posterior.by_chunk(lambda chunk: mixing(posterior.log_risk(chunk), chains), rows)
         return cls(
             list(named), parameters, risks, float(np.mean(posterior.draws.statistics.get("diverging", 0)))
         )
@@ -151,11 +149,7 @@ def diagnose(posterior: Posterior, measured: Mixing, method: str, capped: bool) 
         worst = np.unique([figures[:, R_HAT].argmax(), *figures[:, ESS_BULK:].argmin(axis=0)])
         risks = _by_arviz(dict(enumerate(posterior.log_risk(worst).reshape(-1, chains, draws))))
         result = _by_arviz(posterior.parameters)
-        result.loc["log_risk (worst)"] = [
-            risks["r_hat"].max(),
-            risks["ess_bulk"].min(),
-            risks["ess_tail"].min(),
-        ]
+        result.loc["log_risk (worst)"] = [risks["r_hat"].max(), *risks[["ess_bulk", "ess_tail"]].min()]
         return result
 
     return Diagnosis(not faults, False, verdict, table)
@@ -164,13 +158,12 @@ def diagnose(posterior: Posterior, measured: Mixing, method: str, capped: bool) 
 def _cure(measured: Mixing, chains: int, method: str, capped: bool) -> str:
     if chains == 1:
         return "Fit again with four chains."
+    if method == "pymc":
+        return "Sample again with more draws or, if some diverged, with a higher target_accept."
     if not capped and not measured.diverged:
         return "Fit again without draws= (--draws), and it will go on until it has converged."
-    other = (
-        "Try method='block', or"
-        if method == "nuts"
-        else "It reached the cap on draws. Ask for more with draws=, or"
-    )
+    more = "It reached the cap on draws. Ask for more with draws=, or"
+    other = "Try method='block', or" if method == "nuts" else more
     return f"{other} give those parameters firmer priors, or drop a term that competes with another."
 
 

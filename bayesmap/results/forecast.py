@@ -10,13 +10,12 @@ from bayesmap.arguments import is_whole
 from bayesmap.data.columns import Rows, find_column, folded
 from bayesmap.data.numbers import refuse_values
 from bayesmap.errors import InputError, listing, quoted
-from bayesmap.models.model import Model
-from bayesmap.models.outcome import exposure_at
 from bayesmap.notes import announce
 from bayesmap.results import quantiles, tables
 from bayesmap.results.posterior import Posterior
 from bayesmap.results.prediction import COUNTS, Prediction
-from bayesmap.terms.formula import parse
+from bayesmap.spec.new_rows import exposure_at
+from bayesmap.spec.specification import Specification
 
 
 def prediction_table(
@@ -59,7 +58,7 @@ def prediction_table(
     return table
 
 
-def _named_as_fitted(model: Model, data: pd.DataFrame) -> pd.DataFrame:
+def _named_as_fitted(model: Specification, data: pd.DataFrame) -> pd.DataFrame:
     """New rows whose headers may differ from the fitted ones in case or padding."""
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"Give the new rows as a DataFrame, not as a {type(data).__name__}.")
@@ -69,7 +68,7 @@ def _named_as_fitted(model: Model, data: pd.DataFrame) -> pd.DataFrame:
     return data.rename(columns={old: new for old, new in found.items() if old not in model.data})
 
 
-def rows_to_come(model: Model, periods: int | Sequence[object] | pd.DataFrame) -> pd.DataFrame:
+def rows_to_come(model: Specification, periods: int | Sequence[object] | pd.DataFrame) -> pd.DataFrame:
     """Each series' latest rows, repeated in the periods asked for."""
     setting = model.setting
     if setting.periods is None or setting.calendar is None:
@@ -84,11 +83,8 @@ def rows_to_come(model: Model, periods: int | Sequence[object] | pd.DataFrame) -
     labels = setting.calendar.labels(0, int(codes.max()) + 1)[codes]
 
     series = [column for column in model.key_columns if column not in (model.area, model.time)]
-    keys = (
-        [setting.areas.codes[: model.n_data_rows]]
-        if setting.areas is not None
-        else [np.zeros(model.n_data_rows)]
-    )
+    n_rows = model.n_data_rows
+    keys = [np.zeros(n_rows) if setting.areas is None else setting.areas.codes[:n_rows]]
     groups = model.data.groupby(
         [*keys, *(model.data[column] for column in series)], sort=False, dropna=False, observed=True
     ).ngroup()
@@ -122,22 +118,22 @@ def rows_to_come(model: Model, periods: int | Sequence[object] | pd.DataFrame) -
     return rows
 
 
-def _inputs(model: Model) -> list[str]:
+def _inputs(model: Specification) -> list[str]:
     """The columns on which the risk depends."""
-    formula = parse(model.formula)
+    formula = model.parsed
     named = [name for product in formula.covariates for each in product for name in each.calculation.columns]
     named += [name for calls in formula.terms for call in calls for name in call.columns]
-    return list(dict.fromkeys(model.columns[name] for name in named if name in model.columns))
+    return list(dict.fromkeys(model.columns[name] for name in named))
 
 
-def _with_areas_without_data(model: Model, latest: pd.DataFrame) -> pd.DataFrame:
+def _with_areas_without_data(model: Specification, latest: pd.DataFrame) -> pd.DataFrame:
     areas = model.row_keys[model.area]
     rows = latest.reindex([*latest.index, *areas.iloc[model.n_data_rows :].drop_duplicates().index])
     rows[model.area] = areas
     return rows
 
 
-def _codes(model: Model, periods: int | Sequence[object]) -> np.ndarray:
+def _codes(model: Specification, periods: int | Sequence[object]) -> np.ndarray:
     setting = model.setting
     assert setting.periods is not None and setting.calendar is not None
     first = len(setting.periods.axis)
@@ -154,7 +150,7 @@ def _codes(model: Model, periods: int | Sequence[object]) -> np.ndarray:
     return codes
 
 
-def _check_ahead(model: Model, codes: np.ndarray) -> None:
+def _check_ahead(model: Specification, codes: np.ndarray) -> None:
     assert model.setting.periods is not None
     axis = model.setting.periods.axis
     if not len(codes) or codes.min() < len(axis):

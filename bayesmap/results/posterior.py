@@ -8,8 +8,8 @@ from typing import ClassVar, TypeVar
 import numpy as np
 from scipy import sparse
 
-from bayesmap.inference.store import Draws
-from bayesmap.models.model import Model
+from bayesmap.inference.draws import Draws
+from bayesmap.spec.specification import Specification
 from bayesmap.terms.coefficients import CENTRED_INTERCEPT, INTERCEPT
 from bayesmap.terms.description import Block, Term
 from bayesmap.terms.expression import evaluate
@@ -29,11 +29,13 @@ def chunk_length(n_samples: int) -> int:
 class Posterior:
     """Arrays for rows are (row, sample), where the samples are the first chain's draws, then the second's."""
 
-    model: Model
+    model: Specification
     draws: Draws
 
     #: Whether one set of coefficients and effects holds for all the rows.
     is_joint: ClassVar[bool] = True
+    #: Whether it can give the values of each term's fields, and not only the rows' predictors.
+    has_fields: ClassVar[bool] = True
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -63,10 +65,8 @@ class Posterior:
     def parameters(self) -> dict[str, np.ndarray]:
         """The coefficients on their own scale, then the hyperparameters, each as (chain, draw)."""
         coefficients, scalar = self.model.coefficients, self.draws.scalar
-        named = {
-            name: scalar(name)
-            for name in [*coefficients.names, *(each.name for each in self.model.hyperparameters)]
-        }
+        names = [*coefficients.names, *(each.name for each in self.model.hyperparameters)]
+        named = {name: scalar(name) for name in names} | self.draws.added
         if not coefficients.intercept:
             return named
         shift = sum(
@@ -127,9 +127,7 @@ class Posterior:
         )
 
     def to_log_risk(self, predictor: np.ndarray) -> np.ndarray:
-        if not self.model.family.logit:
-            return predictor
-        return -np.logaddexp(0, -predictor) - np.log(self.model.outcome.overall or 1.0)
+        return self.model.family.log_risk(predictor, self.model.outcome.overall)
 
     def chunks(self, rows: np.ndarray) -> list[np.ndarray]:
         """The rows in pieces whose samples take a few megabytes."""

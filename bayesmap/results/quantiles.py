@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainc
 
-from bayesmap.models.families import SHAPE, ZERO_PROBABILITY
 from bayesmap.results.posterior import Posterior
 from bayesmap.results.tables import summarise_risks
 from bayesmap.terms.quantile import SIGMA
@@ -18,15 +17,13 @@ def summarise_quantiles(log_quantiles: np.ndarray, threshold: float, level: floa
 
 
 def blank_infinite_moments(table: pd.DataFrame, posterior: Posterior, uninformed: np.ndarray) -> None:
-    """Where no count holds its error in, a risk has no mean once sigma reaches τ, and no sd from τ / 2."""
+    """For a row without a count, the mean risk is infinite once sigma reaches τ, and its sd from τ / 2."""
     tau, family = posterior.model.quantile, posterior.model.family
     if tau is None or family.logit:
         return
     # A risk's upper tail falls as this power of it, and it has the moments of lower order.
     power = tau / posterior.values[SIGMA.name]
-    if family.parameter is ZERO_PROBABILITY:  # Any risk can give a zero.
-        uninformed = uninformed | (table["observed"] == 0).to_numpy()
-    with_count = (power + posterior.values[SHAPE.name]).min() if family.parameter is SHAPE else np.inf
+    with_count = family.risk_tail(power, family.parameter_in(posterior.values), table["observed"].to_numpy())
     least = np.where(uninformed, power.min(), with_count)
     table.loc[least <= 1, "mean"] = np.nan
     table.loc[least <= 2, "sd"] = np.nan

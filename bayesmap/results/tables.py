@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesmap.arguments import check_threshold as check_threshold
-from bayesmap.errors import InputError, quoted
-from bayesmap.models.model import Model
+from bayesmap.errors import InputError, quoted, suggestion
 from bayesmap.results.posterior import Posterior
+from bayesmap.spec.specification import Specification
 
 STATISTICS = ["mean", "sd", "lower", "median", "upper"]
 PREDICTED = ["predicted", "predicted_lower", "predicted_upper"]
@@ -42,7 +42,7 @@ def summarise_counts(counts: np.ndarray, level: float) -> np.ndarray:
     return np.quantile(counts, tail_points(level)[[1, 0, 2]], axis=1, method="inverted_cdf").T
 
 
-def risk_table(model: Model, figures: np.ndarray, predicted: np.ndarray | None) -> pd.DataFrame:
+def risk_table(model: Specification, figures: np.ndarray, predicted: np.ndarray | None) -> pd.DataFrame:
     """The rows with their counts and `summarise_risks`. A suppressed count shows only as its range."""
     outcome, counts = model.outcome, model.outcome.counts
     observed = np.where(counts.exact, counts.low, np.nan)
@@ -60,7 +60,7 @@ def risk_table(model: Model, figures: np.ndarray, predicted: np.ndarray | None) 
     return table
 
 
-def add_rates(table: pd.DataFrame, model: Model, baseline_rate: np.ndarray | None) -> None:
+def add_rates(table: pd.DataFrame, model: Specification, baseline_rate: np.ndarray | None) -> None:
     """Add the risks as rates given a population, or as probabilities under a logit link."""
     if model.family.logit:
         name, factor = "probability", np.asarray(model.outcome.overall)
@@ -97,7 +97,13 @@ def parameter_table(parameters: Mapping[str, np.ndarray], level: float) -> pd.Da
     )
 
 
-def ratio_table(model: Model, parameters: Mapping[str, np.ndarray], level: float) -> pd.DataFrame:
+def draws_of(parameters: Mapping[str, np.ndarray], name: str) -> np.ndarray:
+    if name not in parameters:
+        raise InputError(f"The fit has no parameter {quoted(name)}. {suggestion(name, parameters)}")
+    return parameters[name].copy()
+
+
+def ratio_table(model: Specification, parameters: Mapping[str, np.ndarray], level: float) -> pd.DataFrame:
     coefficients = model.coefficients
     slopes = {name: parameters[name] for name in coefficients.names}
     logs = parameter_table(slopes, level)

@@ -10,12 +10,12 @@ from scipy import sparse
 
 from bayesmap.data.ids import match_ids
 from bayesmap.errors import InputError, quoted
-from bayesmap.models.model import Model
-from bayesmap.models.outcome import exposure_at
 from bayesmap.results import tables
 from bayesmap.results.forecast import rows_to_come
 from bayesmap.results.posterior import Posterior
 from bayesmap.results.prediction import Prediction
+from bayesmap.spec.new_rows import exposure_at
+from bayesmap.spec.specification import Specification
 from bayesmap.terms.description import Grouping, Term
 
 #: The mean is left out, since under a quantile model it can be infinite.
@@ -24,13 +24,13 @@ BAND = ["lower", "median", "upper"]
 Ahead: TypeAlias = int | Sequence[object] | pd.DataFrame
 
 
-def periods_of(model: Model) -> Grouping:
+def periods_of(model: Specification) -> Grouping:
     if model.setting.periods is None:
         raise InputError("This model has no periods. Add a term such as rw1(year), or give time=.")
     return model.setting.periods
 
 
-def find_area(model: Model, area: object) -> int:
+def find_area(model: Specification, area: object) -> int:
     """An area's place on the model's axis of areas, from its id or else its name."""
     if (areas := model.setting.areas) is None:
         raise InputError("This model has no areas. Leave the area out, or build the model with area=.")
@@ -116,11 +116,8 @@ def components(posterior: Posterior, level: float = 0.95) -> dict[str, Component
     model, periods = posterior.model, periods_of(posterior.model)
     kinds = {"temporal": periods.codes}
     if (areas := model.setting.areas) is not None:
-        kinds = {
-            "spatial": areas.codes,
-            **kinds,
-            "interaction": areas.codes * len(periods.axis) + periods.codes,
-        }
+        cells = areas.codes * len(periods.axis) + periods.codes
+        kinds = {"spatial": areas.codes, **kinds, "interaction": cells}
     members: dict[str, list[Term]] = {kind: [] for kind in kinds}
     for term in model.terms:
         fitting = [kind for kind, codes in kinds.items() if _follows(term, codes[: model.n_data_rows])]

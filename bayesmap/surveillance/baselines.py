@@ -52,9 +52,8 @@ def from_window(panel: Panel, people: np.ndarray, window: object, ahead: int) ->
         cautions.append(f"The baseline has no case, {_ASSUMPTION}")
     elif cases < FEW_CASES:
         cautions.append(
-            f"The baseline has only {amount}, so its rate is uncertain, by about {cases**-0.5:.0%}. "
-            "Alarms against "
-            "the baseline take it as exact; those against the rest of the map do not depend on it. "
+            f"The baseline has only {amount}, so its rate is uncertain, by about {cases**-0.5:.0%}. Alarms "
+            "against the baseline take it as exact; those against the rest of the map do not depend on it. "
             "A longer baseline is safer."
         )
     if last == n_periods - 1:
@@ -90,15 +89,13 @@ def from_seasons(panel: Panel, people: np.ndarray, years: int, ahead: int) -> Ba
         widened, few, empty = widened + (width > reach), few + (0 < held < FEW_CASES), empty + (held == 0)
         if np.isnan(rates[code]):
             raise InputError(
-                f"The years before {panel.label(code)} have no known case, "
-                "so there is no rate to compare with. "
-                "Start the data later, or give baseline= (--baseline) or expected= (--expected)."
+                f"The years before {panel.label(code)} have no known case, so there is no rate to compare "
+                "with. Start the data later, or give baseline= (--baseline) or expected= (--expected)."
             )
     if np.isnan(rates[n_periods - 1]):
         raise InputError(
-            f"The data start in {panel.label(0)}, less than a year before {panel.label(n_periods - 1)}, "
-            "so there "
-            "is no earlier season. Add earlier years, or give baseline= (--baseline)."
+            f"The data start in {panel.label(0)}, less than a year before {panel.label(n_periods - 1)}, so "
+            "there is no earlier season. Add earlier years, or give baseline= (--baseline)."
         )
     description = (
         "The expected counts are each area's population times the whole map's rate at the same time of year, "
@@ -109,9 +106,8 @@ def from_seasons(panel: Panel, people: np.ndarray, years: int, ahead: int) -> Ba
             f" For {counted(widened, 'period')} that held under {FEW_CASES} cases, so the season was widened."
         )
     caution = (
-        f"For {counted(int(few), 'period')} even whole earlier years hold under {FEW_CASES} cases, "
-        "so the baseline "
-        "is uncertain. Alarms against it take it as exact."
+        f"For {counted(int(few), 'period')} even whole earlier years hold under {FEW_CASES} cases, so the "
+        "baseline is uncertain. Alarms against it take it as exact."
     )
     cautions = [caution] * bool(few)
     if empty:
@@ -124,16 +120,14 @@ def _ends(panel: Panel, window: object) -> tuple[int, int]:
     ends = window.split(":") if isinstance(window, str) else window
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise InputError(
-            "baseline= (--baseline) takes a first and a last period, "
-            f"as in {panel.label(0)}:{panel.label(1)}, "
-            f"not {quoted(window)}."
+            "baseline= (--baseline) takes a first and a last period, as in "
+            f"{panel.label(0)}:{panel.label(1)}, not {quoted(window)}."
         )
     (first, last), latest = map(panel.calendar.code, ends), panel.shape[0] - 1
     if not 0 <= first <= last <= latest:
         raise InputError(
-            f"The baseline, {quoted(ends[0])} to {quoted(ends[1])}, "
-            "must run forwards within the periods in use, "
-            f"{panel.label(0)} to {panel.label(latest)}. Correct baseline= (--baseline)."
+            f"The baseline, {quoted(ends[0])} to {quoted(ends[1])}, must run forwards within the periods in "
+            f"use, {panel.label(0)} to {panel.label(latest)}. Correct baseline= (--baseline)."
         )
     return first, last
 

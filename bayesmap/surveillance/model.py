@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from bayesmap.fitting.model import Model
 from bayesmap.graph import Graph
 from bayesmap.intake.steps import Prepared
-from bayesmap.models.builders import formula_name
-from bayesmap.models.model import Model
 from bayesmap.terms.formula import parse
 from bayesmap.terms.priors import Fixed, Prior, Uniform
 from bayesmap.terms.quantile import SIGMA, check_quantile
+from bayesmap.terms.writing import formula_name
 
 THRESHOLD = 1.5
 # Outbreaks are rare, so a scale that is learnt from quiet periods falls to 0 and smooths the next one away.

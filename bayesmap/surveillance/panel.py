@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesmap.data.calendars import Calendar
 from bayesmap.data.columns import Rows, find_column
 from bayesmap.data.counts import Counts, parse_counts
 from bayesmap.data.numbers import refuse_values, to_numbers
+from bayesmap.data.periods.calendars import Calendar
 from bayesmap.errors import InputError, quoted
 from bayesmap.graph import Graph
 from bayesmap.intake.steps import Prepared

@@ -12,9 +12,9 @@ import pandas as pd
 from bayesmap.data.labels import label
 from bayesmap.errors import counted, listing
 from bayesmap.files import PathLike
+from bayesmap.fitting.fit import Fit
 from bayesmap.intake.reading import Reading
 from bayesmap.results.alarms import QUESTIONS, Comparison, row_places
-from bayesmap.results.fit import Fit
 from bayesmap.results.forecast import rows_to_come
 from bayesmap.surveillance.baselines import Baseline
 
@@ -103,16 +103,11 @@ class Surveillance:
         """What to know before acting on the alarms, the gravest first."""
         diagnosis = self.fit.diagnose()
         silent = (
-            f"There is no count for {counted(len(self.unreported), 'area')} in {self.periods[-1]}, "
-            "so no alarm can "
-            f"be raised there, and a cluster there may only seem to be over: {listing(self.unreported)}."
+            f"There is no count for {counted(len(self.unreported), 'area')} in {self.periods[-1]}, so no alarm "
+            f"can be raised there, and a cluster there may only seem to be over: {listing(self.unreported)}."
         )
-        found = [
-            diagnosis.verdict * (not diagnosis.converged),
-            silent * bool(self.unreported),
-            *self.fit.model.cautions,
-            self.baseline.caution,
-        ]
+        found = [diagnosis.verdict * (not diagnosis.converged), silent * bool(self.unreported)]
+        found += [*self.fit.model.cautions, self.baseline.caution]
         return [each for each in found if each]
 
     def headline(self, against: str = "baseline") -> str:
@@ -148,11 +143,8 @@ class Surveillance:
 
     def _answer(self, against: str) -> dict[str, Any]:
         latest, clusters, names = self.latest(against), self.clusters(against), self.fit.model.row_names
-        ratio = (
-            ["median", "lower", "upper"]
-            if against == "baseline"
-            else ["map_ratio", "map_ratio_lower", "map_ratio_upper"]
-        )
+        to_map = ["map_ratio", "map_ratio_lower", "map_ratio_upper"]
+        ratio = ["median", "lower", "upper"] if against == "baseline" else to_map
         alarms = pd.DataFrame(
             {
                 "area": [label(each) for each in latest[self.fit.model.area]],
@@ -166,21 +158,18 @@ class Surveillance:
         )
         clusters = clusters.astype({"start": str, "end": str})
         ended = (clusters["end"] == self.periods[-2]).to_numpy()
-        return {
-            "headline": self.headline(against),
-            "alarms": _records(alarms),
-            "clusters": _records(clusters[(clusters["state"] != "over") | ended]),
-        }
+        current = clusters[(clusters["state"] != "over") | ended]
+        return {"headline": self.headline(against), "alarms": _records(alarms), "clusters": _records(current)}
 
     def report(self, path: PathLike = "report.html", title: str | None = None) -> Path:
         """Write the surveillance report as one HTML file that works offline."""
-        from bayesmap.report.surveillance_files import write_report
+        from bayesmap.surveillance.files import write_report
 
         return write_report(self, path, title)
 
     def write(self, folder: PathLike, title: str | None = None) -> list[Path]:
         """Write all that ``bayesmap surveil`` does, and give the files, the report first."""
-        from bayesmap.report.surveillance_files import write_folder
+        from bayesmap.surveillance.files import write_folder
 
         return write_folder(self, folder, title)
 

@@ -16,6 +16,7 @@ from bayesmap.data.counts import Counts
 from bayesmap.data.frames import as_pandas
 from bayesmap.errors import DataWarning, InputError, counted, quoted
 from bayesmap.files import PathLike
+from bayesmap.fitting.model import Model
 from bayesmap.graph import Graph
 from bayesmap.intake import steps
 from bayesmap.intake.maps import has_polygons
@@ -23,7 +24,6 @@ from bayesmap.intake.options import Names, Options, Roles, Table, Where
 from bayesmap.intake.reading import OnRead
 from bayesmap.intake.steps import Prepared
 from bayesmap.intake.timing import period_labels
-from bayesmap.models.model import Model
 from bayesmap.notes import announce_new
 from bayesmap.surveillance import baselines
 from bayesmap.surveillance.groups import neighbourhoods
@@ -121,7 +121,7 @@ def surveil(
     suppressed, where, join, wide, weeks, week_year, timezone, cumulative, blank, sum_over, totals
         As in `Model`.
     repeated_population, duplicates, drop_unmatched, dissolve, connect_islands, names
-        The same.
+        As in `Model`.
     case_id
         A line list's column of case ids, if it is not the one that is found. `duplicates` settles repeats.
     on_read
@@ -198,9 +198,8 @@ def _withheld(below: int | None) -> list[str]:
     if below is None:
         return []
     return [
-        f"Counts from 1 to {below - 1} were replaced by that range before anything was computed. "
-        "The notes on "
-        "reading the data are left out, since they may quote a count or a case."
+        f"Counts from 1 to {below - 1} were replaced by that range before anything was computed. The notes "
+        "on reading the data are left out, since they may quote a count or a case."
     ]
 
 
@@ -232,10 +231,9 @@ def _check_periods(panel: Panel) -> None:
     n_periods = panel.shape[0]
     if n_periods < _LEAST_PERIODS:
         raise InputError(
-            f"Up to {panel.label(n_periods - 1)} the data have {counted(n_periods, 'period')}, "
-            "but surveillance needs "
-            f"at least {_LEAST_PERIODS}. Add earlier periods; for one map of risk, "
-            "use a Model (bayesmap fit)."
+            f"Up to {panel.label(n_periods - 1)} the data have {counted(n_periods, 'period')}, but "
+            f"surveillance needs at least {_LEAST_PERIODS}. Add earlier periods; for one map of risk, use a "
+            "Model (bayesmap fit)."
         )
     if panel.counts.missing[-1].all():
         raise InputError(
@@ -251,9 +249,8 @@ def _first_period(panel: Panel, source: baselines.Baseline, window: int | None) 
     first, last = max(without, n_periods - (window or n_periods)), panel.label(n_periods - 1)
     if n_periods - first < _LEAST_PERIODS:
         raise InputError(
-            f"Only {counted(n_periods - first, 'period')} can be compared with an earlier year, "
-            "but surveillance "
-            f"needs {_LEAST_PERIODS}. Add earlier periods, or give baseline= (--baseline)."
+            f"Only {counted(n_periods - first, 'period')} can be compared with an earlier year, but "
+            f"surveillance needs {_LEAST_PERIODS}. Add earlier periods, or give baseline= (--baseline)."
         )
     if not first:
         return 0, f"The model is fitted to all {n_periods:,} periods, {panel.label(0)} to {last}."

@@ -27,14 +27,8 @@ class PSpline:
         # A fixed sign makes saved coefficients mean the same under any linear algebra library.
         eigenvectors = vectors[::-1].T * np.sign(vectors[::-1, 0])
         spread = values.std(ddof=1) if standardise else 1.0
-        return cls(
-            values.min() - margin,
-            values.max() + margin,
-            values.mean(),
-            spread,
-            roots[::-1] ** 2,
-            eigenvectors,
-        )
+        low, high = values.min() - margin, values.max() + margin
+        return cls(low, high, values.mean(), spread, roots[::-1] ** 2, eigenvectors)
 
     def free(self, values: np.ndarray) -> np.ndarray:
         """The constant and the line."""

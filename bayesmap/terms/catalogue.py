@@ -5,8 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from bayesmap.arguments import check_choice
+from bayesmap.errors import InputError, quoted
 from bayesmap.terms import spatial, splines, temporal
+from bayesmap.terms.arithmetic import FUNCTION_NAMES
 from bayesmap.terms.description import Term
+
+#: What a term's columns can hold, in the order in which they stand in a product of terms.
+ROLES = ("area", "group", "time", "smooth")
 
 
 @dataclass(frozen=True)
@@ -14,7 +20,7 @@ class Kind:
     """`build(setting, name, *columns, **options)`, and what its columns are to the model."""
 
     build: Callable[..., Term]
-    role: str  #: "area", "time", "group" for any column of labels, or "smooth" for numbers
+    role: str
     n_columns: tuple[int, ...] = (1,)
 
     @property
@@ -39,3 +45,22 @@ KINDS = {
     "te": Kind(splines.te, "smooth", (2, 0)),
     "tps": Kind(splines.tps, "smooth", (2, 0)),
 }
+_RESERVED = {*KINDS, *FUNCTION_NAMES, "C", "factor", "offset"}
+
+
+def register_term(name: str, build: Callable[..., Term], role: str, n_columns: int = 1) -> None:
+    """Let formulas name a term of your own. Registering its name again replaces it.
+
+    Parameters
+    ----------
+    build
+        Called as ``build(setting, name, *columns, **options)``. Its keyword-only arguments are the term's options.
+    role
+        What its columns hold: the ``"area"``, the ``"time"``, any ``"group"`` of labels, or numbers to ``"smooth"``.
+    """
+    check_choice(role, ROLES, "role")
+    if not (isinstance(name, str) and name.isascii() and name.isidentifier()) or name in _RESERVED:
+        raise InputError(
+            f"{quoted(name)} cannot name a term. Choose a word that formulas do not already use."
+        )
+    KINDS[name] = Kind(build, role, (n_columns,))

@@ -27,6 +27,8 @@ class Hyperparameter:
     meaning: str
     default: Prior
     domain: tuple[float, float] = POSITIVE
+    #: The power of a standard deviation that it acts as, by which `Fit.sensitivity` rescales its prior.
+    power: float = 1
 
     @property
     def value(self) -> Expression:

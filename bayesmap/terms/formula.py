@@ -14,7 +14,7 @@ from formulaic.parser import DefaultFormulaParser
 from bayesmap import limits
 from bayesmap.errors import InputError, counted, quoted, suggestion
 from bayesmap.terms.arithmetic import Calculation, dotted_name, read_calculation
-from bayesmap.terms.catalogue import KINDS
+from bayesmap.terms.catalogue import KINDS, ROLES
 
 _EXAMPLE = (
     "Write it like 'observed ~ aff + bym2(id)', with `backticks` round a name that has spaces or signs."
@@ -67,11 +67,8 @@ class Formula:
 
     def columns_of(self, role: str) -> list[str]:
         """The columns that terms of a role name."""
-        return list(
-            dict.fromkeys(
-                name for call in self.calls if KINDS[call.kind].role == role for name in call.columns
-            )
-        )
+        calls = [call for call in self.calls if KINDS[call.kind].role == role]
+        return list(dict.fromkeys(name for call in calls for name in call.columns))
 
     @property
     def area(self) -> str | None:
@@ -227,8 +224,7 @@ def _assemble(response: str, products: list[Any], restore: Callable[[str], str])
 
 def _interaction(calls: list[Call]) -> tuple[Call, ...]:
     """The two terms, with the one over time last."""
-    ranks = {"area": 0, "group": 1, "time": 2, "smooth": 3}
-    first, second = sorted(calls, key=lambda call: ranks[KINDS[call.kind].role])
+    first, second = sorted(calls, key=lambda call: ROLES.index(KINDS[call.kind].role))
     if KINDS[first.kind].role not in ("area", "group") or KINDS[second.kind].role not in ("group", "time"):
         raise InputError(
             f"{quoted(f'{first.text}:{second.text}')} is not a possible interaction. {_PRODUCTS}"
@@ -249,13 +245,8 @@ def _read_factor(factor: Any, restore: Callable[[str], str]) -> Covariate | Call
         if function in KINDS:
             kind = KINDS[function]
             columns = _columns(node, kind.n_columns, text, restore)
-            return Call(
-                text,
-                "_".join([function, *columns]),
-                function,
-                columns,
-                tuple(_options(node, kind.options, text, restore).items()),
-            )
+            options = tuple(_options(node, kind.options, text, restore).items())
+            return Call(text, "_".join([function, *columns]), function, columns, options)
         if function in ("C", "factor"):
             [column] = _columns(node, (1,), text, restore)
             reference = _options(node, {"reference": None}, text, restore).get("reference")

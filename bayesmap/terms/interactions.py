@@ -21,21 +21,19 @@ def interaction(across: Term, along: Term, texts: tuple[str, str]) -> Term:
     name, (one, other), series = across.name, (*across.axes, *along.axes), along.blocks[0]
     if one.name == other.name:
         raise InputError(f"{quoted(':'.join(texts))} is a product of a column with itself. Name two columns.")
-    limits.check(
-        "ROWS",
-        len(one) * len(other),
-        f"The number of cells in {quoted(':'.join(texts))}",
-        "Use longer periods",
-    )
+    for term, text in zip((across, along), texts, strict=True):
+        if (np.diff(term.design.indptr) > 1).any() or (term.design.data != 1).any():
+            raise InputError(
+                f"{quoted(text)} gives a row more than one plain effect, so it cannot be in a product."
+            )
+    subject = f"The number of cells in {quoted(':'.join(texts))}"
+    limits.check("ROWS", len(one) * len(other), subject, "Use longer periods")
     blocks = []
     for block in across.blocks:
         precision = kronecker(block.precision, series.precision)
         dynamics = series.dynamics and replace(series.dynamics, across=block.precision)
-        suffix = (
-            "_structured"
-            if len(across.blocks) == 1 and not precision.independent
-            else block.name.removeprefix(name)
-        )
+        is_sole = len(across.blocks) == 1 and not precision.independent
+        suffix = "_structured" if is_sole else block.name.removeprefix(name)
         blocks.append(Block(name + suffix, precision, block.scale, dynamics=dynamics))
 
     def design_at(new: NewRows) -> sparse.csr_array:
@@ -59,15 +57,9 @@ def interaction(across: Term, along: Term, texts: tuple[str, str]) -> Term:
             f"For each {other.name}, the spatial part of {name} sums to zero over the connected areas."
         )
     design = _by_row(across.design, along.design)
+    hyperparameters = (*own, *along.hyperparameters[1:])
     return Term(
-        name,
-        (one, other),
-        design,
-        design_at,
-        tuple(blocks),
-        (*own, *along.hyperparameters[1:]),
-        equations,
-        tuple(remarks),
+        name, (one, other), design, design_at, tuple(blocks), hyperparameters, equations, tuple(remarks)
     )
 
 

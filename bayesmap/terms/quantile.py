@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesmap.errors import InputError, quoted
-from bayesmap.terms.description import Block, Hyperparameter, Term
+from bayesmap.terms.description import Block, Hyperparameter, NewRows, Term
 from bayesmap.terms.precision import independent
 from bayesmap.terms.priors import PC
 from bayesmap.terms.setting import Setting
@@ -31,13 +31,8 @@ def laplace_errors(setting: Setting, quantile: float) -> Term:
         f"Without {ERROR}, the predictor is the {quantile:g} quantile of the risk. The Laplace distribution is a "
         "working assumption: where it is wrong, intervals for the quantile and the coefficients can be too narrow."
     )
-    return Term(
-        ERROR,
-        axes,
-        design,
-        lambda new: sparse.csr_array((len(new.data), len(rows))),
-        (block,),
-        (SIGMA,),
-        equations,
-        (remark,),
-    )
+
+    def design_at(new: NewRows) -> sparse.csr_array:
+        return sparse.csr_array((len(new.data), len(rows)))
+
+    return Term(ERROR, axes, design, design_at, (block,), (SIGMA,), equations, (remark,))

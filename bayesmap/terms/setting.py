@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayesmap.data.calendars import Calendar
 from bayesmap.data.columns import Rows, find_column
 from bayesmap.data.ids import distinct_labels, match_ids
 from bayesmap.data.numbers import to_numbers
+from bayesmap.data.periods.calendars import Calendar
 from bayesmap.errors import InputError, quoted
 from bayesmap.graph import Graph
-from bayesmap.graph.geometry import projected
+from bayesmap.graph.geometry import all_polygons, projected
 from bayesmap.terms.description import Axis, Grouping, NewRows
 from bayesmap.terms.precision import Neighbours
 
@@ -77,8 +77,7 @@ class Setting:
     @cached_property
     def centroids(self) -> np.ndarray:
         """Each area's centre on the projected map."""
-        geometry = None if self.graph is None else self.graph.geometry
-        if geometry is None or (geometry.isna() | geometry.is_empty).any():
+        if (geometry := all_polygons(self.graph)) is None:
             raise InputError(
                 "A surface without coordinates needs a polygon for every area. Give a map (--map), or name two "
                 "columns, as in te(x, y)."

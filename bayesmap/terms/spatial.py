@@ -60,13 +60,10 @@ def bym2(setting: Setting, name: str, column: str) -> Term:
         f"{name}_mixing", "share of the area effects' variance that is spatial", Beta(), UNIT
     )
     intrinsic = precision.intrinsic(setting.neighbours)
+    independent = precision.independent(intrinsic.size)
     blocks = [
         Block(f"{name}_structured", intrinsic, sigma.value * mixing.value**0.5),
-        Block(
-            f"{name}_unstructured",
-            precision.independent(intrinsic.size),
-            sigma.value * (1 - mixing.value) ** 0.5,
-        ),
+        Block(f"{name}_unstructured", independent, sigma.value * (1 - mixing.value) ** 0.5),
     ]
     equations = [
         (name, "=", f"{sigma.name} × (√{mixing.name} × u + √(1 − {mixing.name}) × v)"),
@@ -122,13 +119,5 @@ def _on_graph(
             f"{listing(map(quoted, islands))}). An island's u is an independent Normal(0, 1), so its risk is "
             "drawn towards the overall level and not towards nearby areas."
         )
-    return Term(
-        name,
-        (areas.axis,),
-        areas.design(),
-        areas.design_at,
-        tuple(blocks),
-        tuple(hyperparameters),
-        tuple(equations),
-        tuple(remarks),
-    )
+    design = (areas.axis,), areas.design(), areas.design_at
+    return Term(name, *design, tuple(blocks), tuple(hyperparameters), tuple(equations), tuple(remarks))

@@ -147,10 +147,8 @@ def _walk(setting: Setting, name: str, column: str, order: int) -> Term:
     log_det = np.log(length if order == 1 else length**2 * (length**2 - 1) / 12) + (length - order) * np.log(
         scaling
     )
-    structure, constraints = (
-        sparse.csr_array(scaling * steps.T @ steps),
-        sparse.csr_array(_polynomials(length, order)),
-    )
+    structure = sparse.csr_array(scaling * steps.T @ steps)
+    constraints = sparse.csr_array(_polynomials(length, order))
     precision = Precision((structure,), (lift(1.0),), lift(log_det), constraints)
     law = f"random walk of order {order}, with sum 0{', no slope' * (order - 1)} and typical variance 1"
     return _over_time(name, periods, precision, Dynamics(_ONWARDS[order], lift(scaling**-0.5)), law)

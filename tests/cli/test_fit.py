@@ -23,6 +23,7 @@ def program(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=600, check=False, **options)
 
 
+@pytest.mark.slow
 def test_the_demo_converges_and_prints_no_warning(tmp_path):
     done = program("-m", "bayesmap", "demo", cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
@@ -297,6 +298,7 @@ SAVED = {
 
 
 @pytest.mark.parametrize("save", SAVED.values(), ids=SAVED)
+@pytest.mark.slow
 def test_however_the_table_was_saved_it_gives_the_clean_files_risks(run, tmp_path, save):
     graph = bm.datasets.path("scotland_breslow_clayton.gal")
     flags = SCOTLAND | {"map": None, "graph": graph, "population": "person_years"}
@@ -355,6 +357,7 @@ def test_glasgow_converges_with_no_tuning(run, validation):
     assert "2 connected parts" in done.report
 
 
+@pytest.mark.slow
 def test_new_york_converges_with_no_tuning(run, validation):
     flags = {"formula": "events ~ bym2(id)", "expected": None, "population": "exposure"}
     done = run(validation / "nyc.csv", map=validation / "nyc.gpkg", draws=None, chains=None, **flags)

@@ -5,9 +5,9 @@ import pytest
 from distributed import LocalCluster
 
 import bayesmap as bm
-from bayesmap.cluster import PRIVATE
-from bayesmap.inference.block import BlockSampler
-from bayesmap.results import checkpoints
+from bayesmap.fitting import checkpoints
+from bayesmap.inference.block.sampler import BlockSampler
+from bayesmap.workers import PRIVATE
 from tests.cli.files import SCOTLAND
 
 DEFAULTS = {**SCOTLAND, "draws": None, "chains": None}
@@ -53,6 +53,7 @@ def test_a_number_cuts_regions_from_the_map(run, table):
     [{}, {"method": "mquantile_map", "formula": "observed ~ aff", "bootstrap": 5}],
     ids=["one fit", "bootstrap"],
 )
+@pytest.mark.slow
 def test_a_scheduler_changes_where_the_work_is_done_and_no_result(run, table, cluster, flags):
     before, flags = tasks_done(cluster), DEFAULTS | flags
     remote = run(table, scheduler=cluster.scheduler_address, **flags)

@@ -192,6 +192,7 @@ def test_the_command_refuses_a_flag_that_it_would_ignore(flags, message, tmp_pat
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_pymc_is_never_imported(tmp_path):
     script = """
 import sys, bayesmap as bm

@@ -205,6 +205,7 @@ def test_plot_draws_each_pair_and_names_the_islands(make, labels):
     assert {text.get_text() for text in ax.texts} == labels
 
 
+@pytest.mark.slow
 def test_files_and_matrices_need_no_heavy_library():
     program = f"""
 import sys

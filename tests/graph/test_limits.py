@@ -55,6 +55,7 @@ for build, source in [*((Graph.read, path) for path in sys.argv[1:]), (Graph.fro
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")
+@pytest.mark.slow
 def test_the_real_limits_under_a_memory_cap(saved):
     os.truncate(huge := saved("1\n", ".gal"), limits.FILE_BYTES + 1)
     files = {

@@ -80,6 +80,7 @@ def test_a_quantile_model_has_no_laplace_fit():
 
 
 @pytest.mark.parametrize("counts", ["mostly zeros", "no variation"])
+@pytest.mark.slow
 def test_hard_versions_of_new_york_converge_by_default(validation, counts):
     data, rng = bm.read(validation / "nyc.csv"), np.random.default_rng(0)
     data["cases"] = (

@@ -218,6 +218,7 @@ WATCHED = {
 
 
 @pytest.mark.parametrize("text", WATCHED)
+@pytest.mark.slow
 def test_the_right_areas_alarm(command, text):
     ran = command(f"surveil {text}", fit=True)
     assert (ran.summary["period"], list(grid(ran.model)[-1]), ran.alarms) == WATCHED[text]

@@ -155,6 +155,7 @@ VALIDATION = {
 
 
 @pytest.mark.parametrize("name", VALIDATION)
+@pytest.mark.slow
 def test_validation_tables_reach_the_model_as_they_are(validation, name):
     (formula, options), table = VALIDATION[name], bm.read(validation / name)
     found = bm.Model(formula, table, **options)

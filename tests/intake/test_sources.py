@@ -9,7 +9,9 @@ import bayesmap as bm
 
 DOCS = Path(__file__).parents[2] / "docs"
 COMMANDS = re.findall(
-    r"^```sh\nbayesmap (.*?) --out results\n", (DOCS / "downloads.md").read_text("utf-8"), re.M | re.S
+    r"^```sh\nbayesmap (.*?) --out results\n",
+    (DOCS / "guides" / "downloads.md").read_text("utf-8"),
+    re.M | re.S,
 )
 #: The least and the most cases, the periods, the population, and what is left out.
 TOTALS = {

@@ -9,6 +9,8 @@ from bayesmap.report import scales, sections
 from bayesmap.report.page import write_report
 from tests.report.samples import HOSTILE
 
+pytestmark = pytest.mark.slow
+
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
 
 

@@ -9,8 +9,11 @@ import pytest
 
 import bayesmap as bm
 from bayesmap.frequentist import kernel_risk
-from bayesmap.report import outputs, page, surface_page, surveillance_files, surveillance_page
+from bayesmap.report import outputs, page
 from bayesmap.report.folder import write_together
+from bayesmap.surfaces import page as surface_page
+from bayesmap.surveillance import files as surveillance_files
+from bayesmap.surveillance import page as surveillance_page
 from tests.people import bump, people
 from tests.surveillance.conftest import found  # noqa: F401
 

@@ -9,13 +9,13 @@ import pytest
 from matplotlib import pyplot
 
 import bayesmap as bm
+from bayesmap.fitting.quantile_fits import QuantileFits
 from bayesmap.report import scales
 from bayesmap.report.page import render_report
-from bayesmap.results.quantile_fits import QuantileFits
 from tests.panels import CALENDARS, GRAPH, fitted, panel, rising, samples
+from tests.report.figures.test_maps import fills
 from tests.report.samples import HOSTILE
 from tests.report.test_browser import PHONE, column, opened, spot  # noqa: F401
-from tests.report.test_maps import fills
 
 FORMULA = "y ~ bym2(id) + rw1(t) + iid(id):iid(t)"
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayesmap as bm
-from bayesmap.results.quantile_fits import QuantileFits
+from bayesmap.fitting.quantile_fits import QuantileFits
 from bayesmap.results.quantiles import mean_level
 from tests.panels import GRAPH, fitted, panel, samples
 

@@ -5,6 +5,8 @@ import pytest
 from tests.report.samples import HOSTILE
 from tests.surveillance.samples import WEEKS, sparse
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def opened(browser, tmp_path):

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from bayesmap.cli import main
-from bayesmap.report.surveillance_files import NAMES
+from bayesmap.surveillance.files import NAMES
 from tests.surveillance.samples import AREAS, PLANTED, cells, line_list, outbreak
 
 

@@ -2,29 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy.linalg import null_space
 
 import bayesmap as bm
 from bayesmap.linalg.wavelets import wavelet_basis
 from bayesmap.terms.expression import evaluate
 from tests import dense, examples
-
-
-def dense_block(block, values):
-    """The block's covariance, and the log determinant of its precision on the constrained space."""
-    precision = block.precision
-    matrix = sum(
-        evaluate(w, values) * s.toarray()
-        for w, s in zip(precision.weights, precision.structures, strict=True)
-    )
-    free = (
-        null_space(precision.constraints.toarray())
-        if precision.rank < precision.size
-        else np.eye(precision.size)
-    )
-    inner = free.T @ matrix @ free
-    free = free if precision.basis is None else precision.basis @ free
-    return free @ np.linalg.solve(inner, free.T), np.linalg.slogdet(inner)[1]
+from tests.dense import dense_block
 
 
 def values_of(model, share):

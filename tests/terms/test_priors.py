@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayesmap as bm
 from bayesmap import priors
-from bayesmap.inference.tape import from_free
+from bayesmap.inference.block.tape import from_free
 from bayesmap.terms.expression import evaluate
 from tests import examples
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayesmap.data.decoding import checked_encoding, file_encoding
+from bayesmap.data.files.decoding import checked_encoding, file_encoding
+from bayesmap.data.files.sources import Source, opened
 from bayesmap.data.ids import match_ids
-from bayesmap.data.sources import Source, opened
 from bayesmap.errors import InputError, counted, listing, quoted, suggestion
 from bayesmap.files import PathLike, replacing
 from bayesmap.graph import links, sources
@@ -23,15 +23,8 @@ from bayesmap.graph.links import Parts
 from bayesmap.notes import announce
 
 _FORMATS = ("gal", "inla", "winbugs", "csv")
-_SUFFIXES = {
-    ".gal": "gal",
-    ".graph": "inla",
-    ".adj": "inla",
-    ".inla": "inla",
-    ".bugs": "winbugs",
-    ".txt": "winbugs",
-    ".csv": "csv",
-}
+_SUFFIXES = {".gal": "gal", ".bugs": "winbugs", ".txt": "winbugs", ".csv": "csv"}
+_SUFFIXES |= dict.fromkeys((".graph", ".adj", ".inla"), "inla")
 #: Characters from which the format is told.
 _HEAD = 1 << 18
 #: The lines around a block that was copied from Markdown.

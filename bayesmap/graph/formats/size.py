@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesmap.data.sources import Source
+from bayesmap.data.files.sources import Source
 from bayesmap.graph import links
 from bayesmap.graph.formats import gal, inla
 

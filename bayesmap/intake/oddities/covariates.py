@@ -40,11 +40,9 @@ def lone_values(
             )
             if np.isfinite([with_them, without]).all():
                 slopes = f" A Poisson regression gives {with_them:.3g} with it, and {without:.3g} from the other rows."
-        cure = (
-            "That is likely a code for a missing value: give the true value, or leave out the row."
-            if is_code
-            else "Check the value, or transform the covariate."
-        )
+        cure = "Check the value, or transform the covariate."
+        if is_code:
+            cure = "That is likely a code for a missing value: give the true value, or leave out the row."
         yield (
             f"The effect of {quoted(name)} hangs on {rows.describe(odd)}, where it is {own[0]:g} while the others "
             f"run from {rest.min():.4g} to {rest.max():.4g}.{slopes} {cure}"

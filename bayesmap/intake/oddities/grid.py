@@ -32,14 +32,12 @@ class Grid:
     def areas(self, chosen: Iterable[int]) -> str:
         """Their ids, each with its name if it has one."""
         ids, names = self.draft.ids, self.draft.graph and self.draft.graph.names
-        return listing(
-            (
-                quoted(ids[area])
-                + (f" ({quoted(names[area])[1:-1]})" if names and names[area] != label(ids[area]) else "")
-                for area in chosen
-            ),
-            most=4,
-        )
+
+        def named(area: int) -> str:
+            name = names[area] if names else label(ids[area])
+            return quoted(ids[area]) + (f" ({quoted(name)[1:-1]})" if name != label(ids[area]) else "")
+
+        return listing(map(named, chosen), most=4)
 
     def rows(self, periods: Iterable[int] | None, areas: Iterable[int] | None) -> str:
         """ " See rows 3 and 9.", for the user's rows in those periods and areas; empty if there are none."""

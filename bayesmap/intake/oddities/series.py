@@ -47,9 +47,8 @@ def common_jumps(grid: Grid) -> Iterator[str]:
     if changes[shown] < 0 and shown == len(changes) - 1 and grid.draft.roles.grid:
         causes += f" An alarm may be missed; as_of={label(shown)!r} (--as-of {label(shown)}) judges the period before."
     yield (
-        f"Nearly every area {'jumps' if changes[shown] > 0 else 'falls'} at once in {label(shown + 1)}: the cases go "
-        f"from {old[shown]:,.0f} to {new[shown]:,.0f}{later}. "
-        f"{causes}{grid.rows([shown + 1], None)}"
+        f"Nearly every area {'jumps' if changes[shown] > 0 else 'falls'} at once in {label(shown + 1)}: the "
+        f"cases go from {old[shown]:,.0f} to {new[shown]:,.0f}{later}. {causes}{grid.rows([shown + 1], None)}"
     )
 
 

@@ -1,0 +1,115 @@
+"""What the rest of the model says about a row's own effect, before its count is seen."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bayesmap.results.posterior import Posterior
+from bayesmap.spec.specification import Specification
+from bayesmap.terms.description import Block, Term
+from bayesmap.terms.expression import evaluate
+from bayesmap.terms.precision import Precision, diagonal
+
+
+@dataclass(frozen=True, eq=False)
+class _Owned:
+    """A block, and the rows that each have one of its values to themselves."""
+
+    block: Block
+    design: sparse.csr_array
+    rows: np.ndarray
+    columns: np.ndarray
+
+
+class _Space:
+    """The space that a field's constraints leave, whose projection P is never formed."""
+
+    def __init__(self, precision: Precision) -> None:
+        identity = diagonal(np.ones(precision.size))
+        self.basis = identity if precision.basis is None else precision.basis
+        self._constraints = precision.constraints
+        self._normals = sparse.csr_array(self.basis @ precision.constraints.T)
+        self.is_whole = precision.basis is None and precision.rank == precision.size
+        self.own_share = self.form(identity)
+
+    def lift(self, vectors: np.ndarray) -> np.ndarray:
+        """From the basis's coordinates to the field's, less what the constraints forbid."""
+        return self.basis @ vectors - self._normals @ (self._constraints @ vectors)
+
+    def form(self, matrix: sparse.sparray) -> np.ndarray:
+        """The diagonal of ``P M P``, for M in the basis's coordinates."""
+        half, normals, across = self.basis @ matrix, self._normals, self._constraints.T
+        mixed = normals @ (self._constraints @ matrix @ across) - 2 * (half @ across)
+        return np.asarray((half * self.basis).sum(axis=1) + (mixed * normals).sum(axis=1))
+
+
+class OwnEffects:
+    """Each row's linear predictor given everything but its count and its own effects.
+
+    A value of a field that sums to zero cannot move alone, so it moves along the nearest direction that the
+    constraints allow. The other rows then move a little too, and their likelihood enters to second order,
+    with the `curvature` of each.
+    """
+
+    def __init__(self, model: Specification, rows: np.ndarray, curvature: np.ndarray) -> None:
+        found = [each for term in model.terms for each in _owned(term, rows)]
+        errors = [each for each in found if each.block.quantile]
+        #: Given, the own effect is an asymmetric Laplace error with this share below zero, and not normal.
+        self.quantile = errors[0].block.quantile if errors else None
+        self._parts: list[tuple[_Owned, _Space, list[np.ndarray], np.ndarray]] = []
+        for owned in errors or sorted(found, key=lambda each: -each.block.precision.rank):
+            space = _Space(owned.block.precision)
+            # Two constrained fields would move the same other rows, so only the first is integrated out.
+            # The second is handled by importance weights, which are less reliable.
+            if space.is_whole or all(other.is_whole for _, other, _, _ in self._parts):
+                forms = [space.form(each)[owned.columns] for each in owned.block.precision.structures]
+                by_column = diagonal(owned.design.T @ curvature)
+                everyone = space.form(space.basis.T @ by_column @ space.basis)[owned.columns]
+                others = everyone - space.own_share[owned.columns] ** 2 * curvature[owned.rows]
+                self._parts.append((owned, space, forms, np.maximum(others, 0.0) * (not space.is_whole)))
+
+    def __bool__(self) -> bool:
+        return bool(self._parts)
+
+    def given_the_rest(
+        self, posterior: Posterior, predictor: np.ndarray, slope: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The centre and the scale, as (row, sample), from the predictors and their likelihoods' slopes."""
+        centre, variance = predictor.copy(), np.zeros_like(predictor)
+        for owned, space, forms, others in self._parts:
+            block, columns = owned.block, owned.columns
+            rows = slice(None) if len(owned.rows) == len(predictor) else owned.rows
+            scale, precision = posterior.scale(block), block.precision
+            if precision.independent:
+                centre[rows] -= scale * posterior.field(block)[columns]
+                variance[rows] += scale**2
+                continue
+            weights = [evaluate(each, posterior.values) for each in precision.weights]
+            field = space.basis.T @ posterior.field(block).astype(float)
+            pull: Any = -sum(
+                weight * (each @ field) for weight, each in zip(weights, precision.structures, strict=True)
+            )
+            stiffness = sum(weight * form[:, None] for weight, form in zip(weights, forms, strict=True))
+            share = space.own_share[columns, None]
+            if space.is_whole:
+                pull = pull[columns]
+            else:
+                pull = space.lift(pull + scale * (space.basis.T @ (owned.design.T @ slope)))[columns]
+                pull -= scale * share * slope[rows]
+            step = scale * share / (stiffness + scale**2 * others[:, None])
+            centre[rows] += step * pull
+            variance[rows] += step * scale * share
+        return centre, np.sqrt(variance)
+
+
+def _owned(term: Term, rows: np.ndarray) -> list[_Owned]:
+    design = term.design[rows]
+    if (np.diff(design.indptr) > 1).any() or (design.data != 1).any():
+        return []
+    alone = np.bincount(design.indices, minlength=design.shape[1])[design.indices] == 1
+    owners, columns = np.flatnonzero(np.diff(design.indptr))[alone], design.indices[alone]
+    # A block of one value, such as a trend's line, moves every row.
+    blocks = [block for block in term.blocks if block.precision.size > 1]
+    return [_Owned(block, design, owners, columns) for block in blocks if len(owners)]

@@ -1,0 +1,160 @@
+"""Each posterior draw's prediction of each count, made without that row's own effect.
+
+A row's own effect was fitted to its count, so a prediction that keeps that effect is always close.
+Drawing it afresh (Marshall and Spiegelhalter 2003) and weighting the draws gives leave-one-out predictions
+(Li and others 2016).
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from bayesmap.checks.integration import Outline, evaluated, over_laplace, over_normal
+from bayesmap.checks.leave_one_out_prior import OwnEffects
+from bayesmap.checks.prior_draws import laplace_noise
+from bayesmap.families.protocol import Family
+from bayesmap.inference.likelihood import Likelihood, constants, likelihood_of
+from bayesmap.results.posterior import Posterior
+from bayesmap.threads import in_threads, n_threads
+
+Result = TypeVar("Result")
+
+_SLAB_VALUES = 60_000
+_OUTLINE_SAMPLES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """A linear predictor of ``centre + scale × noise``, for the rows that have a count, as (sample, row)."""
+
+    family: Family
+    counts: Likelihood
+    parameter: np.ndarray  #: the family's own, by sample; in a fit by regions, by sample and row
+    centre: np.ndarray
+    scale: np.ndarray
+    log_likelihood: np.ndarray  #: with the noise integrated out
+    quantile: float | None = None  #: given, the noise is asymmetric Laplace and not normal
+
+    @classmethod
+    def plain(
+        cls, family: Family, counts: Likelihood, parameter: np.ndarray, predictor: np.ndarray
+    ) -> "Predictions":
+        """For rows that have no effect of their own."""
+        logs = evaluated(counts, parameter, predictor)[0] + constants(counts)
+        return cls(family, counts, parameter, predictor, np.broadcast_to(0.0, predictor.shape), logs)
+
+    @property
+    def parameter_by_row(self) -> np.ndarray:
+        return np.broadcast_to(self.parameter.reshape(len(self.centre), -1), self.centre.shape)
+
+    def replicates(self, rng: np.random.Generator) -> np.ndarray:
+        shape = self.centre.shape
+        noise = laplace_noise(rng, self.quantile, shape) if self.quantile else rng.standard_normal(shape)
+        predictor = np.minimum(self.centre + self.scale * noise, 300.0)
+        return self.family.simulate(rng, self.counts.exposure, predictor, self.parameter_by_row)
+
+
+def evenly(total: int, wanted: int) -> np.ndarray:
+    """The numbers of at most `wanted` samples, spread over all chains."""
+    return np.linspace(0, total - 1, min(total, wanted)).round().astype(int)
+
+
+def family_parameter(posterior: Posterior) -> np.ndarray:
+    parameter = posterior.model.family.parameter
+    return posterior.values[parameter.name] if parameter else np.zeros(posterior.n_samples)
+
+
+def predictions_of(posterior: Posterior, samples: np.ndarray) -> Predictions:
+    """For all the rows with a count, in single precision."""
+    if posterior.is_joint:
+        return Predictor(posterior, samples).collected()
+    model, rows = posterior.model, np.flatnonzero(posterior.model.outcome.informative)
+    parameter, centre, scale, logs = np.empty((4, len(samples), len(rows)), np.float32)
+    for part, own, places in posterior.pieces():
+        made = Predictor(part, samples).collected()
+        parameter[:, places], centre[:, places] = made.parameter[:, None], made.centre[:, own]
+        scale[:, places], logs[:, places] = made.scale[:, own], made.log_likelihood[:, own]
+    return Predictions(
+        model.family, likelihood_of(model, rows), parameter, centre, scale, logs, model.quantile
+    )
+
+
+class Predictor:
+    """Makes `Predictions` a few samples at a time, since a row's conditional prior needs the whole field."""
+
+    def __init__(self, posterior: Posterior, samples: np.ndarray) -> None:
+        self.posterior, self.samples, model = posterior, samples, posterior.model
+        self.rows = np.flatnonzero(model.outcome.informative)
+        self.counts, self._parameter = likelihood_of(model, self.rows), family_parameter(posterior)
+        self._constants = constants(self.counts)
+        if posterior.has_fields:
+            self._outline = self._measure_outline()
+            self._own = OwnEffects(model, self.rows, self._outline.curvature)
+        else:
+            self._predictors = posterior.by_chunk(
+                lambda rows: posterior.predictor(rows)[:, samples].astype(np.float32), self.rows
+            )
+
+    @cached_property
+    def slabs(self) -> list[slice]:
+        step = max(_SLAB_VALUES // len(self.rows), 4)
+        return [slice(start, start + step) for start in range(0, len(self.samples), step)]
+
+    def map(self, function: Callable[[slice, Predictions], Result]) -> Iterator[Result]:
+        """`function` of each slab's place among the samples and its predictions, in order."""
+        batch = 4 * n_threads()
+        for start in range(0, len(self.slabs), batch):
+            yield from in_threads(
+                lambda slab: function(slab, self._at(slab)), self.slabs[start : start + batch]
+            )
+
+    def collected(self) -> Predictions:
+        """All the samples, in single precision."""
+        arrays = np.empty((3, len(self.samples), len(self.rows)), np.float32)
+
+        def keep(slab: slice, part: Predictions) -> float | None:
+            arrays[0, slab], arrays[1, slab], arrays[2, slab] = part.centre, part.scale, part.log_likelihood
+            return part.quantile
+
+        *_, quantile = self.map(keep)
+        family, parameter = self.posterior.model.family, self._parameter[self.samples]
+        return Predictions(family, self.counts, parameter, arrays[0], arrays[1], arrays[2], quantile)
+
+    def _picked(self, samples: np.ndarray) -> Posterior:
+        return Posterior(self.posterior.model, self.posterior.draws.pick(samples))
+
+    def _measure_outline(self) -> Outline:
+        few = self._picked(evenly(self.posterior.n_samples, _OUTLINE_SAMPLES))
+
+        def measure(rows: np.ndarray) -> np.ndarray:
+            predictor = few.predictor(rows).T
+            slope = evaluated(likelihood_of(few.model, rows), family_parameter(few), predictor)[1]
+            return Outline.measure(predictor, slope)
+
+        return Outline(*np.ascontiguousarray(few.by_chunk(measure, self.rows).T))
+
+    def _at(self, slab: slice) -> Predictions:
+        family, counts = self.posterior.model.family, self.counts
+        parameter = self._parameter[self.samples[slab]]
+        if not self.posterior.has_fields:
+            return Predictions.plain(family, counts, parameter, self._predictors[:, slab].T)
+        part = self._picked(self.samples[slab])
+        drawn = part.predictor(self.rows)
+        if not self._own:
+            return Predictions.plain(family, counts, parameter, drawn.T)
+        slope = np.ascontiguousarray(evaluated(counts, parameter, drawn.T)[1].T)
+        centre, scale = (
+            np.ascontiguousarray(each.T) for each in self._own.given_the_rest(part, drawn, slope)
+        )
+
+        def function(predictor: np.ndarray) -> np.ndarray:
+            return evaluated(counts, parameter, predictor)[0]
+
+        if quantile := self._own.quantile:
+            logs = over_laplace(function, self._outline, centre, scale, quantile, drawn.T)
+        else:
+            logs = over_normal(function, self._outline, centre, scale)
+        return Predictions(family, counts, parameter, centre, scale, logs + self._constants, quantile)

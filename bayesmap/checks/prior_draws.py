@@ -1,0 +1,79 @@
+"""Draws from a model's prior, made from the terms' descriptions alone."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesmap.inference.draws import Draws
+from bayesmap.linalg.cholesky import Cholesky
+from bayesmap.results.posterior import Posterior
+from bayesmap.spec.specification import Specification
+from bayesmap.terms import priors
+from bayesmap.terms.description import Block
+from bayesmap.terms.expression import evaluate
+
+_SAMPLERS: dict[type, Callable[[Any, np.random.Generator, int], np.ndarray]] = {
+    priors.Normal: lambda prior, rng, n: rng.normal(prior.mu, prior.sigma, n),
+    priors.Exponential: lambda prior, rng, n: rng.exponential(1 / prior.lam, n),
+    priors.HalfNormal: lambda prior, rng, n: abs(rng.normal(0, prior.sigma, n)),
+    priors.HalfStudentT: lambda prior, rng, n: prior.sigma * abs(rng.standard_t(prior.nu, n)),
+    priors.HalfCauchy: lambda prior, rng, n: prior.beta * abs(rng.standard_cauchy(n)),
+    priors.LogNormal: lambda prior, rng, n: rng.lognormal(prior.mu, prior.sigma, n),
+    priors.Gamma: lambda prior, rng, n: _gamma(prior, rng, n),
+    priors.InverseGamma: lambda prior, rng, n: 1 / _gamma(prior, rng, n),
+    priors.GammaPrecision: lambda prior, rng, n: _gamma(prior, rng, n) ** -0.5,
+    priors.Beta: lambda prior, rng, n: rng.beta(prior.alpha, prior.beta, n).clip(1e-9, 1 - 1e-9),
+    priors.Uniform: lambda prior, rng, n: rng.uniform(prior.lower, prior.upper, n),
+}
+
+
+def _gamma(prior: Any, rng: np.random.Generator, number: int) -> np.ndarray:
+    # Half the draws from WinBUGS's Gamma(0.001, 0.001) would underflow to zero.
+    return np.maximum(rng.gamma(prior.alpha, 1 / prior.beta, number), 1e-60)
+
+
+def draw_values(prior: priors.Prior, rng: np.random.Generator, number: int) -> np.ndarray:
+    return _SAMPLERS[type(prior)](prior, rng, number)
+
+
+def prior_batches(model: Specification, rng: np.random.Generator, sizes: list[int]) -> Iterator[Posterior]:
+    """Batches of independent draws, each as the posterior that no data would give."""
+    fields = [_field_sampler(block) for _, block in model.blocks]
+    known = {**model.priors, **model.coefficient_priors}
+    for size in sizes:
+        store = Draws(model, 1)
+        scalars = {name: draw_values(known[name], rng, size) for name in store.scalar_names}
+        values = {name: np.full(size, value) for name, value in model.constants.items()} | scalars
+        parts = [np.empty((size, 0)), *scalars.values(), *(field(values, rng, size) for field in fields)]
+        store.append(np.column_stack(parts)[None])
+        yield Posterior(model, store)
+
+
+def laplace_noise(rng: np.random.Generator, quantile: float, shape: tuple[int, ...]) -> np.ndarray:
+    """Asymmetric Laplace errors of unit scale."""
+    up, down = rng.standard_exponential((2, *shape))
+    return up / quantile - down / (1 - quantile)
+
+
+def _field_sampler(
+    block: Block,
+) -> Callable[[Mapping[str, np.ndarray], np.random.Generator, int], np.ndarray]:
+    precision = block.precision
+    cholesky = None if precision.independent else Cholesky(precision.ridged(), precision.constraints)
+
+    def draw(values: Mapping[str, np.ndarray], rng: np.random.Generator, number: int) -> np.ndarray:
+        if block.quantile:
+            return laplace_noise(rng, block.quantile, (number, precision.size))
+        field = rng.standard_normal((number, precision.size))
+        if cholesky is not None:
+            weights = np.column_stack(
+                [np.broadcast_to(evaluate(each, values), number) for each in precision.weights]
+            )
+            distinct, which = np.unique(weights, axis=0, return_inverse=True)
+            for place, own in enumerate(distinct):
+                chosen = which.ravel() == place
+                field[chosen] = cholesky.factorise(own).colour(field[chosen])
+        return field if precision.basis is None else (precision.basis @ field.T).T
+
+    return draw

@@ -1,0 +1,1 @@
+"""The distributions of the counts. `protocol.py` says what a family supplies."""

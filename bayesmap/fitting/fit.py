@@ -1,0 +1,279 @@
+"""A fitted model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+import pandas as pd
+
+from bayesmap.checks.comparison import integrated_log_likelihoods, keyed_counts
+from bayesmap.checks.idata_groups import fit_groups
+from bayesmap.checks.methods import Checkable
+from bayesmap.checks.predictive import check_fit
+from bayesmap.checks.result import Check
+from bayesmap.errors import InputError
+from bayesmap.files import PathLike
+from bayesmap.fitting.sensitivity import Sensitivity, sensitivity
+from bayesmap.fitting.smooth_methods import SmoothMethods
+from bayesmap.inference.likelihood import is_compiled
+from bayesmap.report.figures.maps import plot_map
+from bayesmap.report.figures.panels import plot_components, plot_maps, plot_trend
+from bayesmap.report.page import write_report
+from bayesmap.report.sections import FitPage
+from bayesmap.results import forecast, quantiles, tables, trends
+from bayesmap.results.alarms import Comparison
+from bayesmap.results.diagnostics import Diagnosis, Mixing, approximate_diagnosis, diagnose
+from bayesmap.results.idata import build_idata
+from bayesmap.results.posterior import Posterior
+from bayesmap.results.protocol import AreaFit, Run
+from bayesmap.results.saving.fits import save
+from bayesmap.results.smooths.tables import Sampled
+from bayesmap.terms.priors import Prior
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from bayesmap.fitting.model import Model
+
+
+class Fit(Checkable, SmoothMethods, AreaFit):
+    """The posterior of a `Model`, from `Model.fit` or `bayesmap.load`.
+
+    A table from a fit that is approximate or has not converged has a ``status`` column that says so.
+    """
+
+    model: "Model"
+
+    def __init__(self, posterior: Posterior, run: Run, mixing: Mixing | None = None) -> None:
+        self.posterior, self.model, self.run = posterior, cast("Model", posterior.model), run
+        self._mixing, self._has_counts = mixing, bool(self.model.outcome.informative.any())
+        self._risks: dict[tuple[float, float], pd.DataFrame] = {}
+
+    @staticmethod
+    def from_pymc(model: "Model", trace: Any) -> "Fit":
+        """The fit of a `trace` of ``model.to_pymc()``, extended or not, from any sampler.
+
+        Variables of your own with up to 20 values join `summary` and the judgement of convergence.
+        A trace of another model is refused, with the name of what differs.
+        """
+        from bayesmap.fitting.from_pymc import from_pymc
+
+        return from_pymc(model, trace)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """Every repair that was made to the input, and anything unusual in how the fit was made."""
+        return (*self.model.notes, *self._remarks())
+
+    def _remarks(self) -> list[str]:
+        if is_compiled(family := self.model.family):
+            return []
+        return [f"The block sampler does not know the {family.name} family, so this fit fell back on NUTS."]
+
+    def risk(self, threshold: float = 1.0, level: float = 0.95) -> pd.DataFrame:
+        """The relative risks: the data's rows in order, then the areas without data.
+
+        The columns are the area (and time), ``observed``, ``expected``, their ratio ``smr``, the posterior
+        ``mean``, ``sd``, ``lower``, ``median`` and ``upper``, and ``p_exceed``, the probability that the risk is
+        above `threshold`. Intervals are equal-tailed. Where they apply there are also ``suppressed`` (a hidden
+        count's range), ``rate`` (per 100,000), ``probability``, and ``predicted`` (for a missing count).
+        A quantile model adds ``quantile_median``, its interval and ``p_quantile_exceed``.
+        """
+        key = tables.check_threshold(threshold), level
+        tables.tail_points(level)
+        if key not in self._risks:
+            self._risks[key] = self.labelled(self._risk_table(*key))
+        return self._risks[key].copy()
+
+    def _risk_table(self, threshold: float, level: float) -> pd.DataFrame:
+        posterior = self.posterior
+        figures = posterior.by_chunk(
+            lambda rows: tables.summarise_risks(posterior.log_risk(rows), threshold, level)
+        )
+        table = tables.risk_table(
+            self.model, figures, tables.predicted_counts(posterior, level, self.run.seed)
+        )
+        if self.model.quantile is not None:
+            quantiles.blank_infinite_moments(table, posterior, ~self.model.outcome.informative)
+            table[quantiles.COLUMNS] = posterior.by_chunk(
+                lambda rows: quantiles.summarise_quantiles(posterior.log_quantile(rows), threshold, level)
+            )
+        return table
+
+    def exceedance(self, threshold: float = 1.0) -> pd.Series:
+        """The probability that each relative risk is above `threshold`, aligned with `risk`."""
+        return self._named(self.risk(threshold)["p_exceed"], "p_exceed")
+
+    def alarms(
+        self, threshold: float = 1.0, fdr: float = 0.05, against: str = "baseline", of: str = "risk"
+    ) -> pd.DataFrame:
+        """The rows of `risk` that raise an alarm, with the ``cluster`` that each belongs to.
+
+        In each period they are the largest set whose posterior expected share of false alarms is at most `fdr`.
+        A row whose probability is under a half, or whose count is missing, is never one of them.
+
+        Parameters
+        ----------
+        against
+            ``"baseline"`` asks if a risk is above `threshold`. ``"map"`` asks if it is above `threshold` times the
+            mean risk of the other areas in its period, and adds ``map_ratio``, its interval and ``p_above_map``.
+        of
+            ``"quantile"`` judges a quantile model's τ-quantile in place of the risk.
+        """
+        return Comparison(self, threshold, against).alarms(fdr, of)
+
+    def clusters(
+        self, threshold: float = 1.0, fdr: float = 0.05, against: str = "baseline", of: str = "risk"
+    ) -> pd.DataFrame:
+        """A row for each cluster of `alarms`, which join across borders and consecutive periods.
+
+        It has the ``state`` (new, continuing or over), ``start``, ``end``, ``areas``, ``observed`` and ``expected``
+        cases, and the posterior median of the ``excess`` cases with its 95% interval.
+        """
+        comparison = Comparison(self, threshold, against)
+        return comparison.clusters(comparison.alarms(fdr, of))
+
+    def quantile_exceedance(self, threshold: float = 1.0) -> pd.Series:
+        """The probability that the τ-quantile of each risk is above `threshold`. A low τ gives a cautious alarm."""
+        self._require_quantile()
+        return self._named(self.risk(threshold)["p_quantile_exceed"], "p_quantile_exceed")
+
+    def quantile_level(self, threshold: float = 1.0) -> pd.Series:
+        """Rotejanaprasert and Lawson's score: ½ for a risk at `threshold`, and rising with it. It is no probability."""
+        self._require_quantile()
+        return self._named(
+            quantiles.quantile_levels(self.posterior, tables.check_threshold(threshold)), "quantile_level"
+        )
+
+    def _require_quantile(self) -> None:
+        if self.model.quantile is None:
+            raise InputError(
+                "This is a model of the mean. Use exceedance(), or build the model with quantile=."
+            )
+
+    def predict(self, data: pd.DataFrame, threshold: float = 1.0, level: float = 0.95) -> pd.DataFrame:
+        """The columns of `risk` for new rows, which need every column that the formula's right side names.
+
+        With expected counts (or the population or trials) they also get ``predicted`` counts.
+        """
+        checked = tables.check_threshold(threshold)
+        return self.labelled(forecast.prediction_table(self.posterior, data, checked, level, self.run.seed))
+
+    def forecast(
+        self, periods: int | Sequence[object] | pd.DataFrame = 1, threshold: float = 1.0, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The columns of `risk` for the periods to come, with ``predicted`` counts and their interval.
+
+        Parameters
+        ----------
+        periods
+            How many periods ahead, or a list of them; each area then keeps its latest expected count and
+            covariates. Or the rows to come, with their own.
+        """
+        return self.predict(forecast.rows_to_come(self.model, periods), threshold, level)
+
+    def trend(
+        self, area: object = None, forecast: trends.Ahead | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The relative risk by period: of an area, by its id or name, or else of all rows with a count.
+
+        Rows are averaged by their expected counts. `forecast` adds periods to come, as in `forecast`.
+        """
+        return self.labelled(trends.trend_table(self.posterior, area, forecast, level, self.run.seed))
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """The coefficients, on the log (or logit) scale, and the hyperparameters, with ArviZ's diagnostics."""
+        table = tables.parameter_table(self.posterior.parameters, level)
+        return self.labelled(table.join(self.diagnose().table))
+
+    def ratios(self, level: float = 0.95) -> pd.DataFrame:
+        """Each covariate's rate ratio or odds ratio per unit, and in ``per_sd`` per standard deviation."""
+        return self.labelled(tables.ratio_table(self.model, self.posterior.parameters, level))
+
+    def parameter_draws(self, name: str) -> np.ndarray:
+        """The draws of a row of `summary`, as (chain, draw)."""
+        return tables.draws_of(self.posterior.parameters, name)
+
+    def diagnose(self) -> Diagnosis:
+        """Whether the fit has ``converged``, with a ``verdict`` in plain words that says what to do."""
+        return self._diagnosis
+
+    def sensitivity(
+        self,
+        threshold: float = 1.0,
+        probability: float = 0.95,
+        priors: Mapping[str, Mapping[str, Prior]] | None = None,
+    ) -> Sensitivity:
+        """Refit under other priors, and say whether the rows with ``p_exceed >= probability`` change.
+
+        `priors` holds named sets of priors, each by posterior name. By default every prior's scale is divided
+        and multiplied by 3, and every share, such as BYM2's mixing, is pulled down and up.
+        """
+        return sensitivity(self, threshold, probability, priors)
+
+    @cached_property
+    def mixing(self) -> Mixing:
+        """R-hat and effective sample sizes of every parameter and log risk."""
+        return self._mixing or Mixing.of(self.posterior)
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
+        if self.run.method == "laplace":
+            return approximate_diagnosis()
+        found = diagnose(self.posterior, self.mixing, self.run.method, self.run.automatic)
+        return replace(found, verdict=" ".join([found.verdict, *self._remarks()]))
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws for ArviZ and PyMC: an InferenceData under ArviZ 0, a DataTree under ArviZ 1."""
+        return self._with_replicates(build_idata(self))
+
+    def plot_map(self, column: str = "mean", **options: Any) -> "Axes":
+        """Map a column of `risk`. The options are ``threshold``, ``where``, ``ax`` and ``title``."""
+        return plot_map(self, column, **options)
+
+    def plot_maps(self, column: str = "mean", **options: Any) -> "Figure":
+        """Map a column of `risk` by period. The options are ``periods``, ``threshold`` and ``where``."""
+        return plot_maps(self, column, **options)
+
+    def plot_trend(self, area: object = None, **options: Any) -> "Axes":
+        """Draw `trend` with the raw ratios. The options are ``forecast``, ``level`` and ``ax``."""
+        return plot_trend(self, area, **options)
+
+    def plot_components(self) -> "Figure":
+        """Draw the spatial, temporal and interaction parts of the risk."""
+        return plot_components(self)
+
+    def report(self, path: PathLike = "report.html", **options: Any) -> Path:
+        """Write the report as one HTML file that works offline. The options are ``threshold`` and ``title``."""
+        return write_report(self, path, **options)
+
+    def save(self, path: PathLike) -> Path:
+        """Write the draws, data, map and model to one netCDF file, which `bayesmap.load` opens."""
+        return save(self, path)
+
+    def _effects(self) -> Sampled:
+        return Sampled(self.posterior)
+
+    def page(self, threshold: float = 1.0) -> FitPage:
+        return FitPage(self, threshold)
+
+    def _make_check(self) -> Check:
+        return check_fit(self)
+
+    def _predictive_groups(self) -> dict[str, Any]:
+        return fit_groups(self)
+
+    def _log_likelihoods(self) -> tuple[np.ndarray, np.ndarray]:
+        return integrated_log_likelihoods(self.posterior)
+
+    def _counts(self) -> pd.DataFrame:
+        return keyed_counts(self.model)
+
+    def _printed(self) -> tuple[list[str], pd.DataFrame]:
+        table = tables.parameter_table(self.posterior.parameters, 0.95).rename_axis(None)
+        return [f"{self.model.formula}  ({self.run.in_words})", self.diagnose().verdict], table

@@ -1,0 +1,188 @@
+"""`Model`: it builds a `Specification` from the user's arguments, and hands it to a sampler."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, cast
+
+import pandas as pd
+
+from bayesmap.data.counts import is_note_on_ranges
+from bayesmap.data.rates import Rates
+from bayesmap.files import PathLike
+from bayesmap.graph import Graph
+from bayesmap.intake.options import Names, Options, Table, Where
+from bayesmap.intake.reading import OnRead
+from bayesmap.intake.steps import Prepared
+from bayesmap.notes import announce_new
+from bayesmap.spec.assembly import assemble, observe
+from bayesmap.spec.preparation import prepare, with_covariate_cautions
+from bayesmap.spec.specification import Arguments, Specification
+from bayesmap.terms.priors import Prior
+
+if TYPE_CHECKING:
+    from bayesmap.checks.prior_check import PriorCheck
+    from bayesmap.fitting.fit import Fit
+
+
+class Model(Specification):
+    """A Bayesian model for counts by area.
+
+    Parameters
+    ----------
+    formula
+        Such as ``"observed ~ aff + bym2(id)"``: the cases, then covariates and terms.
+    data
+        The table, from pandas or polars. If it holds polygons, `graph` may be left out.
+    graph
+        Which areas are neighbours, or the path of a file that lists them. Rows are joined to it by id, and its
+        areas without data are predicted.
+    expected, population, trials
+        The column that the counts are measured against. A population alone gives expected counts at the
+        overall rate; with or without `expected`, it adds rates per 100,000 to the results. The population may
+        also be a table or a file. A column that the data lack is looked for in `join`, then in the map.
+    family
+        ``"poisson"``, ``"negative_binomial"``, ``"zero_inflated_poisson"``, ``"binomial"`` or ``"bernoulli"``.
+    quantile
+        With τ between 0 and 1, each row gets a log-Laplace error, and the formula models the τ-quantile of risk.
+    priors
+        Objects from `bayesmap.priors`, by posterior name, in place of the defaults.
+    area, time
+        The columns of area ids and periods, if the terms do not name them. Periods may be in two columns, as
+        in ``("year", "week")``.
+    suppressed
+        The range of counts, both ends included, that a mark such as ``"*"`` stands for.
+    map, map_id
+        The areas' polygons in place of `graph`, and their column of ids if it is not named as in the data.
+    strata, rates
+        Add up these columns' strata, with expected counts by indirect standardisation, as in `expected_counts`.
+    where, join, wide, period, weeks, week_year, timezone, cumulative, blank, absent, sum_over, totals
+        How to read a table as it was downloaded. The manual's page on downloads describes them.
+    repeated_population, duplicates, drop_unmatched, dissolve, connect_islands, names
+        How to treat repeated rows, and how to match the table to the map. The same page describes them.
+    on_read
+        Called with what was read and the notes on it, before the terms are built.
+
+    Examples
+    --------
+    >>> import bayesmap as bm
+    >>> model = bm.Model("observed ~ aff + bym2(id)", bm.datasets.scotland(), expected="expected")
+    >>> list(model.priors)
+    ['Intercept', 'aff', 'bym2_id_sigma', 'bym2_id_mixing']
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: "pd.DataFrame | Any",
+        graph: Graph | PathLike | None = None,
+        expected: str | None = None,
+        population: str | Table | None = None,
+        trials: str | None = None,
+        family: str = "poisson",
+        quantile: float | None = None,
+        priors: Mapping[str, Prior] | None = None,
+        area: str | None = None,
+        time: Names | None = None,
+        suppressed: tuple[int, int] | None = None,
+        *,
+        map: pd.DataFrame | None = None,
+        map_id: str | None = None,
+        strata: Names | None = None,
+        rates: Rates | PathLike | None = None,
+        where: Where | None = None,
+        join: Table | Sequence[Table] | None = None,
+        wide: bool = False,
+        period: str | None = None,
+        weeks: str | None = None,
+        week_year: str | None = None,
+        timezone: str | None = None,
+        cumulative: bool | None = None,
+        blank: str | None = None,
+        absent: str | None = None,
+        sum_over: Names | None = None,
+        totals: bool | None = None,
+        repeated_population: bool | None = None,
+        duplicates: str | None = None,
+        drop_unmatched: bool = False,
+        dissolve: bool = False,
+        connect_islands: bool = False,
+        names: str | None = None,
+        on_read: OnRead | None = None,
+    ) -> None:
+        people, periods = cast(Any, population), cast(Any, time)  # `prepare` makes a column of each.
+        arguments = Arguments(
+            formula, expected, people, trials, family, area, periods, suppressed, quantile, weeks
+        )
+        if isinstance(data, Prepared):
+            prepared = replace(data, graph=cast(Graph | None, graph))
+        else:
+            prepared, arguments = prepare(arguments, data, Options.among(locals()))
+        repairs: list[str] = []
+        seen = observe(arguments, prepared.data, prepared.graph, repairs)
+        reading = prepared.reading and with_covariate_cautions(prepared.reading, seen)
+        # The earlier note quotes a cell of the user's, and not a sum.
+        if any(is_note_on_ranges(note) for note in prepared.notes):
+            repairs[:] = [note for note in repairs if note in prepared.notes or not is_note_on_ranges(note)]
+        earlier = [note for note in prepared.notes if note not in repairs]
+        earlier += () if seen.setting.graph is None else seen.setting.graph.notes
+        if on_read is not None and reading is not None:
+            on_read(reading, tuple(dict.fromkeys([*earlier, *repairs])))
+        parts = assemble(seen, priors, repairs)
+        observed: dict[str, Any] = vars(seen) | {"formula": formula, "parsed": seen.formula}
+        super().__init__(
+            **observed,
+            terms=parts.terms,
+            all_hyperparameters=parts.hyperparameters,
+            priors=parts.priors,
+            source=pd.DataFrame(prepared.data).reset_index(drop=True),
+            reading=reading,
+            notes=tuple(dict.fromkeys([*earlier, *repairs, *(reading.cautions if reading else ())])),
+        )
+        announce_new(self.notes, data, graph, map)
+
+    def fit(
+        self,
+        method: str = "auto",
+        draws: int | None = None,
+        chains: int = 4,
+        seed: int | None = None,
+        progress: bool = True,
+        regions: "str | int | Mapping[Any, Any] | pd.Series | None" = None,
+        halo: int = 1,
+        client: Any = None,
+        checkpoint: PathLike | None = None,
+    ) -> "Fit":
+        """Draw from the posterior.
+
+        Parameters
+        ----------
+        method
+            ``"block"`` or ``"nuts"``, which are exact, or the approximate ``"laplace"``. ``"auto"`` is the
+            fastest exact one.
+        draws
+            Draws per chain. By default it goes on until the fit has converged, or says that it has not.
+        chains
+            Independent chains, which share the machine's cores.
+        seed
+            One seed gives one result. Without it one is chosen, and kept in ``fit.run.seed``.
+        progress
+            Whether to show a progress bar in a terminal or notebook.
+        regions
+            Fit these parts of the map apart and merge them, which is approximate: a column, a number of
+            regions to cut from the graph, ``"auto"``, or a dict from area to region. It needs Dask.
+        halo
+            Each region is fitted together with the areas within this many borders of it.
+        client
+            A ``dask.distributed.Client``, or a scheduler's address, whose workers do the sampling.
+        checkpoint
+            A folder for the draws and the sampler's state. After a kill, the same call goes on from there.
+        """
+        from bayesmap.fitting.run import fit
+
+        return fit(self, method, draws, chains, seed, progress, regions, halo, client, checkpoint)
+
+    def check_priors(self, draws: int = 1000, seed: int = 0) -> "PriorCheck":
+        """Simulate from the priors: the relative risks that they allow, and whether data like these could arise."""
+        from bayesmap.checks.prior_check import check_priors
+
+        return check_priors(self, draws, seed)

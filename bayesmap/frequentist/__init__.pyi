@@ -1,0 +1,12 @@
+from .estimate import Estimate as Estimate
+from .glm.regression import negative_binomial as negative_binomial
+from .glm.regression import poisson as poisson
+from .kernel.estimator import kernel_risk as kernel_risk
+from .kernel.result import KernelRisk as KernelRisk
+from .mquantiles.mapping import mquantile_map as mquantile_map
+from .mquantiles.robust import mquantile as mquantile
+from .mquantiles.robust import robust_negative_binomial as robust_negative_binomial
+from .pql.estimator import smooth_car as smooth_car
+from .ratios import smr as smr
+from .shrinkage import empirical_bayes as empirical_bayes
+from .side_by_side import plot_maps as plot_maps

@@ -1,0 +1,1 @@
+"""Robust and M-quantile regression, and the maps made from it."""

@@ -1,0 +1,110 @@
+"""The Gaussian approximation to the field, and the search for the hyperparameters at which it fits best."""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+
+from bayesmap.inference.block import whitening as w
+from bayesmap.inference.block.system import Layout, System
+from bayesmap.inference.block.tape import BOUND
+from bayesmap.inference.likelihood import first_guess
+
+_LEAST_SPREAD, _MOST_SPREAD = 1e-4, 2.0
+
+
+def usable_spread(variance: np.ndarray) -> np.ndarray:
+    """A spread over which three nodes can measure a row's curvature."""
+    return np.sqrt(np.clip(variance, _LEAST_SPREAD**2, _MOST_SPREAD**2))
+
+
+class Approximation:
+    """A stand-in fitted over each row's own uncertainty, so that it centres on the mean and not the mode."""
+
+    def __init__(self, system: System, layout: Layout) -> None:
+        self.system = system
+        self.gaussian = w.new_gaussian(system, layout)
+        self.point = w.new_point(system)
+        self.work = w.new_work(system)
+        self.centre, self.spread = self.work.rows[w.CENTRE], self.work.rows[w.SPREAD]
+        self.centre[:], self.spread[:] = first_guess(system.likelihood), _LEAST_SPREAD
+        self.gaussian.free[:] = -0.5
+        #: A square root of the hyperparameters' covariance, on the free scale.
+        self.root = 0.3 * np.eye(layout.n_free)
+
+    def log_marginal(self, free: np.ndarray) -> float:
+        """At these hyperparameters, with the stand-in where it is."""
+        self.gaussian.free[:] = free
+        value = w.prepare(self.system, self.work, self.gaussian) + self.gaussian.totals[w.MEAN_REMAINDER]
+        return value if np.isfinite(value) else -np.inf
+
+    def settle(self, free: np.ndarray, tolerance: float, steps: int = 50) -> float:
+        """Move the stand-in to these hyperparameters by damped Newton steps, and return the log marginal."""
+        gaussian = self.gaussian
+        self.point.z[:] = 0.0
+        for _ in range(steps):
+            if not self.system.has_parameter:
+                gaussian.totals[w.MEAN_REMAINDER] = w.fit_stand_in(
+                    self.system, 0.0, self.work.rows, gaussian.rows
+                )
+            gaussian.totals[w.CURRENT] = 0.0
+            if np.isinf(value := self.log_marginal(free)):
+                break
+            w.evaluate(self.system, self.work, gaussian, self.point)
+            change = self.point.rows[w.PREDICTOR] - self.centre
+            self.centre += np.clip(change, -1.0, 1.0)
+            if abs(change).max(initial=0.0) < tolerance:
+                break
+        return value
+
+    def measure_spread(self, draws: int, damping: float) -> None:
+        """Follow `settle`. The same noise serves every call, so that the search has a fixed point."""
+        rng, point, rows = np.random.default_rng(0), self.point, self.gaussian.rows
+        mean, squares = point.rows[w.SHARED].copy(), np.zeros(len(self.centre))
+        for _ in range(draws):
+            rng.standard_normal(out=point.z[: self.system.pattern.size])
+            w.evaluate(self.system, self.work, self.gaussian, point)
+            squares += (point.rows[w.SHARED] - mean) ** 2
+        spread = usable_spread(rows[w.SHRINK] ** 2 * squares / draws + rows[w.NOISE] ** 2)
+        self.spread += (1 - damping) * (spread - self.spread)
+
+    def search(self) -> np.ndarray:
+        """Alternate between the stand-in and the hyperparameters. Return the best, and leave the Gaussian there."""
+        free = self.gaussian.free.copy()
+        for round_ in range(40):
+            self.settle(free, 0.05)
+            self.measure_spread(12, damping=0.4)
+            self.settle(free, 0.05, steps=3)
+            free, gain = self._climb(free)
+            if gain < 0.05 and round_ >= 2:
+                break
+        self.settle(free, 0.01)
+        return free
+
+    def _climb(self, free: np.ndarray) -> tuple[np.ndarray, float]:
+        if not len(free):
+            return free, 0.0
+        steps = np.clip(0.3 * np.linalg.norm(self.root, axis=1), 1e-3, 0.1)
+        value, gradient, hessian = derivatives(self.log_marginal, free, steps)
+        curvatures, axes = np.linalg.eigh(-np.nan_to_num(hessian, posinf=0.0, neginf=0.0))
+        self.root = axes / np.sqrt(np.maximum(abs(curvatures), 0.5))
+        moves = np.clip(np.nan_to_num(gradient) @ axes / np.maximum(abs(curvatures), 0.5), -1.0, 1.0)
+        for share in (1.0, 0.4, 0.1, 0.02):
+            moved = np.clip(free + share * axes @ moves, 1 - BOUND, BOUND - 1)
+            if (gain := self.log_marginal(moved) - value) > 0:
+                return moved, gain
+        return free, 0.0
+
+
+def derivatives(
+    function: Callable[[np.ndarray], float], at: np.ndarray, steps: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The value, gradient and Hessian, by finite differences."""
+    value, moves = function(at), np.diag(steps)
+    up, down = (np.array([function(at + sign * move) for move in moves]) for sign in (1, -1))
+    with np.errstate(invalid="ignore"):
+        hessian = np.diag(up - 2 * value + down)
+        for one, other in combinations(range(len(at)), 2):
+            both = function(at + moves[one] + moves[other])
+            hessian[one, other] = hessian[other, one] = both - up[one] - up[other] + value
+        return value, (up - down) / (2 * steps), hessian / np.outer(steps, steps)

@@ -1,0 +1,205 @@
+"""The block sampler: its chains, their warm-up, and the threads that run them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+import numpy as np
+
+from bayesmap.inference.block import sweep
+from bayesmap.inference.block import whitening as w
+from bayesmap.inference.block.approximation import Approximation, usable_spread
+from bayesmap.inference.block.proposal import Mixture, fit_mixture, mixture_of
+from bayesmap.inference.block.system import build
+from bayesmap.spec.specification import Specification
+from bayesmap.threads import n_threads
+
+#: Sweeps of all chains together in each window of the warm-up, after each of which everything is refitted.
+_WINDOWS = (24, 40, 80, 160, 280)
+_WALKING_WINDOWS, _EXTRA_WINDOWS, _MOST_COMPONENTS, _LEAST_INDEPENDENT = 2, 4, 4, 25
+_SETTLING_SWEEPS = 100
+
+
+class BlockSampler:
+    """Exact MCMC for a latent Gaussian model. The draws depend on the seed, and not on the number of threads."""
+
+    def __init__(
+        self,
+        model: Specification,
+        chains: int,
+        seed: int,
+        report: Callable[[int], None] = lambda sweeps: None,
+    ) -> None:
+        self.system, self.layout = build(model)
+        self.width = self.layout.n_free + len(self.layout.scale)
+        self.rngs = [np.random.default_rng(each) for each in np.random.SeedSequence(seed).spawn(chains)]
+        self.chains = [self._new_chain() for _ in range(chains)]
+        self._report = report
+        n_free = self.layout.n_free
+        mixture = mixture_of(np.ones(1), np.zeros((1, n_free)), np.eye(n_free)[None])
+        self.plan = sweep.Plan(mixture, min(n_free, 2), 1.0, 0.0, 1, True)
+
+    def warm_up(self) -> None:
+        """Start near the Gaussian approximation, then tune. Nothing changes after this."""
+        self._start()
+        history = np.empty((len(self.chains), 0, self.layout.n_free))
+        windows = list(_WINDOWS)
+        for number, total in enumerate(windows):
+            walking = number < _WALKING_WINDOWS
+            self.plan = self.plan._replace(
+                walk_share=1.0 if walking else 0.1, learning_rate=0.5 / (1 + number)
+            )
+            points = np.empty((len(self.chains), max(total // len(self.chains), 6), self.layout.n_free))
+            self._run(points)
+            accepted = sum(chain.counts[sweep.HYPER_ACCEPTED] for chain in self.chains) / self._sweeps()
+            recent, history = history[:, -points.shape[1] // 2 :], np.concatenate([history, points], axis=1)
+            self._refit(points if number <= _WALKING_WINDOWS else np.concatenate([recent, points], axis=1))
+            is_last = number == len(windows) - 1 and len(windows) < len(_WINDOWS) + _EXTRA_WINDOWS
+            if is_last and _independent_points(points) < _LEAST_INDEPENDENT:  # Too few to shape a proposal.
+                windows.append(2 * total)
+        # When most proposals are accepted, a second one in the same sweep adds less than it costs.
+        moves = 1 if accepted > 0.6 else 2
+        self.plan = self.plan._replace(
+            hyper_moves=min(self.plan.hyper_moves, moves), walk_share=0.03, learning_rate=0.0
+        )
+
+    def draw(self, number: int, thin: int = 1) -> np.ndarray:
+        """The next draws, as (chain, draw, variable) in the order of `Layout`."""
+        draws = np.empty((len(self.chains), number, self.width))
+        self.plan = self.plan._replace(thin=thin)
+        self._run(draws)
+        return draws
+
+    def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """All that `restore` needs to go on with the very same draws, as plain values and arrays."""
+        arrays = {f"mixture_{name}": values for name, values in self.plan.mixture._asdict().items()}
+        arrays["order"] = self.system.pattern.order
+        for number, chain in enumerate(self.chains):
+            arrays |= {f"chain_{number}_{name}": values for name, values in _essentials(chain).items()}
+        plan = {name: value for name, value in self.plan._asdict().items() if name != "mixture"}
+        return {"plan": plan, "generators": [rng.bit_generator.state for rng in self.rngs]}, arrays
+
+    def restore(self, plain: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
+        """In place of the warm-up."""
+        self.plan = sweep.Plan(
+            Mixture(*(arrays[f"mixture_{name}"] for name in Mixture._fields)), **plain["plan"]
+        )
+        for number, (chain, rng) in enumerate(zip(self.chains, self.rngs, strict=True)):
+            rng.bit_generator.state = plain["generators"][number]
+            for name, values in _essentials(chain).items():
+                values[...] = arrays[f"chain_{number}_{name}"]
+            chain.gaussians[1].rows[:] = chain.gaussians[0].rows
+            if not self.plan.restart:
+                w.prepare(self.system, chain.work, chain.gaussians[0])
+                w.evaluate(self.system, chain.work, chain.gaussians[0], chain.points[0])
+        if not np.array_equal(arrays.get("order", ()), self.system.pattern.order):
+            # In a factor of another order, the saved z is only a good start.
+            self.draw(1, _SETTLING_SWEEPS)
+
+    def _new_chain(self) -> sweep.Chain:
+        system, layout = self.system, self.layout
+        points = w.new_point(system), w.new_point(system)
+        return sweep.Chain(
+            (w.new_gaussian(system, layout), w.new_gaussian(system, layout)),
+            points,
+            np.zeros(2, np.int64),
+            w.new_work(system),
+            np.zeros_like(points[0].z),
+            np.zeros(_MOST_COMPONENTS + layout.n_free + 1),
+            np.log([4.0, 1.5, 2 / np.sqrt(max(layout.n_free, 1))]),
+            np.zeros(3),
+            np.zeros_like(points[0].rows),
+        )
+
+    def _start(self) -> None:
+        approximation = Approximation(self.system, self.layout)
+        best, root = approximation.search(), approximation.root
+        self.plan = self.plan._replace(mixture=mixture_of(np.ones(1), best[None], (root @ root.T)[None]))
+        self.set_stand_in(
+            approximation.centre, approximation.spread, approximation.gaussian.rows[: w.WEIGHT + 1]
+        )
+        for chain, rng in zip(self.chains, self.rngs, strict=True):
+            gaussian, point = chain.gaussians[0], chain.points[0]
+            for reach in (1.0, 0.3, 0.0):  # Scattered starts, so that R-hat can tell if the chains disagree.
+                gaussian.free[:] = best + reach * root @ rng.uniform(-2, 2, len(best))
+                point.z[:] = reach * 0.7 * rng.standard_normal(len(point.z))
+                point.z[self.system.pattern.size : len(point.x)] = 0.0
+                value = w.prepare(self.system, chain.work, gaussian)
+                if np.isfinite(value + w.evaluate(self.system, chain.work, gaussian, point)):
+                    break
+            else:
+                raise FloatingPointError("The block sampler found no valid start. Try method='nuts'.")
+
+    def set_stand_in(self, centre: np.ndarray, spread: np.ndarray, quadratic: np.ndarray) -> None:
+        """Give every chain a new stand-in, which changes their speed and not their target."""
+        for chain in self.chains:
+            chain.work.rows[w.CENTRE], chain.work.rows[w.SPREAD] = centre, spread
+            for gaussian in chain.gaussians:
+                gaussian.rows[: w.WEIGHT + 1], gaussian.totals[w.CURRENT] = quadratic, 0.0
+        self.plan = self.plan._replace(restart=True)
+
+    def _refit(self, points: np.ndarray) -> None:
+        """Regress each row's slope on its predictor, shape the proposal, and pool the chains' tuning."""
+        first, sweeps = self.chains[0], sum(chain.counts[sweep.SWEEPS] for chain in self.chains)
+        distance, square, slope, product = np.sum([chain.moments for chain in self.chains], axis=0) / sweeps
+        centre, variance = first.work.rows[w.CENTRE] + distance, np.maximum(square - distance**2, 0.0)
+        linear, weight = first.gaussians[0].rows[: w.WEIGHT + 1]
+        former = (
+            first.work.rows[w.SPREAD] ** 2 * 8 / sweeps
+        )  # Counts as a few draws, and steadies a short window.
+        refitted = weight - (product - distance * slope) / (variance + former)
+        w.level_weights(refitted, self.system.design.modes.vectors.shape[1])
+        spread = usable_spread((variance + former) / (1 + 8 / sweeps))
+        self.set_stand_in(centre, spread, np.array([linear + slope + (refitted - weight) * centre, refitted]))
+
+        if self.layout.n_free:
+            wide = self.plan.mixture.root[-1] / 2
+            mixture = fit_mixture(points.reshape(-1, points.shape[2]), wide @ wide.T, _MOST_COMPONENTS)
+            self.plan = self.plan._replace(mixture=mixture)
+        tuning = np.mean([chain.tuning for chain in self.chains], axis=0)
+        for chain in self.chains:
+            chain.tuning[:], chain.counts[:], chain.moments[:] = tuning, 0.0, 0.0
+
+    def _run(self, outputs: np.ndarray | Sequence[np.ndarray]) -> None:
+        stop = np.zeros(1, np.int64)
+        shared = self.system, self.layout, self.plan
+        # An empty run compiles in this thread, where Ctrl-C can interrupt it.
+        sweep.run(*shared, self.chains[0], self.rngs[0], outputs[0][:0], stop)
+        reported = self._sweeps()
+        with ThreadPoolExecutor(min(n_threads(), len(self.chains))) as pool:
+            try:
+                tasks = [
+                    pool.submit(sweep.run, *shared, *own, stop)
+                    for own in zip(self.chains, self.rngs, outputs, strict=True)
+                ]
+                while True:
+                    waiting = wait(tasks, timeout=0.1).not_done
+                    self._report((done := self._sweeps()) - reported)
+                    reported = done
+                    if not waiting:
+                        break
+            finally:
+                stop[0] = 1
+        for task in tasks:
+            task.result()
+        self.plan = self.plan._replace(restart=False)
+
+    def _sweeps(self) -> int:
+        return int(sum(chain.counts[sweep.SWEEPS] for chain in self.chains))
+
+
+def _independent_points(points: np.ndarray) -> float:
+    """A rough effective size of the slowest coordinate, by twelve batch means."""
+    if not points.shape[2]:
+        return np.inf
+    series = points.reshape(-1, points.shape[2])
+    means = np.array([batch.mean(axis=0) for batch in np.array_split(series, 12)])
+    return float((12 * series.var(axis=0) / (means.var(axis=0, ddof=1) + 1e-300)).min())
+
+
+def _essentials(chain: sweep.Chain) -> dict[str, np.ndarray]:
+    """Views of the arrays from which the rest of a chain follows."""
+    gaussian, point = chain.gaussians[chain.current[0]], chain.points[chain.current[1]]
+    stand_in, work = gaussian.rows[: w.WEIGHT + 1], chain.work.rows[: w.OWN_VARIANCE + 1]
+    position = {"z": point.z, "x": point.x, "rows": point.rows[: w.PREDICTOR + 1]}
+    return {"free": gaussian.free, "stand_in": stand_in, "work": work, "tuning": chain.tuning, **position}

@@ -1,0 +1,1 @@
+"""Partition models for areas and for points, with their sampler."""

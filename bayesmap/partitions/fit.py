@@ -1,0 +1,148 @@
+"""A fitted partition of areas: a `Fit`, with the probability that each border is a boundary in risk."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesmap.errors import DataWarning, InputError
+from bayesmap.files import PathLike
+from bayesmap.fitting.fit import Fit
+from bayesmap.fitting.protocol import Request, run_until_converged
+from bayesmap.fitting.restoring import restore_notes, unpack_rows
+from bayesmap.inference.draws import Draws
+from bayesmap.partitions.areas import GraphPartition
+from bayesmap.partitions.borders import PartitionPage, plot_borders
+from bayesmap.partitions.run import PartitionRounds
+from bayesmap.partitions.sampler import Target
+from bayesmap.progress import Progress
+from bayesmap.report.sections import FitPage
+from bayesmap.results import tables
+from bayesmap.results.diagnostics import Diagnosis, Mixing
+from bayesmap.results.label_free_convergence import Judged, Samples, by_chunk
+from bayesmap.results.posterior import Posterior
+from bayesmap.results.protocol import Run
+from bayesmap.results.saving.fits import save
+from bayesmap.results.saving.packing import Arrays, unpack_graph
+from bayesmap.terms.description import Block
+from bayesmap.terms.priors import Prior
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class PartitionPosterior(Posterior):
+    """Its log risks are kept as they were drawn, as (site, sample)."""
+
+    model: GraphPartition
+    by_site: np.ndarray
+
+    has_fields = False
+
+    def predictor(self, rows: np.ndarray, without: Iterable[Block] = ()) -> np.ndarray:
+        return self.by_site[self.model.row_sites[rows]]
+
+
+class PartitionFit(Fit):
+    """The posterior of the partition model for areas. It does all that a `Fit` does, and has `borders`."""
+
+    model: GraphPartition
+    posterior: PartitionPosterior
+
+    def __init__(
+        self, model: GraphPartition, samples: Samples, run: Run, mixing: Mixing | None = None
+    ) -> None:
+        store = Draws(model, run.chains)
+        store.append(samples["n_cells"][:, :, None].astype(float))
+        by_site = np.ascontiguousarray(samples["log_risk"].reshape(run.chains * run.draws, -1).T)
+        self._judged = _judged({**samples, "log_risk": by_site.T.reshape(samples["log_risk"].shape)})
+        super().__init__(PartitionPosterior(model, store, by_site), run, mixing or self._judged.mixing())
+
+    def borders(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each pair of neighbours, the likeliest boundary first.
+
+        ``p_boundary`` is the probability that the two lie in different cells. ``higher`` is the id of the one
+        whose risk is probably higher, ``lower`` that of the other, and ``ratio`` is the median of the ratio
+        of their risks, with its interval.
+        """
+        first, second, figures = self._border_figures(level)
+        assert self.model.graph is not None
+        ids = pd.Index(self.model.graph.ids, tupleize_cols=False)
+        table = pd.DataFrame({"higher": ids[first], "lower": ids[second]})
+        table[["p_boundary", "ratio", "ratio_lower", "ratio_upper"]] = figures
+        return self.labelled(table)
+
+    def _border_figures(self, level: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        links, by_site = sparse.triu(self.model.adjacency, format="coo"), self.posterior.by_site
+        points = tables.tail_points(level)[[1, 0, 2]]
+
+        def figures(chosen: np.ndarray) -> np.ndarray:
+            steps = by_site[links.row[chosen]] - by_site[links.col[chosen]]
+            sign = np.where(np.sign(steps).sum(axis=1) < 0, -1.0, 1.0)
+            ratios = np.exp(np.minimum(np.quantile(steps * sign[:, None], points, axis=1).T, 300.0))
+            return np.column_stack([sign, (steps != 0).mean(axis=1), ratios])
+
+        found = by_chunk(figures, links.nnz, by_site.shape[1]) if links.nnz else np.empty((0, 5))
+        ends = np.where(found[:, 0] > 0, [links.row, links.col], [links.col, links.row])
+        order = np.lexsort((-found[:, 2], -found[:, 1]))
+        first, second = self.model.area_order[ends[:, order]]
+        return first, second, found[order, 1:]
+
+    def plot_borders(self, **options: Any) -> "Axes":
+        """Map the risks, with the likely boundaries. The options are ``least``, ``ax`` and ``title``."""
+        return plot_borders(self, **options)
+
+    def page(self, threshold: float = 1.0) -> FitPage:
+        return PartitionPage(self, threshold)
+
+    def predict(self, *arguments: Any, **options: Any) -> NoReturn:
+        """Refused, since this model has no terms to evaluate on new rows."""
+        raise InputError("A partition has one risk for each area, and nothing more to predict. Use risk().")
+
+    forecast = predict
+
+    def sensitivity(self, *arguments: Any, **options: Any) -> NoReturn:
+        """Refused, since it refits a model from its formula."""
+        raise InputError("To try other priors, call partition() again with other priors= or max_cells=.")
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
+        return self._judged.diagnosis(self.mixing, "partition", self.run.automatic)
+
+    def save(self, path: PathLike) -> Path:
+        extra = {"cases": self.model.response, "max_cells": self.model.max_cells}
+        return save(self, path, "partition", extra)
+
+
+def _judged(samples: Samples) -> Judged:
+    chains, draws, size = samples["log_risk"].shape
+    by_sample = samples["log_risk"].reshape(-1, size)
+    named = {"n_cells": samples["n_cells"].astype(float)}
+    return Judged((chains, draws), named, lambda sites: np.ascontiguousarray(by_sample.T[sites]), size)
+
+
+def fit_partition(model: GraphPartition, request: Request, bar: Progress) -> PartitionFit:
+    sampler = PartitionRounds(model, request, bar, target=Target.on_graph(model), judged=_judged)
+    return PartitionFit(model, *run_until_converged(sampler))
+
+
+def restore(record: dict[str, Any], arrays: Arrays, file: Any) -> PartitionFit:
+    saved = record["model"]
+    arguments = {name: saved["arguments"][name] for name in ("area", "expected", "population", "suppressed")}
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # They were given when it was built.
+        data, cases = unpack_rows(saved, arrays), record["cases"]
+        graph, max_cells = unpack_graph(saved["graph"], arrays), record["max_cells"]
+        priors = {name: Prior.from_dict(prior) for name, prior in saved["priors"].items()}
+        model = GraphPartition(data, cases, graph=graph, max_cells=max_cells, priors=priors, **arguments)
+    restore_notes(model, saved)
+    log_risk = file["posterior"]["log_risk"][...][:, :, np.argsort(model.row_sites)]
+    return PartitionFit(
+        model, {"n_cells": file["posterior"]["n_cells"][...], "log_risk": log_risk}, Run(**record["run"])
+    )

@@ -1,0 +1,208 @@
+"""Plots of smooth terms: a curve with its band, a trend surface, and trend, local effect and total."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesmap.errors import InputError, quoted, suggestion
+from bayesmap.report import scales, wording
+from bayesmap.report.content import Content
+from bayesmap.report.figures import maps
+from bayesmap.results.protocol import AreaResult
+from bayesmap.results.smooths.places import Sheet
+from bayesmap.results.smooths.tables import check_size, figures_at, find_smooth, smooths_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_ACCENT = "#14507a"
+_TRENDS = {
+    "estimate": "Trend in relative risk",
+    "lower": "Trend, lower 95% limit",
+    "upper": "Trend, upper 95% limit",
+    "p_exceed": "Probability that the trend is above 1",
+}
+_PARTS = {
+    "trend": "Trend",
+    "covariates": "× Covariates",
+    "local": "× Local effect",
+    "total": "= Relative risk",
+}
+_AS_WRITTEN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def _axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def plot_smooth(
+    result: AreaResult,
+    term: str | None = None,
+    *,
+    level: float = 0.95,
+    ax: "Axes | None" = None,
+    title: str | None = None,
+) -> "Axes":
+    """Draw a curve and its pointwise band on a log scale, with a tick for each of the data's values."""
+    from matplotlib import ticker
+
+    curve = find_smooth(result.model, term, 1)
+    (column,), values = curve.inputs.columns, curve.inputs.points[:, 0]
+    places = np.linspace(values.min(), values.max(), 200)
+    table, ax = figures_at(result, curve, places[:, None], False, level), _axes(ax, (6.0, 4.0))
+    ax.fill_between(places, table["lower"], table["upper"], color=_ACCENT, alpha=0.18, linewidth=0)
+    ax.plot(places, table["estimate"], color=_ACCENT, linewidth=1.8)
+    ax.axhline(1.0, color=maps.INK, linewidth=0.7, linestyle="dashed")
+    rug = np.unique(np.quantile(values, np.linspace(0, 1, min(len(values), 300)), method="nearest"))
+    ax.vlines(rug, 0, 0.03, transform=ax.get_xaxis_transform(), color=maps.INK, linewidth=0.6)
+    ax.set_yscale("log")
+    span = table["upper"].max() / table["lower"].min()
+    if span < 3:
+        ax.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+    elif span < 1000:
+        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if span > 12 else (1, 1.5, 2, 3, 5, 7)))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_locator(ticker.NullLocator())
+    ax.set_xlabel(column, **_AS_WRITTEN)
+    ax.set_ylabel(f"{result.model.family.ratio_name.capitalize()}, against the average")
+    ax.spines[["top", "right"]].set_visible(False)
+    heading = f"Effect of {column}, with a pointwise {100 * level:g}% band" if title is None else title
+    maps.set_title(ax, heading, wording.caution(result.diagnose().status))
+    return ax
+
+
+def plot_surface(
+    result: AreaResult,
+    term: str | None = None,
+    *,
+    column: str = "estimate",
+    size: int = 80,
+    ax: "Axes | None" = None,
+    title: str | None = None,
+) -> "Axes":
+    """Draw a column of `surface` within the map, or within the data's convex hull if it is not on a map."""
+    from matplotlib.collections import PathCollection
+    from matplotlib.path import Path
+
+    surface = find_smooth(result.model, term, 2)
+    choices = [name for name in _TRENDS if name != "p_exceed" or result.estimator is None]
+    if column not in choices:
+        raise InputError(f"There is no column {quoted(column)} to map. {suggestion(column, choices)}")
+    sheet = Sheet.of(result.model, surface)
+    across, up, points = sheet.grid(check_size(size))
+    paths = maps.polygon_paths(sheet.shapes)
+    outline = Path.make_compound_path(*paths)
+    near = _near(sheet.covers(points).reshape(len(up), -1), np.asarray(outline.vertices), across, up)
+    values = figures_at(result, surface, sheet.to_term(points[near.ravel()]), True, 0.95)[column].to_numpy()
+    scale = scales.exceedance_scale() if column == "p_exceed" else scales.risk_scale(result.risk()["mean"])
+
+    image, (low, high) = np.full(near.shape, np.nan), (0.9 * scale.breaks[0], 1.1 * scale.breaks[-1])
+    image[near] = np.clip(values, low, high)
+    ax = _axes(ax, _figure_size(np.ptp(up) * sheet.aspect / np.ptp(across)))
+    filled = ax.contourf(across, up, image, [low / 2, *scale.breaks, 2 * high], colors=scale.colours)
+    filled.set_clip_path(outline, ax.transData)
+    line = float(np.clip(3 / np.sqrt(len(paths)), 0.02, 0.6))
+    ax.add_collection(PathCollection(paths, facecolors="none", edgecolors=maps.INK, linewidths=line))
+    ax.use_sticky_edges = False
+    ax.margins(0.01)
+    ax.set_aspect(sheet.aspect)
+    if sheet.is_map:
+        ax.set_axis_off()
+    else:
+        unit = " (km from the centre)" * (surface.inputs.plane.centre is not None)
+        ax.set_xlabel(surface.inputs.columns[0] + unit, **_AS_WRITTEN)
+        ax.set_ylabel(surface.inputs.columns[1] + unit, **_AS_WRITTEN)
+        ax.spines[["top", "right"]].set_visible(False)
+    maps.add_colour_bar(ax, scale)
+    maps.set_title(ax, _TRENDS[column] if title is None else title, wording.caution(result.diagnose().status))
+    return ax
+
+
+def _near(inside: np.ndarray, corners: np.ndarray, across: np.ndarray, up: np.ndarray) -> np.ndarray:
+    """The grid's points that a contour within the shapes can need, those round small islands too."""
+    from scipy.ndimage import binary_dilation
+
+    rows, columns = np.searchsorted(up[:-1], corners[:, 1]), np.searchsorted(across[:-1], corners[:, 0])
+    inside[rows, columns] = True
+    return binary_dilation(inside, np.ones((3, 3), bool), iterations=2)
+
+
+def _figure_size(shape: float) -> tuple[float, float]:
+    shape = float(np.clip(shape, 0.3, 1.6))
+    width = min(8.0, 6.0 / shape)
+    return max(width, 5.0), width * shape + 1.2
+
+
+def plot_decomposition(
+    result: Any,
+    term: str | None = None,
+    *,
+    where: Mapping[str, object] | None = None,
+    figure: "Figure | None" = None,
+) -> "Figure":
+    """Map the trend, any covariates' effect, the local effect and their product, on one scale."""
+    model, content = result.model, Content(result, 1.0)
+    find_smooth(model, term, 2)
+    outlines = maps.Outlines(model)
+    if content.sums_people:
+        raise InputError(
+            "This fit's rows are people, whose parts cannot be mapped by area. Use plot_surface."
+        )
+    rows, table = maps.chosen_rows(content, where or {}), result.decomposition(term)
+    parts, scale = [part for part in _PARTS if part in table], scales.risk_scale(table["total"])
+    down, across, width = (1, len(parts), 3.0) if outlines.shape > 0.6 else (len(parts), 1, 6.0)
+    if figure is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(layout="constrained")
+    figure.set_size_inches(across * width, down * (width * outlines.shape + 0.4) + 0.8)
+    axes, kinds = figure.subplots(down, across), maps.mapped(content, "mean", where or {})[1]
+    for ax, part in zip(axes, parts, strict=True):
+        values = np.full(len(kinds), np.nan)
+        values[content.areas[rows]] = table[part].to_numpy()[rows]
+        keys = outlines.paint(ax, values, kinds, scale, 0.7)
+        maps.set_title(ax, _PARTS[part], content.caution)
+    if keys:
+        axes[-1].legend(
+            handles=keys, loc="lower left", bbox_to_anchor=(1, 0), frameon=False, fontsize="small"
+        )
+    maps.add_colour_bar(axes[0], scale, list(axes))
+    return figure
+
+
+def smooth_values(content: Content) -> dict[str, object]:
+    """For the report's section."""
+    result, model = content.fit, content.model
+    curves = [
+        (term.inputs.columns[0], maps.picture(partial(_on, plot_smooth, result, term.name), (6.0, 4.0)))
+        for term in smooths_of(model, 1)
+    ]
+    surfaces, split = [], None
+    for term in smooths_of(model, 2):
+        sheet = Sheet.of(model, term)
+        across, up, _ = sheet.grid(2)
+        size = _figure_size(np.ptp(up) * sheet.aspect / np.ptp(across))
+        surfaces.append(
+            (term.inputs.columns, maps.picture(partial(_on, plot_surface, result, term.name), size))
+        )
+        is_plain = content.unit == "area" and not content.sums_people
+        if split is None and sheet.is_map and is_plain and len(model.terms) > len(smooths_of(model)):
+            split = maps.picture(partial(_decomposition_on, result, term.name), size)
+    return {"curves": curves, "surfaces": surfaces, "split": split}
+
+
+def _on(plot: Any, result: AreaResult, term: str, ax: "Axes") -> None:
+    plot(result, term, ax=ax)
+
+
+def _decomposition_on(result: AreaResult, term: str, ax: Any) -> None:
+    figure = ax.figure
+    ax.remove()
+    plot_decomposition(result, term, figure=figure)

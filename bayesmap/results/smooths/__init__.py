@@ -1,0 +1,5 @@
+"""Tables of smooth terms."""
+
+from bayesmap.moves import former_names
+
+__getattr__ = former_names(__name__)

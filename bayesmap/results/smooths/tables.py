@@ -1,0 +1,137 @@
+"""Tables of smooth terms: at given places, on a grid, and beside the rest of each row's risk."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from bayesmap import limits
+from bayesmap.errors import InputError, listing, quoted, suggestion
+from bayesmap.results import tables
+from bayesmap.results.posterior import Posterior
+from bayesmap.results.smooths import places as smooth_places
+from bayesmap.spec.specification import Specification
+from bayesmap.terms.splines import Smooth
+
+COLUMNS = ("estimate", "lower", "upper", "log_sd", "p_exceed")
+_PARTS = ("trend", "covariates", "local", "total")
+_CHUNK = 200
+
+
+class Effects(Protocol):
+    """Each figure is (row, 5) on the log scale: mean, sd, lower, upper, and the probability of passing 0."""
+
+    def of_smooth(self, term: Smooth, basis: np.ndarray, as_risk: bool, level: float) -> np.ndarray:
+        """The term at the rows of a basis; `as_risk`, with the intercept."""
+
+    def of_rows(self, surface: Smooth, level: float) -> dict[str, np.ndarray]:
+        """Each part of the model's rows."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """`Effects` from a posterior's draws."""
+
+    posterior: Posterior
+
+    def _samples(self, term: Smooth, basis: np.ndarray, as_risk: bool) -> np.ndarray:
+        posterior, coefficients = self.posterior, self.posterior.model.coefficients
+        effect = basis @ posterior.effect(term, np.arange(basis.shape[1]))
+        if not as_risk:
+            return effect
+        return effect + posterior.fixed_part(coefficients.centre(coefficients.means[None]))
+
+    def of_smooth(self, term: Smooth, basis: np.ndarray, as_risk: bool, level: float) -> np.ndarray:
+        samples = self._samples(term, basis, as_risk)
+        return _figures(self.posterior.to_log_risk(samples) if as_risk else samples, level)
+
+    def of_rows(self, surface: Smooth, level: float) -> dict[str, np.ndarray]:
+        posterior = self.posterior
+        local = [block for term, block in posterior.model.blocks if not isinstance(term, Smooth)]
+
+        def summarise(rows: np.ndarray) -> np.ndarray:
+            # Differences of log risks add up under a logit link too.
+            trend = posterior.to_log_risk(self._samples(surface, surface.design[rows].toarray(), True))
+            shared, total = posterior.to_log_risk(posterior.predictor(rows, local)), posterior.log_risk(rows)
+            return np.hstack(
+                [_figures(part, level) for part in (trend, shared - trend, total - shared, total)]
+            )
+
+        return dict(zip(_PARTS, np.split(posterior.by_chunk(summarise), len(_PARTS), axis=1), strict=True))
+
+
+def _figures(samples: np.ndarray, level: float) -> np.ndarray:
+    return np.column_stack([tables.summarise(samples, level)[:, [0, 1, 2, 4]], (samples > 0).mean(axis=1)])
+
+
+def smooths_of(model: Specification, dimensions: int | None = None) -> list[Smooth]:
+    """The curves (1), the surfaces (2) or both."""
+    smooths = [term for term in model.terms if isinstance(term, Smooth)]
+    return [term for term in smooths if dimensions in (None, term.inputs.points.shape[1])]
+
+
+def find_smooth(model: Specification, name: str | None, dimensions: int | None = None) -> Smooth:
+    named = {term.name: term for term in smooths_of(model, dimensions)}
+    what, cure = {
+        None: ("smooth term", "Add s(x), te(x, y) or tps(x, y) to the formula."),
+        1: ("curve", "A curve comes from s(x); for a surface use plot_surface."),
+        2: ("surface", "A surface comes from te(x, y) or tps(x, y); for a curve use smooth or plot_smooth."),
+    }[dimensions]
+    if not named:
+        raise InputError(f"The model has no {what}. {cure}")
+    if name is None and len(named) > 1:
+        raise InputError(f"The model has more than one {what}: {listing(map(quoted, named))}. Name one.")
+    if name is not None and (not isinstance(name, str) or name not in named):
+        raise InputError(f"The model has no {what} {quoted(name)}. {suggestion(name, named)}")
+    return next(iter(named.values())) if name is None else named[name]
+
+
+def figures_at(result: Any, term: Smooth, points: np.ndarray, as_risk: bool, level: float) -> pd.DataFrame:
+    """The `COLUMNS` at points of the term's plane."""
+    tables.tail_points(level)
+    effects = result._effects()
+    pieces = np.array_split(points, len(points) // _CHUNK + 1)
+    logs = np.concatenate([effects.of_smooth(term, term.basis(piece), as_risk, level) for piece in pieces])
+    return pd.DataFrame(np.column_stack([_ratios(logs), logs[:, [1, 4]]]), columns=COLUMNS)
+
+
+def _ratios(logs: np.ndarray) -> np.ndarray:
+    return np.exp(np.minimum(logs[:, [0, 2, 3]], 300.0))
+
+
+def check_size(size: Any) -> int:
+    if isinstance(size, bool) or not isinstance(size, int | np.integer) or size < 2:
+        raise InputError(f"size= is a whole number of at least 2, not {quoted(size)}.")
+    limits.check("GRID", int(size), "The size of the grid", "Choose a smaller size=")
+    return int(size)
+
+
+def smooth_table(
+    result: Any, name: str | None, at: pd.DataFrame | None, size: int, level: float, as_risk: bool
+) -> pd.DataFrame:
+    term = find_smooth(result.model, name, 2 if as_risk else None)
+    if at is None:
+        places, points = smooth_places.on_grid(result.model, term, check_size(size))
+    else:
+        places, points = smooth_places.given(result.model, term, at)
+    figures = figures_at(result, term, points, as_risk, level)
+    figures["extrapolated"] = smooth_places.is_beyond(term, points)
+    return _joined(result, places, figures)
+
+
+def decomposition_table(result: Any, name: str | None, level: float) -> pd.DataFrame:
+    model = result.model
+    tables.tail_points(level)
+    parts, figures = result._effects().of_rows(find_smooth(model, name, 2), level), pd.DataFrame()
+    n_smooths = len(smooths_of(model))
+    present = {"covariates": model.coefficients.names or n_smooths > 1, "local": len(model.terms) > n_smooths}
+    for part in (part for part in _PARTS if present.get(part, True)):
+        figures[[part, f"{part}_lower", f"{part}_upper"]] = _ratios(parts[part])
+    return _joined(result, model.row_keys.reset_index(drop=True), figures)
+
+
+def _joined(result: Any, places: pd.DataFrame, figures: pd.DataFrame) -> pd.DataFrame:
+    """With a trailing underscore on a column of the data that has the name of a figure."""
+    places = places.rename(columns={name: f"{name}_" for name in [*figures, "status"]})
+    return result.labelled(pd.concat([places, figures], axis=1))

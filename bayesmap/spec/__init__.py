@@ -1,0 +1,1 @@
+"""What a model is: its rows, outcome, terms and priors, and its PyMC form. Nothing here fits one."""

@@ -1,0 +1,212 @@
+"""From a model's arguments to its checked parts."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayesmap.data.columns import ROW_NUMBERS, find_column
+from bayesmap.errors import InputError, quoted, suggestion
+from bayesmap.families.catalogue import family_named
+from bayesmap.families.protocol import Family
+from bayesmap.graph import Graph
+from bayesmap.intake.maps import has_polygons
+from bayesmap.spec.join import join, note_on_areas_without_data, telling_columns
+from bayesmap.spec.outcome import Outcome, build_outcome
+from bayesmap.spec.roles import area_column, time_column, with_centroids
+from bayesmap.spec.specification import Arguments
+from bayesmap.spec.term_building import build_term, note_on_components, note_on_quantile
+from bayesmap.terms.coefficients import (
+    CENTRED_INTERCEPT,
+    INTERCEPT,
+    Coefficients,
+    build_coefficients,
+    is_factor,
+)
+from bayesmap.terms.description import Hyperparameter, Term
+from bayesmap.terms.formula import Formula, parse
+from bayesmap.terms.overlap import check_straight_parts
+from bayesmap.terms.priors import Fixed, Normal, Prior
+from bayesmap.terms.quantile import check_quantile, laplace_errors
+from bayesmap.terms.setting import Setting, storable
+
+_ROLES = {
+    "expected": "the expected counts",
+    "population": "the population",
+    "trials": "the trials",
+    "area": "the area ids",
+    "time": "the periods",
+}
+_OWN_NAMES = frozenset({"chain", "draw", "row", "log_risk", "log_quantile", CENTRED_INTERCEPT})
+_RESULT_COLUMNS = frozenset(
+    {"observed", "expected", "smr", "mean", "sd", "lower", "median", "upper", "p_exceed", "status"}
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """What a model knows of its data, which is quick to work out."""
+
+    arguments: Arguments  #: with each column under its real name
+    formula: Formula
+    family: Family
+    setting: Setting
+    columns: dict[str, str]  #: the real name of each column in the formula
+    key_columns: list[str]
+    outcome: Outcome
+    coefficients: Coefficients
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """The terms that are built on the observations, and all the priors."""
+
+    terms: tuple[Term, ...]
+    hyperparameters: tuple[Hyperparameter, ...]
+    priors: dict[str, Prior]
+
+
+def observe(arguments: Arguments, data: pd.DataFrame, graph: Graph | None, notes: list[str]) -> Observations:
+    """Check the data, adding a sentence to `notes` for each repair."""
+    formula, family = parse(arguments.formula), family_named(arguments.family)
+    formula = with_centroids(formula, data, notes)
+
+    def real(name: str, role: str) -> str:
+        found = find_column(data, name, role)
+        if found != name:
+            notes.append(f"Took column {quoted(found)} for {quoted(name)}.")
+        return found
+
+    names = {
+        name: real(name, "the cases" if name == formula.response else "the formula")
+        for name in formula.columns
+    }
+    named = {role: name for role in _ROLES if (name := getattr(arguments, role)) is not None}
+    roles = {role: real(name, _ROLES[role]) for role, name in named.items()}
+    if (time := time_column(formula, names, roles.get("time"))) is not None:
+        roles["time"] = time
+    if (area := area_column(formula, names, roles.get("area"), time, data, graph)) is not None:
+        roles["area"] = area
+    if area is not None and area == time:
+        raise InputError(
+            f"Column {quoted(area)} is given as both the areas and the periods. Name two columns."
+        )
+    if graph is None and area is not None and has_polygons(data):
+        graph = Graph.from_polygons(data, id=area)
+    used = dict.fromkeys([*roles.values(), *names.values()])
+    in_use = [column for column in data.columns if column in used]
+    frame = pd.DataFrame(data[in_use]).reset_index(drop=True).copy()
+    frame.attrs = {}
+
+    columns = {name: frame[found] for name, found in names.items()}
+    covariates = [each for product in formula.covariates for each in product]
+    numeric = [each for each in covariates if not is_factor(each, columns)]
+    if any(
+        names[name] == names[formula.response] for each in covariates for name in each.calculation.columns
+    ):
+        raise InputError(
+            f"The cases, {quoted(formula.response)}, are on both sides of the formula. Take them off the right."
+        )
+    reserved = _OWN_NAMES | {INTERCEPT, formula.response, *(storable(each.text) for each in numeric)}
+    numbers = data.index if data.index.name == ROW_NUMBERS else None
+    setting = join(frame, area, time, graph, reserved, notes, numbers, arguments.weeks)
+    groups = [names[name] for name in formula.columns_of("group") if names[name] not in (area, time)]
+    smooths = [names[name] for name in formula.columns_of("smooth")]
+    notes += note_on_areas_without_data(setting, bool(covariates or groups or smooths))
+
+    given: dict[str, pd.Series] = {
+        role: frame[roles[role]] for role in ("expected", "population", "trials") if role in roles
+    }
+    outcome = build_outcome(
+        formula, family, columns, given, arguments.suppressed, setting.rows, setting.n_rows, notes
+    )
+    telling = [roles["time"]] if "time" in roles else []
+    if not family.binary:  # Its rows are people, of whom an area has many.
+        factors = [
+            names[name] for each in covariates if each not in numeric for name in each.calculation.columns
+        ]
+        scales = [names[name] for each in numeric for name in each.calculation.columns]
+        telling += telling_columns(setting, [*telling, *factors, *groups], [*scales, *smooths])
+    key_columns = list(dict.fromkeys([area, *telling] if area is not None else telling))
+    if clash := _RESULT_COLUMNS.intersection(key_columns):
+        raise InputError(
+            f"The results have a column {quoted(min(clash))} of their own. Rename that column of the data."
+        )
+
+    coefficients = build_coefficients(formula, columns, setting.rows, setting.n_rows, notes)
+    quantile = None if arguments.quantile is None else check_quantile(arguments.quantile)
+    suppressed = arguments.suppressed and (int(arguments.suppressed[0]), int(arguments.suppressed[1]))
+    arguments = replace(arguments, suppressed=suppressed, quantile=quantile, **roles)
+    return Observations(arguments, formula, family, setting, names, key_columns, outcome, coefficients)
+
+
+def assemble(seen: Observations, priors: Mapping[str, Prior] | None, notes: list[str]) -> Parts:
+    formula, family, setting, coefficients = seen.formula, seen.family, seen.setting, seen.coefficients
+    terms = tuple(build_term(setting, calls, seen.columns) for calls in formula.terms)
+    quantile = seen.arguments.quantile
+    if quantile is not None:
+        notes += note_on_quantile(setting, terms, family)
+        terms += (laplace_errors(setting, quantile),)
+    hyperparameters = (
+        *(each for term in terms for each in term.hyperparameters),
+        *filter(None, [family.parameter]),
+    )
+    _check_names(formula, coefficients, terms, hyperparameters)
+    check_straight_parts(coefficients, terms, len(setting.data))
+    notes += note_on_components(setting, terms, covariates=bool(coefficients.is_level.any()))
+    resolved = resolve_priors(coefficients, hyperparameters, {} if priors is None else priors)
+    return Parts(terms, hyperparameters, resolved)
+
+
+def _check_names(
+    formula: Formula,
+    coefficients: Coefficients,
+    terms: tuple[Term, ...],
+    hyperparameters: tuple[Hyperparameter, ...],
+) -> None:
+    names = [*_OWN_NAMES, formula.response, *coefficients.names, *(term.name for term in terms)]
+    names += [each.name for each in hyperparameters]
+    names += [block.name for term in terms for block in term.blocks]
+    for name, times in Counter(map(storable, names)).items():
+        if times > 1:
+            raise InputError(
+                f"The name {quoted(name)} would stand for two things. Rename that column, or drop the repeated term."
+            )
+
+
+def resolve_priors(
+    coefficients: Coefficients, hyperparameters: tuple[Hyperparameter, ...], given: Mapping[str, Prior]
+) -> dict[str, Prior]:
+    domains = {each.name: each.domain for each in hyperparameters}
+    priors: dict[str, Prior] = {
+        **coefficients.default_priors(),
+        **{each.name: each.default for each in hyperparameters},
+    }
+    if not isinstance(given, Mapping):
+        raise InputError(
+            "Give priors= as a dict by name, such as {'Intercept': bayesmap.priors.Normal(0, 1)}."
+        )
+    for name, prior in given.items():
+        if name not in priors:
+            raise InputError(
+                f"The model has no parameter {quoted(name)} to give a prior. {suggestion(name, priors)}"
+            )
+        if not isinstance(prior, Prior):
+            raise InputError(
+                f"The prior for {quoted(name)} must come from bayesmap.priors, such as {priors[name]}."
+            )
+        if name not in domains and not isinstance(prior, Normal):
+            raise InputError(
+                f"The coefficient {quoted(name)} takes a Normal prior. For another, extend to_pymc()."
+            )
+        if name in domains:
+            (low, high), (least, most) = domains[name], prior.support
+            if least < low or most > high or (isinstance(prior, Fixed) and not low < prior.value < high):
+                inside = "above 0" if np.isinf(high) else f"between {low:g} and {high:g}"
+                raise InputError(
+                    f"{quoted(name)} lies {inside}, but {prior} does not. Choose a prior such as {priors[name]}."
+                )
+        priors[name] = prior
+    return priors

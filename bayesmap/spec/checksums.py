@@ -1,0 +1,24 @@
+"""Checksums that travel in a PyMC trace, and tell which model it came from."""
+
+import zlib
+
+import numpy as np
+
+from bayesmap.spec.specification import Specification
+
+#: The name under which a trace's ``constant_data`` holds them.
+NAME = "bayesmap_checksums"
+
+
+def checksums(model: Specification) -> dict[str, float]:
+    """One for each part that leaves no other sign in a trace, under what a message calls it."""
+    graph, order = model.graph, model.setting.graph_order
+    links = [] if graph is None or order is None else graph.adjacency[order][:, order].nonzero()
+    parts = {
+        "family or quantile": repr((model.family.name, model.quantile and float(model.quantile))).encode(),
+        "priors": "".join(f"{name}{prior}" for name, prior in sorted(model.priors.items())).encode(),
+        "expected counts or trials": np.nan_to_num(model.outcome.exposure).astype("<f4").tobytes(),
+        "neighbours": np.unique(np.transpose(links).astype("<i8"), axis=0).tobytes(),
+        "suppressed counts": model.outcome.counts.high[model.outcome.counts.censored].astype("<f8").tobytes(),
+    }
+    return {part: float(zlib.crc32(content)) for part, content in parts.items()}

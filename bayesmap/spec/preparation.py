@@ -1,0 +1,118 @@
+"""What a model's arguments ask of the intake, and what its result makes of them."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from bayesmap.data.columns import find_column, folded, has_column, listed_columns
+from bayesmap.data.frames import as_pandas
+from bayesmap.errors import InputError
+from bayesmap.families.catalogue import family_named
+from bayesmap.graph import Graph
+from bayesmap.intake import steps
+from bayesmap.intake.draft import Draft
+from bayesmap.intake.lookup import is_population_table
+from bayesmap.intake.maps import has_polygons
+from bayesmap.intake.oddities.covariates import lone_values
+from bayesmap.intake.options import Options, Roles
+from bayesmap.intake.reading import Reading
+from bayesmap.spec.assembly import Observations
+from bayesmap.spec.roles import time_column, with_centroids
+from bayesmap.spec.specification import Arguments
+from bayesmap.terms.formula import Formula, parse
+from bayesmap.terms.setting import covariate_values
+
+
+def prepare(given: Arguments, data: Any, options: Options) -> tuple[steps.Prepared, Arguments]:
+    """The rows for a model, and its arguments with the columns that were made on the way.
+
+    In `given`, the time may be two columns and the population a table.
+    """
+    formula, family, data = parse(given.formula), family_named(given.family), as_pandas(data)
+    formula = with_centroids(formula, data, [])
+    roles = _roles(formula, given, data, people=family.binary)
+    draft = steps.start(data, roles, _with_map(options))
+    prepared = steps.finish(draft, _area_column(formula, given.area, draft))
+    # A column keeps the user's spelling, so that the model can say how it took it.
+    changes: dict[str, Any] = {}
+    if draft.roles.time and not (
+        isinstance(given.time, str) and folded(given.time) == folded(draft.roles.time[0])
+    ):
+        changes["time"] = draft.roles.time[0]
+    if given.area is None and not formula.columns_of("area"):
+        changes["area"] = draft.roles.area
+    if is_population_table(given.population, data):
+        changes["population"] = "population"
+    if draft.strata:
+        changes |= {"expected": "expected", "suppressed": None}
+    return prepared, replace(given, **changes)
+
+
+def _roles(formula: Formula, given: Arguments, data: pd.DataFrame, *, people: bool) -> Roles:
+    time, in_formula = listed_columns(data, given.time), formula.columns_of("time")
+    # Two columns make one, which takes the formula's name for it. A single one must be the formula's own.
+    spelt = {folded(name): name for name in [*time, *in_formula]}
+    single = spelt[folded(time[0])] if len(time) == 1 else None
+    named = time_column(formula, {name: spelt[folded(name)] for name in in_formula}, single)
+    time_name = None
+    if len(time) < 2:
+        time = [named] if named else []
+    elif named:
+        time_name = find_column(data, named, "the periods") if has_column(data, named) else named
+    roles = "expected", "population", "trials"
+    sizes = {role: name for role in roles if (name := getattr(given, role)) is not None}
+    offset = formula.offset.calculation if formula.offset else None
+    if logged := offset and offset.function == "log" and offset.arguments[0].column:
+        sizes = {"expected": logged} | sizes
+    others = tuple(name for name in formula.columns[1:] if name not in (*in_formula, logged))
+    return Roles(None, tuple(time), formula.response, sizes, others, time_name, people)
+
+
+def _with_map(options: Options) -> Options:
+    if has_polygons(options.graph) and options.map is None:
+        return replace(options, map=options.graph, graph=None)
+    if not isinstance(options.graph, Graph | str | os.PathLike | None):
+        raise InputError(
+            f"The graph must be a bayesmap.Graph, not a {type(options.graph).__name__}. Make one with "
+            "Graph.from_polygons, Graph.read, Graph.from_libpysal or Graph.from_matrix(matrix, ids=)."
+        )
+    if options.map is not None and not (isinstance(options.map, Graph) or has_polygons(options.map)):
+        raise InputError(
+            "map= takes the areas' polygons, as bayesmap.read gives them for a GeoJSON file or the like."
+        )
+    return options
+
+
+def _area_column(formula: Formula, area: str | None, draft: Draft) -> str | None:
+    """The column that is named, or else the likeliest of the formula's groups and "id"."""
+    if named := area or next(iter(formula.columns_of("area")), None):
+        return named
+    frame, time, options = draft.frame, list(draft.roles.time), draft.options
+    groups = [draft.real(name, "the formula") for name in formula.columns_of("group")]
+    candidates = [name for name in (*groups, "id") if name in frame and name not in time]
+    for name in candidates:
+        if not frame.duplicated([name, *time]).any():
+            return name
+    is_mapped = options.graph is not None or options.map is not None
+    if is_mapped and not candidates:
+        raise InputError("The formula does not say which column holds the graph's ids. Give area= (--area).")
+    is_added = options.strata or options.sum_over or options.period or options.duplicates
+    return next(iter(candidates), None) if is_mapped or is_added else None
+
+
+def with_covariate_cautions(reading: Reading, seen: Observations) -> Reading:
+    setting, coefficients, n_rows = seen.setting, seen.coefficients, len(seen.setting.data)
+    numeric = ~coefficients.is_level
+    if not (smooths := seen.formula.columns_of("smooth")) and not numeric.any():
+        return reading
+    expected, counts = seen.outcome.expected[:n_rows], seen.outcome.counts.observed[:n_rows]
+    slopes = None if seen.family.logit else counts
+    found = [*lone_values(coefficients.names, coefficients.design[:n_rows], slopes, expected, setting.rows)]
+    if curves := [
+        seen.columns[name] for name in smooths if seen.columns.get(name) not in (None, setting.time_column)
+    ]:
+        values = covariate_values(setting.data, curves, setting.rows, [])
+        found += lone_values(curves, values, None, expected, setting.rows)
+    return replace(reading, cautions=(*reading.cautions, *found))

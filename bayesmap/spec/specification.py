@@ -1,0 +1,166 @@
+"""The description of a model, which the samplers, the results and the report read."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesmap.data.labels import label
+from bayesmap.families.protocol import Family
+from bayesmap.intake.reading import Reading
+from bayesmap.spec.display import Description, describe
+from bayesmap.spec.new_rows import place_rows
+from bayesmap.spec.outcome import Outcome
+from bayesmap.terms.coefficients import CENTRED_INTERCEPT, INTERCEPT, Coefficients
+from bayesmap.terms.description import Axis, Block, Hyperparameter, NewRows, Term
+from bayesmap.terms.formula import Formula
+from bayesmap.terms.priors import Fixed, Normal, Prior
+from bayesmap.terms.setting import Setting
+
+if TYPE_CHECKING:
+    import pymc
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """A model's arguments apart from its data, graph and priors: plain values that can be saved."""
+
+    formula: str
+    expected: str | None = None
+    population: str | None = None
+    trials: str | None = None
+    family: str = "poisson"
+    area: str | None = None
+    time: str | None = None
+    suppressed: tuple[int, int] | None = None
+    quantile: float | None = None
+    weeks: str | None = None
+
+
+@dataclass(eq=False, repr=False)
+class Specification:
+    """A likelihood and a sum of terms, on rows that are joined to a graph. `bayesmap.Model` builds and fits one."""
+
+    arguments: Arguments  #: with each column under its real name
+    formula: str
+    parsed: Formula
+    family: Family
+    setting: Setting
+    outcome: Outcome
+    coefficients: Coefficients
+    terms: tuple[Term, ...]
+    all_hyperparameters: tuple[Hyperparameter, ...]  #: the fixed ones too
+    priors: dict[str, Prior]  #: every prior in force, by its posterior name
+    columns: dict[str, str]  #: the data's own name for each column in the formula
+    key_columns: list[str]  #: the area column, and those that tell an area's rows apart
+    source: pd.DataFrame  #: the rows of `data` with all their columns, for those that are named later
+    reading: Reading | None  #: what was read, in figures; a fit that was saved without them has None
+    notes: tuple[str, ...]  #: every repair to the input, from the reading of the files on, and every caution
+
+    def __post_init__(self) -> None:
+        self.area = self.arguments.area
+        self.time = self.arguments.time
+        self.quantile = self.arguments.quantile
+        self.response, self.data, self.graph = self.parsed.response, self.setting.data, self.setting.graph
+
+    def replaced(self, **changes: Any) -> Self:
+        """A model of the same class with other parts. Nothing that was derived from the old ones is kept."""
+        other = object.__new__(type(self))
+        Specification.__init__(
+            other, **{each.name: getattr(self, each.name) for each in fields(self)} | changes
+        )
+        return other
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """What looks wrong in the data, and should be checked before the results are believed."""
+        return () if self.reading is None else self.reading.cautions
+
+    def to_pymc(self) -> "pymc.Model":
+        """A new, ordinary PyMC model, to inspect, extend or sample."""
+        from bayesmap.spec.to_pymc import build
+
+        return build(self)
+
+    def describe(self) -> Description:
+        """The equations, the priors and remarks on them."""
+        return describe(self)
+
+    @property
+    def hyperparameters(self) -> list[Hyperparameter]:
+        """The hyperparameters that are sampled."""
+        return [each for each in self.all_hyperparameters if not isinstance(self.priors[each.name], Fixed)]
+
+    @property
+    def constants(self) -> dict[str, float]:
+        """The hyperparameters that a `Fixed` prior holds."""
+        return {name: prior.value for name, prior in self.priors.items() if isinstance(prior, Fixed)}
+
+    @property
+    def coefficient_priors(self) -> dict[str, Normal]:
+        """The prior of each sampled coefficient."""
+        priors: dict[str, Any] = {CENTRED_INTERCEPT: self.priors.get(INTERCEPT), **self.priors}
+        return {name: priors[name] for name in self.coefficients.sampled_names}
+
+    @property
+    def blocks(self) -> list[tuple[Term, Block]]:
+        return [(term, block) for term in self.terms for block in term.blocks]
+
+    @property
+    def n_rows(self) -> int:
+        """The rows of `Fit.risk`: the data's, then the areas without data."""
+        return self.setting.n_rows
+
+    @property
+    def n_data_rows(self) -> int:
+        return len(self.data)
+
+    @property
+    def row_axis(self) -> Axis:
+        return self.setting.row_axis
+
+    def new_rows(self, data: pd.DataFrame) -> tuple[NewRows, np.ndarray]:
+        """Rows that were not fitted, placed among the model's areas and periods, and their centred design."""
+        return place_rows(self, data)
+
+    @property
+    def row_areas(self) -> np.ndarray | None:
+        """Each row's position in the graph."""
+        areas, order = self.setting.areas, self.setting.graph_order
+        return None if areas is None or order is None else order[areas.codes]
+
+    @cached_property
+    def row_keys(self) -> pd.DataFrame:
+        """The key columns, for every row."""
+        keys, areas = self.data[self.key_columns], self.setting.areas
+        if areas is None or self.n_rows == self.n_data_rows:
+            return keys
+        # Whole numbers would turn into floats beside the gaps.
+        whole = {name: "Int64" for name, column in keys.items() if column.dtype.kind in "iu"}
+        keys = keys.astype(whole).reindex(range(self.n_rows))
+        keys[self.area] = areas.axis.labels[areas.codes].tolist()
+        if (periods := self.setting.periods) is not None:
+            present, first = np.unique(periods.codes, return_index=True)
+            spelt = np.r_[
+                np.arange(self.n_data_rows),
+                first[np.searchsorted(present, periods.codes[self.n_data_rows :])],
+            ]
+            keys[self.time] = self.data[self.time].iloc[spelt].reset_index(drop=True)
+        return keys
+
+    @property
+    def row_names(self) -> list[str]:
+        """What to call each row's area."""
+        if self.graph is not None and self.row_areas is not None and (names := self.graph.names):
+            return [names[position] for position in self.row_areas]
+        if self.area is None:
+            return [f"Row {number + 1}" for number in range(self.n_rows)]
+        return [label(value) for value in self.row_keys[self.area]]
+
+    def __repr__(self) -> str:
+        return self.describe().text()
+
+    def _repr_html_(self) -> str:
+        return self.describe().html()

@@ -1,0 +1,82 @@
+"""A formula's terms built on a model's rows, with notes on combinations that may mislead."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesmap.errors import InputError
+from bayesmap.families.protocol import Family
+from bayesmap.spec.specification import Specification
+from bayesmap.terms.catalogue import KINDS
+from bayesmap.terms.description import NewRows, Term
+from bayesmap.terms.formula import Call
+from bayesmap.terms.interactions import interaction
+from bayesmap.terms.quantile import laplace_errors
+from bayesmap.terms.setting import Setting
+
+
+def build_term(setting: Setting, calls: tuple[Call, ...], names: Mapping[str, str]) -> Term:
+    calls = tuple(
+        sorted(calls, key=lambda call: [names[name] for name in call.columns] == [setting.time_column])
+    )
+    name = "_".join(call.name for call in calls)
+
+    def build(call: Call, name: str) -> Term:
+        return KINDS[call.kind].build(
+            setting, name, *(names[each] for each in call.columns), **dict(call.options)
+        )
+
+    if len(calls) == 1:
+        return build(calls[0], name)
+    clash = [call.kind for call in calls] == ["car", "ar1"]  # Each has a rho.
+    along = build(calls[1], f"{name}_time" if clash else name)
+    return interaction(build(calls[0], name), along, (calls[0].text, calls[1].text))
+
+
+def rebuild_terms(model: Specification, setting: Setting, rows: np.ndarray) -> tuple[Term, ...]:
+    """A model's terms on some of its rows. Those by area or period are built anew, and the rest keep their basis."""
+    assert model.setting.areas is not None and setting.areas is not None
+    whole = model.setting.areas.codes[rows][np.unique(setting.areas.codes, return_index=True)[1]]
+
+    def cut(term: Term) -> Term:
+        def design_at(new: NewRows) -> Any:
+            return term.design_at(replace(new, areas=None if new.areas is None else whole[new.areas]))
+
+        return replace(term, design=term.design[rows], design_at=design_at)
+
+    terms, anew = [], {each.axis for each in (model.setting.areas, model.setting.periods) if each}
+    for calls, term in zip(model.parsed.terms, model.terms, strict=False):
+        is_local = bool(anew.intersection(term.axes))
+        terms.append(build_term(setting, calls, model.columns) if is_local else cut(term))
+    return (*terms, *([] if model.quantile is None else [laplace_errors(setting, model.quantile)]))
+
+
+def note_on_quantile(setting: Setting, terms: tuple[Term, ...], family: Family) -> list[str]:
+    if family.binary:
+        raise InputError(
+            "A quantile of risk needs counts: a single yes or no says nothing of it. Leave quantile= out."
+        )
+    rivals = [term.name for term in terms if term.own_effects(np.arange(setting.n_rows))]
+    rivals += [f"the {family.name} family"] * family.overdispersed
+    return [
+        f"Both {rival} and the quantile's error give each row an independent value. The data cannot tell them apart, "
+        "so the fit may not be the quantile asked for. Remove the first, or use icar() for a single period."
+        for rival in rivals
+    ]
+
+
+def note_on_components(setting: Setting, terms: tuple[Term, ...], covariates: bool) -> list[str]:
+    blocks = [block for term in terms if _is_spatial(setting, term) for block in term.blocks]
+    constraints = [block.precision.constraints.shape[0] for block in blocks]
+    if covariates or not constraints or min(constraints) < 2:
+        return []
+    return [
+        f"The map has {min(constraints)} separate parts, and this model gives them all the same mean log risk apart "
+        f"from covariates. To let them differ, use bym2({setting.area_column}), or add a factor for the part."
+    ]
+
+
+def _is_spatial(setting: Setting, term: Term) -> bool:
+    return setting.areas is not None and term.axes == (setting.areas.axis,)

@@ -1,0 +1,147 @@
+"""A model's description translated into PyMC. This is the definition that the other samplers are tested against."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from bayesmap.distributions.field import gaussian_field
+from bayesmap.distributions.laplace import asymmetric_laplace
+from bayesmap.distributions.operations import product
+from bayesmap.spec import checksums
+from bayesmap.spec.pymc_likelihood import add_likelihood
+from bayesmap.spec.specification import Specification
+from bayesmap.terms.coefficients import CENTRED_INTERCEPT, INTERCEPT
+from bayesmap.terms.description import Axis, Block, Term
+from bayesmap.terms.expression import evaluate, in_order
+from bayesmap.terms.priors import GammaPrecision, Prior
+from bayesmap.terms.setting import storable
+
+
+def build(model: Specification) -> pm.Model:
+    """Every field is sampled at unit scale and multiplied by its sigma afterwards."""
+    with pm.Model(model=None) as built:
+        values: dict[str, Any] = {
+            name: pt.constant(value, dtype="float64") for name, value in model.constants.items()
+        }
+        values |= {
+            each.name: _hyperparameter(storable(each.name), model.priors[each.name])
+            for each in model.hyperparameters
+        }
+        predictor = _fixed_part(model)
+        for term in model.terms:
+            if term.blocks[0].quantile:
+                _add_log_risk(model, "log_quantile", predictor)
+            predictor += product(term.design, _effect(term, values).ravel())
+        _add_log_risk(model, "log_risk", predictor)
+        add_likelihood(model, predictor, values)
+        pm.Data(checksums.NAME, list(checksums.checksums(model).values()))
+    return built
+
+
+def _add_log_risk(model: Specification, name: str, predictor: Any) -> None:
+    axes, rows = model.setting.grid
+    predictor = model.family.log_risk(predictor, model.outcome.overall, pt)
+    shaped = predictor[rows.reshape([len(axis) for axis in axes])] if axes[1:] else predictor
+    pm.Deterministic(name, shaped, dims=_dims(axes))
+
+
+class _NonCentred(Transform):
+    """Samples a normal variable in units of its own standard deviation, which is its last parameter."""
+
+    name = "standardised"
+    ndim_supp = 0
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return (value - inputs[-2]) / inputs[-1]
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        # The mean is 0, but without it PyTensor 2 rewrites the density's 0 / sd without end.
+        return inputs[-2] + value * inputs[-1]
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.zeros_like(value) + pt.log(inputs[-1])
+
+
+class _Standardised(Transform):
+    """Samples a slope per standard deviation of its covariate, so that its units do not matter."""
+
+    name = "standardised"
+    ndim_supp = 0
+
+    def __init__(self, spread: float) -> None:
+        self._spread = np.float64(spread)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return value * self._spread
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return value / self._spread
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.full_like(value, -np.log(self._spread))
+
+
+def _dims(axes: list[Axis] | tuple[Axis, ...]) -> tuple[str, ...]:
+    for axis in axes:
+        pm.modelcontext(None).add_coord(axis.name, axis.labels.tolist())
+    return tuple(axis.name for axis in axes)
+
+
+def _hyperparameter(name: str, prior: Prior) -> Any:
+    arguments = {key: np.float64(value) for key, value in asdict(prior).items()}
+    if isinstance(prior, GammaPrecision):
+        return pm.CustomDist(
+            name,
+            *arguments.values(),
+            dist=lambda alpha, beta, size: pm.Gamma.dist(alpha, beta, size=size) ** -0.5,
+            support_point=lambda variable, *_: pt.ones_like(variable),
+            default_transform=pm.distributions.transforms.log,
+        )
+    return getattr(pm, type(prior).__name__)(name, **arguments)
+
+
+def _fixed_part(model: Specification) -> Any:
+    coefficients = model.coefficients
+    spreads = dict(zip(coefficients.names, coefficients.spreads, strict=True))
+    sampled = []
+    for name, prior in model.coefficient_priors.items():
+        transform = None if name == CENTRED_INTERCEPT else _Standardised(spreads[name])
+        mu, sigma = np.float64(prior.mu), np.float64(prior.sigma)
+        sampled.append(pm.Normal(storable(name), mu, sigma, default_transform=transform))
+    if coefficients.intercept:
+        shifts = [slope * mean for slope, mean in zip(sampled[1:], coefficients.means, strict=True)]
+        pm.Deterministic(INTERCEPT, sampled[0] - pt.add(0.0, *shifts))
+    if not sampled:
+        return pt.zeros(model.n_rows)
+    return (coefficients.centred_design() * pt.stack(sampled)).sum(axis=1)
+
+
+def _effect(term: Term, values: dict[str, Any]) -> Any:
+    dims = _dims(term.axes)
+    parts = [evaluate(block.scale, values, pt) * _field(block, term, values) for block in term.blocks]
+    return pm.Deterministic(storable(term.name), sum(parts[1:], parts[0]), dims=dims)
+
+
+def _field(block: Block, term: Term, values: dict[str, Any]) -> Any:
+    name, precision, dims = storable(block.name), block.precision, _dims(term.axes)
+    shape = tuple(map(len, term.axes))
+    if block.quantile:
+        return pm.AsymmetricLaplace(
+            name, **asymmetric_laplace(0.0, 1.0, np.float64(block.quantile)), dims=dims
+        )
+    if precision.independent:
+        return pm.Normal(name, dims=dims)
+    if precision.is_diagonal:
+        parts = zip(precision.weights, precision.structures, strict=True)
+        total = sum(
+            evaluate(weight, values, pt) * structure.diagonal().reshape(shape) for weight, structure in parts
+        )
+        return pm.Normal(name, 0.0, total**-0.5, dims=dims, default_transform=_NonCentred())
+    shares = {
+        node.name: values[node.name] for node in in_order(precision.weights) if node.operation == "variable"
+    }
+    return gaussian_field("GaussianField", precision, 1.0, shares, shape).variable(name, dims=dims)

@@ -1,0 +1,1 @@
+"""Risk surfaces from the addresses of cases and controls."""

@@ -1,0 +1,1 @@
+"""The addresses of cases and controls, and their study region."""

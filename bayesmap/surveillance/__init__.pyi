@@ -1,0 +1,2 @@
+from .result import Surveillance as Surveillance
+from .run import surveil as surveil

@@ -1,0 +1,64 @@
+"""The files of a surveillance run."""
+
+import json
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayesmap.files import PathLike
+from bayesmap.report import outputs
+from bayesmap.report.folder import Writer, write_together
+
+if TYPE_CHECKING:
+    from bayesmap.surveillance.result import Surveillance
+
+NAMES = (*outputs.NAMES, "alarms.csv", "alarms_above_map.csv", "clusters.csv", "forecast.csv", "summary.json")
+
+
+def write_report(result: "Surveillance", path: PathLike, title: str | None) -> Path:
+    from bayesmap.report.page import write_page
+    from bayesmap.surveillance.page import render
+
+    return write_page(render(result, title), path)
+
+
+def summary_text(result: "Surveillance") -> str:
+    return json.dumps(result.summary(), indent=1, allow_nan=False)
+
+
+def write_folder(
+    result: "Surveillance", folder: PathLike, title: str | None, inputs: Iterable[PathLike] = ()
+) -> list[Path]:
+    """Write the `NAMES`, in the way of `outputs.write_outputs`."""
+    import pandas as pd
+
+    from bayesmap.results.alarms import MAP_COLUMNS, QUESTIONS
+    from bayesmap.results.saving.fits import save
+    from bayesmap.surveillance.page import render
+
+    @cache
+    def risk() -> pd.DataFrame:
+        return outputs.named_risk(result.fit, result.threshold).join(result.risk()[MAP_COLUMNS])
+
+    def alarms(against: str) -> pd.DataFrame:
+        return risk().join(result.alarms(against)["cluster"], how="inner")
+
+    def clusters() -> pd.DataFrame:
+        tables = [result.clusters(against).assign(against=against) for against in QUESTIONS]
+        return (
+            pd.concat([each for each in tables if len(each)] or tables[:1]).set_index("against").reset_index()
+        )
+
+    writers: dict[str, Writer] = {
+        # A weekly job would fill a disk with what load derives.
+        "fit.nc": lambda path: save(result.fit, path, derived=False),
+        "alarms.csv": lambda path: outputs.write_csv(alarms("baseline"), path),
+        "alarms_above_map.csv": lambda path: outputs.write_csv(alarms("map"), path),
+        "clusters.csv": lambda path: outputs.write_csv(clusters(), path),
+        "forecast.csv": lambda path: outputs.write_csv(result.forecast(), path),
+        "summary.json": lambda path: path.write_text(summary_text(result) + "\n", encoding="utf-8"),
+        **outputs.table_writers(result.fit, risk),
+        "report.html": lambda path: path.write_bytes(render(result, title)),
+    }
+    return write_together(outputs.check_folder(folder, inputs, NAMES), NAMES, writers)

@@ -1,0 +1,190 @@
+"""The surveillance report: the latest alarms in words, then maps, the forecast and the diagnostics."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from bayesmap.data.labels import label
+from bayesmap.errors import counted, listing
+from bayesmap.report import scales, sections, wording
+from bayesmap.report.content import Content
+from bayesmap.report.outlines import svg_outlines
+from bayesmap.report.page import render_page
+from bayesmap.results.alarms import QUESTIONS, row_places
+from bayesmap.results.protocol import Section
+
+if TYPE_CHECKING:
+    from bayesmap.surveillance.result import Surveillance
+
+# The comparison with the map comes first: in an epidemic it alone is news.
+_TITLES = {"map": "Above the rest of the map", "baseline": "Above its baseline"}
+_RATIOS = {
+    "map": ["map_ratio", "map_ratio_lower", "map_ratio_upper"],
+    "baseline": ["median", "lower", "upper"],
+}
+_MOST_CLUSTERS, _MOST_FORECASTS = 6, 10
+#: Past this share of areas above their baseline, the rise is general.
+_GENERAL = 1 / 3
+
+
+class _Page(Content):
+    """Its templates are in this folder."""
+
+
+def render(result: "Surveillance", title: str | None = None) -> bytes:
+    """The report's file, in UTF-8."""
+    content = _Page(result.fit, result.threshold)
+    parts = [_alarms_section(result), _watch_section(result)]
+    parts += [_outlook_section(result)] if result.ahead else []
+    closing = [sections.reading_section, sections.notes_section]
+    closing += [sections.diagnostics_section, sections.model_section, sections.run_section]
+    parts += filter(None, (build(content) for build in closing))
+    return render_page(content, parts, title or f"Surveillance report for {result.periods[-1]}")
+
+
+def _counts(table: pd.DataFrame) -> list[str]:
+    """Each row's count, or its range if it is hidden; empty if it is missing."""
+    exact = ["" if np.isnan(count) else f"{count:.0f}" for count in table["observed"].astype(float)]
+    ranges = table["suppressed"] if "suppressed" in table else [None] * len(table)
+    return [hidden if isinstance(hidden, str) else count for count, hidden in zip(exact, ranges, strict=True)]
+
+
+def _alarms_section(result: "Surveillance") -> Section:
+    areas, names = row_places(result.fit.model)[0], result.fit.model.row_names
+    questions = []
+    for against, title in _TITLES.items():
+        latest, clusters = result.latest(against), result.clusters(against)
+        clusters = clusters.assign(count=_counts(clusters)).sort_values("excess", ascending=False)
+        active = clusters[clusters["state"] != "over"]
+        ended = clusters[clusters["end"].astype(str) == result.periods[-2]]
+        figures = latest[["expected", *_RATIOS[against], QUESTIONS[against], "cluster"]].to_numpy()
+        now = pd.Series([names[row] for row in latest.index]).groupby(latest["cluster"].to_numpy()).agg(list)
+        recent = [*active.to_dict("records"), *ended.to_dict("records")]
+        told = [_in_words(each, against, now.get(each["cluster"])) for each in recent]
+        listed = zip(latest.index, _counts(latest), figures, strict=True)
+        rows = [(areas[row], names[row], count, *own) for row, count, own in listed]
+        headline = result.headline(against)
+        questions.append(
+            {"key": against, "title": title, "headline": headline, "clusters": told, "rows": rows}
+        )
+    general = len(result.latest()) > _GENERAL * len(np.unique(areas))
+    values = {"result": result, "questions": questions, "general": general, "most": _MOST_CLUSTERS}
+    return Section("alarms", f"Alarms in {result.periods[-1]}", values, cautioned=False)
+
+
+def _in_words(cluster: dict, against: str, now: list[str] | None) -> tuple[str, str, str]:
+    """A cluster's state, the places that have an alarm `now` (or had, if it is over), and its figures."""
+    span = {
+        "new": f"In {cluster['start']}",
+        "continuing": f"Since {cluster['start']}"
+        + f", over {cluster['n_areas']:,} areas" * (cluster["n_areas"] > 1),
+        "over": f"From {cluster['start']} to {cluster['end']}"
+        if cluster["start"] != cluster["end"]
+        else f"In {cluster['end']}",
+    }[cluster["state"]]
+    source = "at the baseline" if against == "baseline" else "at the level of the rest of the map"
+    excess, lower, upper = (
+        _cases(round(cluster[f"excess{end}"], 1) + 0.0) for end in ("", "_lower", "_upper")
+    )
+    cases = (
+        counted(int(cluster["count"]), "case") if cluster["count"].isdigit() else f"{cluster['count']} cases"
+    )
+    figures = (
+        f"{span}: {cases}, where {_cases(cluster['expected'])} would be expected {source}. The excess is "
+        f"about {excess} ({lower} to {upper}). Cluster {cluster['cluster']}."
+    )
+    places = listing(now or cluster["areas"].split("; "), most=4)
+    return cluster["state"], places.removesuffix("."), figures
+
+
+def _cases(number: float) -> str:
+    """A mean number of cases: whole from 10, and otherwise to two digits."""
+    return wording.whole(number) if abs(number) >= 10 else f"{float(f'{number:.2g}'):g}"
+
+
+def _short(values: np.ndarray) -> list[float | int | None]:
+    """Three significant digits, written briefly."""
+    rounded = (float(f"{value:.3g}") for value in values)
+    return [
+        None if not np.isfinite(each) else int(each) if each.is_integer() and each < 1e15 else each
+        for each in rounded
+    ]
+
+
+def _letters(classes: np.ndarray) -> str:
+    return bytes((classes + ord("A")).tolist()).decode()
+
+
+def _watch_section(result: "Surveillance") -> Section:
+    """Values for the script run period by period, and within a period in the graph's order."""
+    model, graph = result.fit.model, result.fit.model.graph
+    assert graph is not None
+    order = np.lexsort(row_places(model))
+    risk = result.risk().iloc[order]
+    counts, maps, questions = _counts(risk), [], {}
+    for against, title in _TITLES.items():
+        ratios = risk[_RATIOS[against][0]].where(~model.outcome.counts.missing[order]).to_numpy()
+        scale, alarmed = scales.risk_scale(ratios), risk.index.isin(result.alarms(against).index)
+        maps.append((against, title, scale, scale.fills(ratios[-len(graph) :]), alarmed[-len(graph) :]))
+        questions[against] = {
+            "title": title,
+            "colours": [scales.NO_VALUE, *scale.colours],
+            "classes": _letters(scale.classes(ratios) + 1),
+            "alarms": _letters(alarmed.astype(int)),
+            "ratio": _short(ratios),
+            "percent": np.floor(100 * risk[QUESTIONS[against]].fillna(0) + 1e-9).astype(int).tolist(),
+        }
+    forecast, names = result.forecast(), graph.names or [label(each) for each in graph.ids]
+    data = {
+        "names": names,
+        "periods": result.periods,
+        "threshold": result.threshold,
+        "counts": [int(count) if count.isdigit() else count for count in counts],
+        "expected": _short(risk["expected"].to_numpy()),
+        "band": [_short(risk[end].to_numpy()) for end in ("lower", "upper")],
+        "questions": questions,
+        # Neighbours lie close together in the heat map, so that a cluster shows as a patch.
+        "rows": reverse_cuthill_mckee(graph.adjacency, symmetric_mode=True).tolist(),
+        "ahead": [str(each) for each in forecast[model.time].unique()],
+        "forecast": _forecast_by_area(result, forecast),
+        "first": _area_to_show(result),
+    }
+    outlines = None if graph.geometry is None else svg_outlines(graph.geometry)
+    choices = sorted((name, area) for area, name in enumerate(names))
+    values = {"result": result, "outlines": outlines, "maps": maps, "choices": choices}
+    return Section("watch", "Where and when", values, data)
+
+
+def _forecast_by_area(result: "Surveillance", forecast: pd.DataFrame) -> list:
+    """As (area, period, figure): the predicted count, its interval and the expected count."""
+    model = result.fit.model
+    assert model.graph is not None
+    columns = ["predicted", "predicted_lower", "predicted_upper", "expected"]
+    own = {
+        area: part.to_numpy()
+        for area, part in forecast.reindex(columns=columns).groupby(forecast[model.area])
+    }
+    return [[_short(row) for row in own.get(area, [])] for area in model.graph.ids]
+
+
+def _area_to_show(result: "Surveillance") -> int:
+    """That of the surest alarm, or else the one nearest to having one."""
+    areas, periods = row_places(result.fit.model)
+    nearest = result.risk()["p_above_map"][periods == periods.max()].fillna(0).idxmax()
+    return int(areas[[*result.latest("map").index, *result.latest().index, nearest][0]])
+
+
+def _outlook_section(result: "Surveillance") -> Section:
+    model, forecast = result.fit.model, result.forecast()
+    assert model.graph is not None
+    figures = np.array(_forecast_by_area(result, forecast), dtype=float)
+    ranked = np.lexsort((-figures[:, 0, 2], -figures[:, 0, 0]))[:_MOST_FORECASTS]
+    names = model.graph.names or [label(each) for each in model.graph.ids]
+    values = {
+        "periods": forecast[model.time].unique()[:4],
+        "rows": [(area, names[area], figures[area, :4]) for area in ranked],
+        "shown": counted(len(ranked), "area"),
+    }
+    return Section("outlook", "Forecast", values)
