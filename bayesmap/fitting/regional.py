@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, NoReturn
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
-import h5netcdf
 import numpy as np
 import pandas as pd
 
@@ -22,6 +21,9 @@ from bayesmap.results.protocol import Run
 from bayesmap.results.saving import fits as storage
 from bayesmap.spec.specification import Specification
 from bayesmap.terms.description import Block, Term
+
+if TYPE_CHECKING:
+    import h5netcdf
 
 
 def _unavailable(*_: Any, **__: Any) -> NoReturn:
@@ -153,7 +155,7 @@ class RegionalFit(Fit):
     def save(self, path: PathLike) -> Path:
         """As `Fit.save`. Each region's draws go in a group of their own."""
 
-        def add_regions(file: h5netcdf.File) -> None:
+        def add_regions(file: "h5netcdf.File") -> None:
             for number, part in enumerate(self.posterior.parts):
                 storage.write_sampled(file.create_group(f"region_{number}"), part)
 

@@ -8,8 +8,6 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import jinja2
-
 from bayesmap.files import PathLike, replacing
 from bayesmap.report import wording
 from bayesmap.results.protocol import Result, Section
@@ -40,6 +38,8 @@ def render_report(fit: Result, *, threshold: float = 1.0, title: str | None = No
 
 def render_page(content: object, sections: Sequence[Section], title: str) -> bytes:
     """A page of any sections."""
+    import jinja2
+
     folders = [Path(inspect.getfile(each)).with_name("templates") for each in type(content).__mro__[:-1]]
     loader = jinja2.FileSystemLoader(folders)
     environment = jinja2.Environment(

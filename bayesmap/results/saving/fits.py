@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import h5netcdf
 import numpy as np
 
 from bayesmap import limits
@@ -20,6 +19,9 @@ from bayesmap.results.saving.packing import Arrays, pack_model
 from bayesmap.spec.specification import Specification
 from bayesmap.terms.setting import storable
 
+if TYPE_CHECKING:
+    import h5netcdf
+
 #: Past this, variables that can be derived from the others are left out of the file.
 _BYTES_WITH_DERIVED = 500_000_000
 
@@ -30,7 +32,7 @@ def save(
     kind: str = "fit",
     extra: dict[str, Any] | None = None,
     derived: bool = True,
-    finish: Callable[[h5netcdf.File], None] = lambda file: None,
+    finish: Callable[["h5netcdf.File"], None] = lambda file: None,
 ) -> Path:
     posterior, arrays = fit.posterior, Arrays()
     record = {"model": pack_model(fit.model, arrays), "run": asdict(fit.run), **(extra or {})}
@@ -38,7 +40,7 @@ def save(
         arrays["risk_mixing"] = fit.mixing.risks
     with_derived = derived and posterior.draws.bytes_per_draw * fit.run.draws <= _BYTES_WITH_DERIVED
 
-    def add_draws(file: h5netcdf.File) -> None:
+    def add_draws(file: "h5netcdf.File") -> None:
         from xarray.backends import H5NetCDFStore
 
         for name, dataset in small_groups(fit).items():

@@ -4,9 +4,8 @@ import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import h5netcdf
 import numpy as np
 
 from bayesmap.errors import InputError
@@ -14,6 +13,9 @@ from bayesmap.files import PathLike, replacing
 from bayesmap.results.saving.checksums import append_checksum, verify_checksum
 from bayesmap.results.saving.deferred_errors import deferring_errors, raise_deferred
 from bayesmap.versions import __version__
+
+if TYPE_CHECKING:
+    import h5netcdf
 
 FORMAT = 1
 _GROUP = "bayesmap"
@@ -26,9 +28,11 @@ def write_record(
     kind: str,
     record: dict[str, Any],
     arrays: Mapping[str, np.ndarray],
-    finish: Callable[[h5netcdf.File], None] = lambda file: None,
+    finish: Callable[["h5netcdf.File"], None] = lambda file: None,
 ) -> Path:
     """Save what rebuilds a result of this `kind`: JSON, flat arrays, and any groups that `finish` adds."""
+    import h5netcdf
+
     text = np.frombuffer(json.dumps(record).encode(), np.uint8)
     with replacing(path) as scratch:
         with deferring_errors(scratch) as disk, h5netcdf.File(disk, "w") as file:
