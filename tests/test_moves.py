@@ -34,6 +34,7 @@ def test_every_line_of_the_table_leads_somewhere():
         assert getattr(import_module(module), name).__name__ == new
 
 
+@pytest.mark.slow
 def test_every_form_of_import_works_in_a_new_process_without_a_warning():
     code = (
         "import bayesmap.results.checks.comparison, bayesmap as bm\n"

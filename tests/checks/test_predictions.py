@@ -117,6 +117,7 @@ def refit_scores(terms, data, graph, rows, draws, **options):
     ("terms", "periods", "options"),
     [("icar(id)", 1, {}), ("iid(id) + icar(id):rw1(t)", 3, {}), ("icar(id)", 1, {"quantile": 0.75})],
 )
+@pytest.mark.slow
 def test_scores_match_refits_where_constraints_bind_few_rows(terms, periods, options):
     rng = np.random.default_rng(3)
     data = counts(rng, rng.normal(0, 0.4, (17, periods)), 10.0)

@@ -41,6 +41,7 @@ def test_density_and_draws(kind, name):
 
 
 @pytest.mark.parametrize("kind", ["ICAR", "BYM2", "Leroux"])
+@pytest.mark.slow
 def test_gradients_in_a_users_model(kind):
     graph = graph_of("components and islands, shuffled")
     with pm.Model(coords={"area": graph.ids}) as model:

@@ -92,6 +92,7 @@ def test_it_is_near_the_single_fit_and_says_that_it_is_approximate(model, fit, t
     ],
     ids=lambda options: options["right"],
 )
+@pytest.mark.slow
 def test_with_the_whole_map_as_halo_it_is_the_single_fit(options, client):
     data = examples.table(6, options["family"], options.get("hide", False))
     graph = bm.Graph(examples.IDS, lattice(17, 1))

@@ -33,6 +33,7 @@ def graph(name, request):
 
 
 @pytest.mark.parametrize("name", REFERENCE["contiguity"])
+@pytest.mark.slow
 def test_links_equal_those_of_spdep(name, graph):
     if name == "spain_rook":
         # These touch at one point, so they are no rook neighbours. The point is listed twice, as the start

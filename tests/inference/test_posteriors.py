@@ -64,6 +64,7 @@ def test_the_block_sampler_and_nuts_agree(case):
 
 
 @pytest.mark.parametrize("family", examples.FAMILIES)
+@pytest.mark.slow
 def test_the_laplace_fit_is_near_the_exact_one(family):
     model = examples.model("x + bym2(id) + rw1(year)", family)
     exact, rough = (

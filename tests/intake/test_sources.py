@@ -23,6 +23,7 @@ TOTALS = {
 
 
 @pytest.mark.parametrize("name", TOTALS)
+@pytest.mark.slow
 def test_one_command_maps_a_download(command, monkeypatch, tmp_path, name):
     monkeypatch.chdir(DOCS / "downloads")
     (text,) = (each.replace("\\\n", "") for each in COMMANDS if name in each)

@@ -100,6 +100,7 @@ def test_periods_follow_the_calendar(kind):
 
 
 @pytest.mark.parametrize("kind", [*CALENDARS, *TIMESTAMPS])
+@pytest.mark.slow
 def test_a_saved_panel_gives_the_same_results(kind, tmp_path):
     periods = TIMESTAMPS[kind] if kind in TIMESTAMPS else CALENDARS[kind][0]
     fit = fitted(FORMULA, rising(periods).query("id != 'f'")[1:], draws=10, quantile=0.9)
@@ -136,6 +137,7 @@ def command(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("kind", CALENDARS)
+@pytest.mark.slow
 def test_the_command_follows_the_calendar(command, kind):
     written, names, _ = CALENDARS[kind]
     status, errors, out = command(data := rising(written))

@@ -155,6 +155,7 @@ def assert_shows(page, chart, rows, line="mean"):
         np.testing.assert_allclose(drawn(page, chart, part).reshape(-1, 2), points, atol=0.01)
 
 
+@pytest.mark.slow
 def test_an_areas_trend_follows_the_pointer_the_list_and_the_table(opened, ragged):  # noqa: F811
     page, risk = opened(ragged), ragged.risk()
     assert_shows(page, "#trend-overall", ragged.trend().reset_index(), "median")

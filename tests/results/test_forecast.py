@@ -38,6 +38,7 @@ def time_precision(kind, rho):
         ("leroux", "ar1"),
     ],
 )
+@pytest.mark.slow
 def test_the_future_is_the_dense_conditional_gaussian(across, along):
     term = f"{across}(id):{along}(t)" if across else f"{along}(t)"
     fit = fitted(f"y ~ {term}", panel(), draws=750, area="id", time="t")

@@ -39,6 +39,7 @@ def test_prior_draws_have_the_dense_covariance(text):
     ],
     ids=lambda options: options["right"],
 )
+@pytest.mark.slow
 def test_arviz_and_pymc_take_the_idata_as_it_is(options):
     model = examples.model(**options)
     fit, built = model.fit(seed=1), model.to_pymc()

@@ -309,6 +309,7 @@ def command(folder, *flags):
         pytest.param(["--method", "soft_partition"], "No place has", marks=SLOW),
     ],
 )
+@pytest.mark.slow
 def test_the_command(flags, said, tmp_path, capsys):
     assert command(tmp_path, *flags) == 0
     printed = capsys.readouterr()

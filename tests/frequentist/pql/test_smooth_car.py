@@ -72,6 +72,7 @@ def test_the_usual_bic_reverses_the_papers_ranking(fits):
     )
 
 
+@pytest.mark.slow
 def test_models_meet_at_their_boundaries(fits):
     trend, straight = paper.trend(), {f"{TE}_lambda_x": np.inf, f"{TE}_lambda_y": 1e12}
     assert_same(fits["Smooth-CAR Besag"], fits["Smooth-CAR Dean"])
@@ -217,6 +218,7 @@ def test_mgcv_differs_by_its_penalty():
 @pytest.mark.parametrize(
     "surface", ["te(easting_km, northing_km, padding=0.1)", "tps(easting_km, northing_km)"]
 )
+@pytest.mark.slow
 def test_units_shift_mirror_and_row_order(scotland, surface):
     formula, graph = (
         f"observed ~ s(aff, k=6) + {surface} + bym2(id)",

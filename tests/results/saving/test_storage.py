@@ -150,6 +150,7 @@ def test_a_newer_format_a_foreign_file_and_no_file_are_explained(path, tmp_path)
             bm.load(tmp_path / name)
 
 
+@pytest.mark.slow
 def test_a_process_killed_while_saving_leaves_the_previous_file(path):
     script = """
 import sys, time
