@@ -1,5 +1,6 @@
 import gc
 import time
+from importlib import import_module
 from pathlib import Path
 
 import matplotlib
@@ -16,6 +17,11 @@ STARTED = time.monotonic()
 
 def pytest_addoption(parser):
     parser.addoption("--minutes", type=float, help="skip the slow tests that would start later than this")
+
+
+def pytest_xdist_setupnodes():
+    # The day's first import of ArviZ 0 writes a file, and fails if another worker is writing it too.
+    import_module("arviz")
 
 
 def pytest_runtest_setup(item):
