@@ -58,7 +58,7 @@ def _patterns(model: Specification, rows: np.ndarray, ranks: Residuals) -> dict[
     values = np.bincount(cell_of, scores) / np.sqrt(np.bincount(cell_of))
     cell_area, cell_period = np.divmod(cells, n_periods)
     found: dict[str, Criterion | None] = {}
-    if (adjacency := _adjacency(model)) is not None:
+    if (adjacency := model.setting.adjacency) is not None:
         links = sparse.coo_array(adjacency[cell_area])
         level = np.bincount(cell_period, values) / np.maximum(np.bincount(cell_period), 1)
         found["spatial"] = criteria.correlation(
@@ -74,11 +74,6 @@ def _patterns(model: Specification, rows: np.ndarray, ranks: Residuals) -> dict[
     return found | {"periods": criteria.between_groups("periods", periods, scores, variances)}
 
 
-def _adjacency(model: Specification) -> sparse.csr_array | None:
-    order = model.setting.graph_order
-    return None if model.graph is None or order is None else model.graph.adjacency[order][:, order]
-
-
 def links_among(cells: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> sparse.csr_array:
     """Links from positions among the sorted `cells` to those of the `targets` that are there."""
     places = np.searchsorted(cells, targets).clip(max=len(cells) - 1)
@@ -89,7 +84,7 @@ def links_among(cells: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> 
 def _area_effects(posterior: Posterior, rows: np.ndarray) -> Criterion | None:
     """A pattern in effects that an area's rows share leaves no residual: each row predicts the others."""
     model, areas = posterior.model, posterior.model.setting.areas
-    if areas is None or (adjacency := _adjacency(model)) is None:
+    if areas is None or (adjacency := model.setting.adjacency) is None:
         return None
     seen = np.unique(areas.codes[rows])
     for term, block in model.blocks:

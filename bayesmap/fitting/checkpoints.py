@@ -80,7 +80,7 @@ class Checkpoint:
         """Now, if a round of sampling is over or enough time has passed."""
         if len(store) < target and time.monotonic() - self._written < SECONDS:
             return
-        (plain, arrays) = sampler.state()
+        plain, arrays = sampler.state()
         names = [each.name for each in store.segments if isinstance(each, Path)]
         self._checksums = self._checksums_of(names)
         record = self._identity | {"seed": seed, "sampler": plain, "segments": names}

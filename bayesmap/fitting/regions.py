@@ -43,14 +43,13 @@ class Region:
 
 def divide(model: Specification, regions: Regions, halo: int) -> Division:
     setting = model.setting
-    if setting.areas is None or model.graph is None:
+    if setting.areas is None or (adjacency := setting.adjacency) is None:
         raise InputError(
             "Regions are parts of a map. Give the model a graph or polygons, or leave regions= out."
         )
     if not is_whole(halo) or halo < 0:
         raise InputError(f"halo= (--halo) is a number of borders, such as 1, not {quoted(halo)}.")
-    adjacency = model.graph.adjacency[setting.graph_order][:, setting.graph_order]
-    n_areas = model.graph.n_areas
+    n_areas = adjacency.shape[0]
     if isinstance(regions, str) and regions == "auto" and "auto" not in model.source:
         regions = max(round(n_areas / _AREAS_IN_A_REGION), 1)
     if is_whole(regions):
@@ -87,9 +86,8 @@ def divide(model: Specification, regions: Regions, halo: int) -> Division:
 
 
 def regions_of(model: Specification, division: Division) -> list[Region]:
-    setting, regions = model.setting, []
-    assert setting.areas is not None and model.graph is not None
-    adjacency = model.graph.adjacency[setting.graph_order][:, setting.graph_order]
+    setting, adjacency, regions = model.setting, model.setting.adjacency, []
+    assert setting.areas is not None and adjacency is not None
     for code, name in enumerate(division.names):
         areas = with_halo(adjacency, np.flatnonzero(division.codes == code), division.halo)
         if len(areas) < 2:

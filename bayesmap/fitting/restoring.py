@@ -20,14 +20,13 @@ from bayesmap.results.diagnostics import Mixing
 from bayesmap.results.posterior import Posterior
 from bayesmap.results.protocol import Run
 from bayesmap.results.saving.fits import read_sampled
-from bayesmap.results.saving.packing import Arrays, unpack_graph, unpack_table
-from bayesmap.terms.priors import Prior
+from bayesmap.results.saving.packing import Arrays, unpack_graph, unpack_priors, unpack_table
 from bayesmap.terms.setting import storable
 
 
 def unpack_model(saved: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Model:
     graph = None if saved["graph"] is None else unpack_graph(saved["graph"], arrays)
-    priors = {name: Prior.from_dict(prior) for name, prior in saved["priors"].items()}
+    priors = unpack_priors(saved)
     arguments: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value for name, value in saved["arguments"].items()
     }

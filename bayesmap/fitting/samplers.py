@@ -107,7 +107,7 @@ class _Nuts(_ModelSampler):
         self.draws, steps = iterations // self.thin, (1000 + iterations) * self.request.chains
         self.bar.stage(f"Sampling {iterations:,} draws", steps * nutpie_reports_progress())
         posterior = Posterior(self.model, self.nuts.run(self.draws, self.thin, self.target_accept))
-        hopeless = Mixing.of(posterior, with_risks=False).diverged and self.target_accept > 0.9
+        hopeless = self.target_accept > 0.9 and Mixing.of(posterior, with_risks=False).diverged
         self.is_final = is_fixed or iterations >= self.cap or hopeless
         return posterior
 

@@ -29,9 +29,8 @@ from bayesmap.results.label_free_convergence import Judged, Samples, by_chunk
 from bayesmap.results.posterior import Posterior
 from bayesmap.results.protocol import Run
 from bayesmap.results.saving.fits import save
-from bayesmap.results.saving.packing import Arrays, unpack_graph
+from bayesmap.results.saving.packing import Arrays, unpack_graph, unpack_priors
 from bayesmap.terms.description import Block
-from bayesmap.terms.priors import Prior
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -139,7 +138,7 @@ def restore(record: dict[str, Any], arrays: Arrays, file: Any) -> PartitionFit:
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # They were given when it was built.
         data, cases = unpack_rows(saved, arrays), record["cases"]
         graph, max_cells = unpack_graph(saved["graph"], arrays), record["max_cells"]
-        priors = {name: Prior.from_dict(prior) for name, prior in saved["priors"].items()}
+        priors = unpack_priors(saved)
         model = GraphPartition(data, cases, graph=graph, max_cells=max_cells, priors=priors, **arguments)
     restore_notes(model, saved)
     log_risk = file["posterior"]["log_risk"][...][:, :, np.argsort(model.row_sites)]

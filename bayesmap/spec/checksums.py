@@ -12,8 +12,7 @@ NAME = "bayesmap_checksums"
 
 def checksums(model: Specification) -> dict[str, float]:
     """One for each part that leaves no other sign in a trace, under what a message calls it."""
-    graph, order = model.graph, model.setting.graph_order
-    links = [] if graph is None or order is None else graph.adjacency[order][:, order].nonzero()
+    links = [] if (adjacency := model.setting.adjacency) is None else adjacency.nonzero()
     parts = {
         "family or quantile": repr((model.family.name, model.quantile and float(model.quantile))).encode(),
         "priors": "".join(f"{name}{prior}" for name, prior in sorted(model.priors.items())).encode(),

@@ -22,14 +22,13 @@ from bayesmap.results.diagnostics import Diagnosis, Mixing, approximate_diagnosi
 from bayesmap.results.label_free_convergence import Judged, Samples, by_chunk
 from bayesmap.results.protocol import Run, Section
 from bayesmap.results.saving.netcdf import write_record
-from bayesmap.results.saving.packing import Arrays
+from bayesmap.results.saving.packing import Arrays, unpack_priors
 from bayesmap.spec.display import Description
 from bayesmap.surfaces.checks import check_surface, surface_groups, surface_predictions
 from bayesmap.surfaces.contours import Legend
 from bayesmap.surfaces.page import SurfaceContent
 from bayesmap.surfaces.points.packing import pack_points, unpack_points
 from bayesmap.surfaces.surface import Surface
-from bayesmap.terms.priors import Prior
 from bayesmap.terms.setting import storable
 from bayesmap.versions import inference_data
 
@@ -195,7 +194,7 @@ class SampledSurface(Checkable, Surface):
 
 
 def restore(record: dict[str, Any], arrays: Arrays, file: Any, models: Mapping[str, Any]) -> SampledSurface:
-    priors = {name: Prior.from_dict(prior) for name, prior in record["priors"].items()}
+    priors = unpack_priors(record)
     model = models[record["kind"]](
         unpack_points(record["points"], arrays), priors=priors, **record["options"]
     )

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from bayesmap.data.columns import Rows, find_column
 from bayesmap.data.ids import distinct_labels, match_ids
@@ -84,6 +85,12 @@ class Setting:
             )
         centres = projected(geometry).centroid
         return np.column_stack([centres.x, centres.y])[self.graph_order]
+
+    @property
+    def adjacency(self) -> sparse.csr_array | None:
+        """Which of the `areas` are neighbours, in their order; None without a graph."""
+        order = self.graph_order
+        return None if self.graph is None or order is None else self.graph.adjacency[order][:, order]
 
     @cached_property
     def neighbours(self) -> Neighbours:

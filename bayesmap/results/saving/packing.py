@@ -12,6 +12,7 @@ from scipy import sparse
 
 from bayesmap.graph import Graph
 from bayesmap.spec.specification import Specification
+from bayesmap.terms.priors import Prior
 
 Arrays = dict[str, np.ndarray]
 
@@ -27,6 +28,10 @@ def pack_model(model: Specification, arrays: Arrays) -> dict[str, Any]:
         "graph": None if model.graph is None else pack_graph(model.graph, arrays),
         "reading": model.reading and asdict(model.reading),
     }
+
+
+def unpack_priors(saved: Mapping[str, Any]) -> dict[str, Prior]:
+    return {name: Prior.from_dict(prior) for name, prior in saved["priors"].items()}
 
 
 def _plain(value: Any) -> Any:
