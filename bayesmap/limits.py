@@ -32,6 +32,8 @@ CHAINS = 256
 CELLS = 5_000
 #: Cells along the longer side of a surface's grid.
 GRID = 1_000
+#: Series in one run of surveillance.
+SERIES = 500
 #: Simulations of a Monte Carlo test.
 SIMULATIONS = 100_000
 

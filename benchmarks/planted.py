@@ -1,4 +1,4 @@
-"""Outbreaks planted on the flu map, for ``outbreaks.py``."""
+"""Simulated years of weekly counts on real maps, and outbreaks to plant in their last weeks."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -8,58 +8,131 @@ import pandas as pd
 
 import bayesmap as bm
 
-WEEKS, BASELINE_WEEKS, WINDOW, AGES = 12, 8, 8, (1, 2, 3, 4)
-#: Of every five replicates, two have no outbreak.
-KINDS = ("none", "spike", "cluster", "none", "slow")
-RATES = (1.5e-5, 5e-5)
-BACKGROUND_SD, OVERDISPERSION_CV = 0.15, 0.25
-
-
-@dataclass(frozen=True)
-class Replicate:
-    kind: str
-    overdispersed: bool
-    counts: np.ndarray  #: (week, area)
-    risk: np.ndarray  #: the true mean of each count in the last week, over its expected count
-    expected: np.ndarray  #: from the baseline weeks, as every method gets it
-    outbreaks: list[tuple[int, np.ndarray]]  #: each one's age and areas
-
-    def table(self) -> pd.DataFrame:
-        graph, people = flu_map()
-        return pd.DataFrame(
-            {
-                "id": np.tile(graph.ids, WEEKS),
-                "week": np.repeat(np.arange(1, WEEKS + 1), len(people)),
-                "cases": self.counts.ravel(),
-                "population": np.tile(people, WEEKS),
-            }
-        )
+#: The mean count of an area in a week.
+MEANS = {"common": 5.0, "sparse": 0.4}
+KINDS = ("spike", "faint spike", "round", "long", "slow")
+#: The first is negative binomial. bayesmap's baseline model assumes none of the others.
+NOISES = ("gamma", "heavy tails", "batches", "lasting", "regional", "uneven")
+#: Outbreaks begin at most this many weeks before the end.
+ENDING = 4
+OUTBREAKS_A_YEAR = 9
 
 
 @cache
-def flu_map() -> tuple[bm.Graph, np.ndarray]:
-    areas = bm.datasets.flu().drop_duplicates("id")
-    return bm.Graph.from_polygons(areas, id="id"), areas["population"].to_numpy(dtype=float)
+def real_map(name: str) -> tuple[bm.Graph, np.ndarray]:
+    """The graph and the areas' centres."""
+    if name == "scotland":
+        areas = bm.datasets.scotland()
+    else:
+        areas = bm.datasets.flu().drop_duplicates("id")
+        areas = areas[areas["id"].str.startswith({"baden-wuerttemberg": "08", "bavaria": "09"}[name])]
+    centres = areas.to_crs(areas.estimate_utm_crs()).centroid
+    graph = bm.Graph.from_polygons(areas, id="id")
+    return graph, np.column_stack([centres.x, centres.y])
 
 
-def replicate(seed: int) -> Replicate:
-    """The seed's place in a cycle of twenty sets the kind, the overdispersion and the rate."""
-    rng, (graph, people) = np.random.default_rng(seed), flu_map()
-    kind, overdispersed, rate = KINDS[seed % 5], bool(seed % 2), RATES[seed // 2 % 2]
-    near = graph.adjacency.toarray() + np.eye(len(people))
-    smooth = near @ rng.standard_normal(len(people)) / np.sqrt(near.sum(axis=1))
-    background = BACKGROUND_SD * (smooth + rng.standard_normal(len(people))) / np.sqrt(2)
-    means = rate * people * np.exp(background + rng.normal(0, 0.05, (WEEKS, 1)))
-    if overdispersed:
-        means *= rng.gamma(OVERDISPERSION_CV**-2, OVERDISPERSION_CV**2, means.shape)
-    outbreaks, free = [], np.ones(len(people), dtype=bool)
-    for age in () if kind == "none" else rng.choice(AGES[: 2 if kind == "spike" else 4], 2, replace=False):
-        centre, weeks = rng.choice(np.flatnonzero(free)), np.arange(1, age + 1)[:, None]
-        areas = np.array([centre]) if kind == "spike" else np.flatnonzero(near[centre])
-        growth = {"spike": rng.uniform(3, 6), "cluster": 1.5 + weeks / 2, "slow": 1.25**weeks}[kind]
-        means[-age:, areas] *= growth
-        outbreaks.append((int(age), areas))
-        free &= (near @ near @ near)[centre] == 0
-    counts = rng.poisson(means)
-    expected = people * counts[:BASELINE_WEEKS].sum() / BASELINE_WEEKS / people.sum()
-    return Replicate(kind, overdispersed, counts, means[-1] / expected, expected, outbreaks)
+@dataclass(frozen=True, eq=False)
+class World:
+    """A history, and as many different endings as are asked for. Arrays are (week, area)."""
+
+    map_name: str
+    mean: str
+    seed: int
+    weeks: int = 265
+    noise: str = "gamma"
+
+    def __post_init__(self) -> None:
+        graph, centres = real_map(self.map_name)
+        rng, near = np.random.default_rng(self.seed), graph.adjacency.toarray() + np.eye(len(graph))
+        own = {"rng": rng, "graph": graph, "centres": centres, "near": near}
+        vars(self).update(own, smoother=near / np.sqrt(near.sum(axis=1)), start=int(rng.integers(52)))
+        years = np.arange(self.weeks)[:, None] / 52.18
+        turn = 2 * np.pi * (years + rng.random() + 0.04 * self._field())
+        season = rng.uniform(0.2, 0.8) * np.exp(0.3 * self._field()) * np.cos(turn)
+        season += rng.uniform(0, 0.2) * np.cos(2 * turn + rng.uniform(0, 2 * np.pi))
+        trend = (rng.normal(0, 0.05) + 0.04 * self._field()) * (years - years.mean())
+        steady = np.exp(0.5 * self._field() + season + trend)
+        variation = rng.uniform(0.15, 0.4) * np.ones(len(graph))
+        if self.noise == "uneven":
+            variation *= np.exp(0.5 * rng.standard_normal(len(graph)) - 0.25)
+        vars(self).update(steady=steady * MEANS[self.mean] / steady.mean(), variation=variation)
+        history, usual, state = self._quiet(slice(self.weeks - ENDING), None)
+        vars(self)["sds"] = history.std(axis=0)
+        for _ in range(rng.poisson(OUTBREAKS_A_YEAR * len(history) / 52)):
+            self._plant(history, rng.choice(KINDS), int(rng.integers(len(history))), usual)
+        vars(self).update(history=history, state=state)
+
+    def _field(self, *shape: int) -> np.ndarray:
+        """Standard normal values for the areas, half of whose variance is shared with neighbours."""
+        one, other = self.rng.standard_normal((2, *shape, len(self.graph)))
+        return (one @ self.smoother + other) / np.sqrt(2)
+
+    def _quiet(self, weeks: slice, state: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The counts, their means, and the state of the areas' drift, the map's and the lasting noise."""
+        rng, steady, spread = self.rng, self.steady[weeks], self.variation
+        normal = rng.standard_normal(steady.shape)
+        paths = np.stack(
+            [self._field(len(steady)), rng.standard_normal((len(steady), 1)) + 0 * normal, normal], 1
+        )
+        persistence = np.array([[0.98], [0.7], [0.7]])
+        for path in paths:
+            if state is not None:
+                path[:] = persistence * state + np.sqrt(1 - persistence**2) * path
+            state = path
+        means = steady * np.exp(0.15 * paths[:, 0] + 0.08 * paths[:, 1])
+        if self.noise == "batches":  # Cases come in households, or in one laboratory's delivery.
+            batches = rng.poisson(means / 1.4)
+            counts = batches + rng.negative_binomial(np.maximum(batches, 1), 1 / 1.4) * (batches > 0)
+        elif self.noise in ("gamma", "uneven"):
+            counts = rng.poisson(means * rng.gamma(spread**-2, spread**2, means.shape))
+        else:
+            heavy = rng.standard_t(6, means.shape) * np.sqrt(4 / 6)
+            noise = {"heavy tails": heavy, "regional": normal @ self.smoother, "lasting": paths[:, 2]}[
+                self.noise
+            ]
+            counts = rng.poisson(means * np.exp(spread * noise - spread**2 / 2))
+        return counts, means, paths[-1]
+
+    def _zone(self, kind: str) -> list[int]:
+        rng, neighbours = self.rng, self.near.sum(axis=1)
+        size = 1 if "spike" in kind else rng.integers(3, 7)
+        while True:
+            zone = [int(rng.choice(np.flatnonzero(neighbours > (size > 1))))]
+            distances = np.hypot(*(self.centres - self.centres[zone[0]]).T)
+            while len(zone) < size:
+                touching = self.near[zone].sum(axis=0) * ~np.isin(np.arange(len(distances)), zone)
+                # A long zone grows from its end, and never touches itself.
+                free = np.flatnonzero((touching == 1) * self.near[zone[-1]] if kind == "long" else touching)
+                if not len(free):
+                    break
+                zone.append(int(rng.choice(free) if kind == "long" else free[distances[free].argmin()]))
+            if len(zone) == size:
+                return zone
+
+    def _plant(self, counts: np.ndarray, kind: str, last: int, usual: np.ndarray) -> list[int]:
+        rng, zone = self.rng, self._zone(kind)
+        if "spike" in kind:
+            mean = usual[last, zone]
+            sd = self.sds[zone] if kind == "spike" else np.sqrt(mean + (self.variation[zone] * mean) ** 2)
+            counts[last, zone] += np.round(rng.uniform(3, 6) * sd).astype(int)
+            return zone
+        added = rng.uniform(1.5, 3) if self.mean == "common" else rng.uniform(3, 6)
+        factors = added ** (np.arange(1, 5) / 4) if kind == "slow" else np.full(rng.integers(1, 4), added)
+        for week, factor in zip(range(last, -1, -1), factors[::-1], strict=False):
+            counts[week, zone] += rng.poisson((factor - 1) * usual[week, zone])
+        return zone
+
+    def ending(self, kind: str) -> tuple[np.ndarray, list[int]]:
+        """New last weeks, which are ``"quiet"`` or end in an outbreak, and that outbreak's areas."""
+        counts, usual, _ = self._quiet(slice(-ENDING, None), self.state)
+        return counts, [] if kind == "quiet" else self._plant(counts, kind, ENDING - 1, usual)
+
+    def table(self, ending: np.ndarray) -> pd.DataFrame:
+        mondays = pd.date_range("2015-01-05", periods=self.start + self.weeks, freq="7D")[self.start :]
+        return pd.DataFrame(
+            {
+                "id": np.tile(self.graph.ids, self.weeks),
+                "week": mondays.strftime("%G-W%V").repeat(len(self.graph)),
+                "cases": np.vstack([self.history, ending]).ravel(),
+            }
+        )

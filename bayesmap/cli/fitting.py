@@ -19,7 +19,7 @@ _SPECIAL += ["regions", "scheduler", "checkpoint"]
 
 
 def demo(out: options.Out = Path("bayesmap-demo"), quiet: options.Quiet = False) -> None:
-    """Map lip cancer in Scotland, and watch influenza in Germany, from the example data."""
+    """Map lip cancer in Scotland, and find an outbreak that is planted in simulated counts."""
     from bayesmap import datasets
 
     data, formula = datasets.path("scotland.csv"), "observed ~ aff + bym2(id)"

@@ -13,9 +13,20 @@ from bayesmap.cli.options import flag
 if TYPE_CHECKING:
     from bayesmap.surveillance.result import Surveillance
 
-NOT_CONVERGED, ALARM = 3, 4
+NOT_CONVERGED, ALARM, SERIES_FAILED = 3, 4, 5
+_DEMO_TITLE = "Simulated counts with a planted outbreak"
 _PASSED_ON = ["area", "time", "cases", "expected", "baseline", "years", "fdr", "quantile", "window", "ahead"]
-_PASSED_ON += ["hide_below", "draws", "chains", "seed"]
+_PASSED_ON += [
+    "hide_below",
+    "draws",
+    "chains",
+    "seed",
+    "false_alarms",
+    "threshold",
+    "classic",
+    "replay",
+    "by",
+]
 
 Area = Annotated[str, flag("--area", "COL", "The area ids.")]
 Time = Annotated[
@@ -26,19 +37,32 @@ CaseId = Annotated[
     str | None, flag("--case-id", "COL", "The ids of a list's cases, to find those that repeat.")
 ]
 Baseline = Annotated[
-    str | None, flag("--baseline", "FROM:TO", "The baseline; by default all but the last 4 periods.")
+    str | None,
+    flag("--baseline", "FROM:TO", "Use the whole map's rate in these periods, not each area's past."),
 ]
 Years = Annotated[
-    int | None, flag("--years", "N", "Take the baseline from the same season of N earlier years.")
+    int | None, flag("--years", "N", "Use the whole map's rate in the same season of N earlier years.")
+]
+FalseAlarms = Annotated[
+    float | None,
+    flag("--false-alarms", "N", "The quiet periods a year that may raise an alarm; by default 2."),
 ]
 Threshold = Annotated[
-    float | None, flag("--threshold", "RATIO", "The ratio that is worth an alarm; by default 1.5.")
+    float | None,
+    flag("--threshold", "RATIO", "Alarm when the risk is probably this many times the baseline."),
 ]
-Fdr = Annotated[float, flag("--fdr", "SHARE", "The most that the expected share of false alarms may be.")]
+Fdr = Annotated[float | None, flag("--fdr", "SHARE", "Alarm so that at most this share of alarms is false.")]
+Classic = Annotated[
+    bool, flag("--classic", None, "One rate for the map, a threshold of 1.5, and every period.")
+]
+Replay = Annotated[
+    str | None, flag("--replay", "FROM:TO", "Judge each of these periods on the data up to it.")
+]
+By = Annotated[str | None, flag("--by", "COL", "Judge each value of this column, and make one list.")]
 Quantile = Annotated[float, flag("--quantile", "Q", "The quantile of risk that the model describes.")]
 AsOf = Annotated[str | None, flag("--as-of", "PERIOD", "Use no data after this period.")]
 Since = Annotated[str | None, flag("--since", "PERIOD", "Use no data before this period.")]
-Window = Annotated[int | None, flag("--window", "N", "Fit only the latest N periods; by default all.")]
+Window = Annotated[int | None, flag("--window", "N", "Estimate the risks in the latest N periods.")]
 Ahead = Annotated[int, flag("--ahead", "N", "The periods to forecast.")]
 HideBelow = Annotated[int | None, flag("--hide-below", "N", "For publication: hide counts from 1 to N - 1.")]
 Json = Annotated[bool, flag("--json", None, "Print summary.json in place of the summary in words.")]
@@ -63,7 +87,7 @@ def surveil(
     baseline: Baseline = None,
     years: Years = None,
     threshold: Threshold = None,
-    fdr: Fdr = 0.05,
+    fdr: Fdr = None,
     quantile: Quantile = 0.5,
     as_of: AsOf = None,
     window: Window = None,
@@ -99,55 +123,74 @@ def surveil(
     drop_unmatched: options.DropUnmatched = False,
     dissolve: options.Dissolve = False,
     dry_run: options.DryRun = False,
+    false_alarms: FalseAlarms = None,
+    classic: Classic = False,
+    replay: Replay = None,
+    by: By = None,
 ) -> None:
     """Find the areas to look at in the latest period, and write a report and tables.
 
     \b
-    bayesmap surveil flu.csv --map areas.gpkg --area id --time week --cases n --population pop --out results
+    bayesmap surveil flu.csv --map areas.gpkg --area id --time week --cases n --out results
 
-    Exit status: 0 written; 2 bad input; 3 written but not converged; 4 an alarm, with --alarm-status.
+    Exit status: 0 written; 2 bad input; 3 written but not converged; 4 an alarm, with --alarm-status;
+    5 a series failed, with --by.
     """
     given = dict(locals())
     from bayesmap.report.outputs import check_folder
-    from bayesmap.surveillance.files import NAMES, summary_text, write_folder
+    from bayesmap.surveillance.files import EVERY_NAME, summary_text
 
     options.count_range(suppressed)
     files, out = options.input_files(given), options.out_folder(out, dry_run)
     if not dry_run:
-        check_folder(out, files, NAMES)
+        check_folder(out, files, EVERY_NAME)
 
     from bayesmap.cli import inputs
     from bayesmap.surveillance import run
-    from bayesmap.surveillance.model import THRESHOLD
+
+    def write_series(name: str, folder: str, result: Any) -> None:
+        result.write(out / folder, f"{title}: {name}" if title else name, files)
 
     with own_warnings_held():
-        table, reading = inputs.read_inputs(given, [area, time])
+        table, reading = inputs.read_inputs(given, [area, time, by])
         own = {name: given[name] for name in _PASSED_ON}
-        own["threshold"] = THRESHOLD if threshold is None else threshold
         tell = partial(inputs.tell, quiet=quiet, dry_run=dry_run, to_stderr=as_json)
-        result = run.surveil(table, **reading, **own, progress=not quiet, on_read=tell)
-        written = write_folder(result, out, title, files)
-    _tell(result, written, quiet, as_json)
+        result = run.surveil(
+            table, **reading, **own, progress=not quiet, on_read=tell, on_series=write_series
+        )
+        written = result.write(out, title, files)
+    if by is None and replay is None:
+        _tell_notes(result, quiet)
+    else:
+        failures = [f"{name}: {reason}" for name, reason in result.failures.items()] if by else []
+        for caution in (*failures, *result.cautions):
+            complain(f"Warning: {caution}")
     if as_json:
         typer.echo(summary_text(result))
-    if not result.fit.diagnose().converged:
-        raise typer.Exit(NOT_CONVERGED)
-    if alarm_status and len(result.latest("map")) + len(result.latest("baseline")):
-        raise typer.Exit(ALARM)
+    elif not quiet:
+        _tell(result, written)
+    is_alarm = alarm_status and result.has_alarm
+    # Among many series, trouble with one must not hide another's alarm.
+    if by is not None and (is_alarm or result.failures):
+        raise typer.Exit(ALARM if is_alarm else SERIES_FAILED)
+    if not result.converged or is_alarm:
+        raise typer.Exit(ALARM if result.converged else NOT_CONVERGED)
 
 
 def demo(out: Path, quiet: bool) -> None:
-    """The influenza season of 2006-07, as it looked at its peak."""
+    """A week of simulated counts, in which an outbreak is planted."""
     from bayesmap import datasets
+    from bayesmap.surveillance import run
 
-    table, outlines = datasets.path("flu.csv"), datasets.path("flu.geojson")
-    columns: dict[str, Any] = {"cases": "cases", "population": "population"}
-    weeks: dict[str, Any] = {"baseline": "2006-W44:2007-W03", "as_of": "2007-W09"}
-    title = "Influenza in southern Germany, 2007-W09"
-    surveil(table, out, outlines, **columns, **weeks, seed=1, title=title, quiet=quiet)
+    data = datasets.planted_outbreak().query("disease == 'enteric'")
+    result = run.surveil(data, cases="cases", population="population", window=12, seed=1, progress=not quiet)
+    written = result.write(out, _DEMO_TITLE)
+    if not quiet:
+        typer.echo(f"{_DEMO_TITLE}.")
+        _tell(result, written)
 
 
-def _tell(result: "Surveillance", written: list[Path], quiet: bool, as_json: bool) -> None:
+def _tell_notes(result: "Surveillance", quiet: bool) -> None:
     diagnosis = result.fit.diagnose()
     assert result.fit.model.graph is not None
     for note in () if quiet else dict.fromkeys([*result.fit.notes, *result.cautions]):
@@ -155,6 +198,8 @@ def _tell(result: "Surveillance", written: list[Path], quiet: bool, as_json: boo
             complain(f"Note: {note}")
     if not diagnosis.converged:
         complain(f"Warning: {diagnosis.verdict}")
-    if not quiet and not as_json:
-        lines = [result.headline("map"), result.headline("baseline"), result.scope, f"Report: {written[0]}"]
-        typer.echo("\n".join([*lines, f"Beside it: {', '.join(path.name for path in written[1:])}"]))
+
+
+def _tell(result: Any, written: list[Path]) -> None:
+    beside = ", ".join(path.name for path in written[1:])
+    typer.echo("\n".join([*result.findings(), f"Report: {written[0]}", f"Beside it: {beside}"]))

@@ -9,7 +9,16 @@ if TYPE_CHECKING:
     import geopandas as gpd
     import pandas as pd
 
-__all__ = ["chorley", "chorley_incinerator", "chorley_window", "flu", "nc_sids", "path", "scotland"]
+__all__ = [
+    "chorley",
+    "chorley_incinerator",
+    "chorley_window",
+    "flu",
+    "nc_sids",
+    "path",
+    "planted_outbreak",
+    "scotland",
+]
 
 _FOLDER = Path(__file__).with_name("files")
 
@@ -46,6 +55,21 @@ def flu() -> "gpd.GeoDataFrame":
     It has a row per district and week: `id`, `week`, `cases`, `population`, `name` and `geometry`.
     """
     return _with_polygons("flu", "id")
+
+
+def planted_outbreak() -> "gpd.GeoDataFrame":
+    """Simulated weekly counts of three invented diseases in the 44 districts of Baden-Württemberg, 2020 to 2024.
+
+    The columns are `disease`, `id`, `week`, `cases`, `population`, `name` and `geometry`. In the last two weeks,
+    an outbreak of "enteric" is planted in Esslingen, Stuttgart, Ludwigsburg and the district of Heilbronn.
+    "respiratory" is then in its ordinary winter wave, and "rare" is quiet. Only the map and the people are real.
+    """
+    from bayesmap.datasets.simulated import weekly_counts
+
+    areas = flu().drop_duplicates("id").drop(columns=["week", "cases"])
+    areas = areas[areas["id"].str.startswith("08")]
+    counts = weekly_counts(areas)
+    return areas.merge(counts, on="id", how="right")[[*counts, "population", "name", "geometry"]]
 
 
 def chorley() -> "pd.DataFrame":

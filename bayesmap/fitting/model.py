@@ -151,6 +151,7 @@ class Model(Specification):
         halo: int = 1,
         client: Any = None,
         checkpoint: PathLike | None = None,
+        keep: int | None = None,
     ) -> "Fit":
         """Draw from the posterior.
 
@@ -176,10 +177,12 @@ class Model(Specification):
             A ``dask.distributed.Client``, or a scheduler's address, whose workers do the sampling.
         checkpoint
             A folder for the draws and the sampler's state. After a kill, the same call goes on from there.
+        keep
+            Draws per chain to keep, however long the block sampler runs. It thins them, which bounds the fit's size.
         """
         from bayesmap.fitting.run import fit
 
-        return fit(self, method, draws, chains, seed, progress, regions, halo, client, checkpoint)
+        return fit(self, method, draws, chains, seed, progress, regions, halo, client, checkpoint, keep)
 
     def check_priors(self, draws: int = 1000, seed: int = 0) -> "PriorCheck":
         """Simulate from the priors: the relative risks that they allow, and whether data like these could arise."""

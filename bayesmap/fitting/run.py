@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from bayesmap.arguments import whole_number
 from bayesmap.errors import InputError
 from bayesmap.files import PathLike
 from bayesmap.fitting import remote, samplers
@@ -24,8 +25,16 @@ def fit(
     halo: int,
     client: Any,
     checkpoint: PathLike | None,
+    keep: int | None = None,
 ) -> Fit:
     request = Request.of(method, draws, chains, seed, samplers.methods_for(model))
+    if keep is not None:
+        if request.method != "block" or any(each is not None for each in (draws, regions, checkpoint)):
+            raise InputError(
+                "keep= is for a fit by the block sampler that runs until it has converged. Leave it out, or draws=, "
+                "regions= and checkpoint=."
+            )
+        request = replace(request, kept=whole_number(keep, "keep=", 100) // 2 * 2)
     if checkpoint is not None:
         if request.method != "block" or regions is not None or client is not None:
             raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 from bayesmap.errors import InputError
 from bayesmap.inference.block import whitening as w
 from bayesmap.inference.block.approximation import Approximation
-from bayesmap.inference.block.system import build
+from bayesmap.inference.block.system import Layout, build
 from bayesmap.inference.draws import Draws
 from bayesmap.spec.specification import Specification
 
@@ -48,17 +48,37 @@ def approximate(
     # Draws are made point by point, and placed at random so that no chain or stretch differs from another.
     places = rng.permutation(total)
     scalars, fields = np.empty((total, len(store.scalar_names))), np.empty((total, store.width), store.dtype)
-    draw, point = np.empty(scalars.shape[1] + store.width), approximation.point
+    draw = np.empty(scalars.shape[1] + store.width)
     for index in np.unique(chosen):
         log_marginal(points[index])
         for place in places[chosen == index]:
-            rng.standard_normal(out=point.z)
-            w.evaluate(system, approximation.work, approximation.gaussian, point)
-            w.write_draw(system, layout, approximation.gaussian, point, rng, draw)
+            _draw(approximation, layout, rng, draw)
             scalars[place], fields[place] = draw[: scalars.shape[1]], draw[scalars.shape[1] :]
         report(int((chosen == index).sum()))
     store.scalars = scalars.reshape(store.chains, draws, -1)
     store.segments = [fields.reshape(store.chains, draws, -1)]
+
+
+def at_mode(model: Specification, draws: int, seed: int, search: bool = True) -> Draws:
+    """Draws of the Gaussian field at the best hyperparameters, or without a `search` at middling ones."""
+    system, layout = build(model, in_modes=False)
+    rng, approximation, store = np.random.default_rng(seed), Approximation(system, layout), Draws(model, 1)
+    if search:
+        approximation.search(rough=True)
+    else:
+        approximation.settle(approximation.gaussian.free.copy(), 0.05)
+    batch = np.empty((1, draws, len(store.scalar_names) + store.width))
+    for draw in batch[0]:
+        _draw(approximation, layout, rng, draw)
+    store.append(batch)
+    return store
+
+
+def _draw(approximation: Approximation, layout: Layout, rng: np.random.Generator, out: np.ndarray) -> None:
+    system, gaussian, point = approximation.system, approximation.gaussian, approximation.point
+    rng.standard_normal(out=point.z)
+    w.evaluate(system, approximation.work, gaussian, point)
+    w.write_draw(system, layout, gaussian, point, rng, out)
 
 
 def _weighted_points(

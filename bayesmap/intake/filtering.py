@@ -52,7 +52,11 @@ def conditions(where: Where | None) -> list[Condition]:
         listed = {name: each if pd.api.types.is_list_like(each) else [each] for name, each in where.items()}
         return [Condition(column, tuple(map(_text, values)), True) for column, values in listed.items()]
     found: dict[tuple[str, bool], Condition] = {}
+    made: list[Condition] = []
     for text in [] if where is None else where if isinstance(where, list | tuple) else [where]:
+        if isinstance(text, Condition):
+            made.append(text)
+            continue
         if not isinstance(text, str) or not (match := re.fullmatch(r"(.+?)(!=|==?)(.*)", text, re.DOTALL)):
             raise InputError(
                 f"{flag('where')} takes COL=VALUE or COL!=VALUE, as in sex=F, not {quoted(text)}."
@@ -60,7 +64,7 @@ def conditions(where: Where | None) -> list[Condition]:
         column, equal = match[1].strip(), match[2] != "!="
         earlier = found.get(key := (folded(column), equal))
         found[key] = Condition(column, (*(earlier.values if earlier else ()), match[3].strip()), equal)
-    return list(found.values())
+    return [*found.values(), *made]
 
 
 def _text(value: object) -> str:

@@ -68,6 +68,8 @@ class Options:
     drop_unmatched: bool = False
     strata: Names | None = None
     rates: Any = None
+    #: Whether the rows are part of a table whose span of periods has passed the checks for stray dates.
+    span_checked: bool = False
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Options":

@@ -110,10 +110,11 @@ def cut_to_span(draft: Draft) -> None:
         )
     draft.n_periods = last + 1
     draft.start_at(first)
-    if is_list:
+    if is_list and not options.span_checked:
         _refuse_long_pause(draft)
     limits.check("PERIODS", draft.n_periods, "The number of periods", "Use longer periods")
-    _refuse_strays(draft)
+    if not options.span_checked:
+        _refuse_strays(draft)
 
 
 def _code(draft: Draft, period: object) -> int:

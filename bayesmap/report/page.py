@@ -41,7 +41,7 @@ def render_page(content: object, sections: Sequence[Section], title: str) -> byt
     import jinja2
 
     folders = [Path(inspect.getfile(each)).with_name("templates") for each in type(content).__mro__[:-1]]
-    loader = jinja2.FileSystemLoader(folders)
+    loader = jinja2.FileSystemLoader([*folders, Path(__file__).with_name("templates")])
     environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )

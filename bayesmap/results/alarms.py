@@ -106,7 +106,11 @@ class Comparison:
         for rows in self._periods:
             ranked = rows[np.argsort(-sizes[rows], kind="stable")]  # A tie goes to the higher risk.
             flagged[ranked] = false_shares(probabilities[ranked]) <= limit + 1e-12
-        return self.table[flagged].assign(cluster=self._join(np.flatnonzero(flagged)))
+        return self.of_rows(np.flatnonzero(flagged))
+
+    def of_rows(self, rows: np.ndarray) -> pd.DataFrame:
+        """These rows of `table`, which are in rising order, with the ``cluster`` that they form as alarms."""
+        return self.table.iloc[rows].assign(cluster=self._join(rows))
 
     def _column(self, of: str) -> str:
         if of == "risk":

@@ -7,7 +7,8 @@ import pandas as pd
 
 from bayesmap.data.counts import Counts
 from bayesmap.data.rates import internal_rates
-from bayesmap.errors import InputError, counted, quoted
+from bayesmap.errors import InputError, counted
+from bayesmap.fitting.model import Model
 from bayesmap.surveillance.panel import Panel
 
 #: A rate from fewer cases is uncertain by more than a third.
@@ -27,16 +28,21 @@ class Baseline:
     """Where the expected counts come from."""
 
     description: str
-    #: Cases per person in each period, the forecast's included; NaN where there is none. None for a column.
+    #: Cases per person in each period, the forecast's included; NaN where there is none. None without one rate.
     rates: np.ndarray | None = None
     #: What a reader of the alarms must know about it; empty if nothing.
     caution: str = ""
+    #: For a baseline from each area's own past: the expected counts to come, as (period, area), and the model.
+    ahead: np.ndarray | None = None
+    model: Model | None = None
 
 
 def from_window(panel: Panel, people: np.ndarray, window: object, ahead: int) -> Baseline:
     """One rate for all areas and periods (Rotejanaprasert and Lawson 2018, equation 4)."""
     n_periods = panel.shape[0]
-    first, last = (0, max(n_periods - RECENT, n_periods // 2) - 1) if window is None else _ends(panel, window)
+    first, last = (
+        (0, max(n_periods - RECENT, n_periods // 2) - 1) if window is None else panel.ends(window, "baseline")
+    )
     codes, span = np.arange(first, last + 1), f"{panel.label(first)} to {panel.label(last)}"
     cases = int(np.nansum(panel.counts.low[codes]))
     rate, hidden = _rate(panel, people, codes), panel.counts.censored[codes].any()
@@ -114,22 +120,6 @@ def from_seasons(panel: Panel, people: np.ndarray, years: int, ahead: int) -> Ba
         description += f" For {counted(int(empty), 'period')} it held no case, so one was assumed."
         cautions.append(f"For {counted(int(empty), 'period')} the baseline has no case, {_ASSUMPTION}")
     return Baseline(description, rates, " ".join(cautions))
-
-
-def _ends(panel: Panel, window: object) -> tuple[int, int]:
-    ends = window.split(":") if isinstance(window, str) else window
-    if not isinstance(ends, list | tuple) or len(ends) != 2:
-        raise InputError(
-            "baseline= (--baseline) takes a first and a last period, as in "
-            f"{panel.label(0)}:{panel.label(1)}, not {quoted(window)}."
-        )
-    (first, last), latest = map(panel.calendar.code, ends), panel.shape[0] - 1
-    if not 0 <= first <= last <= latest:
-        raise InputError(
-            f"The baseline, {quoted(ends[0])} to {quoted(ends[1])}, must run forwards within the periods in "
-            f"use, {panel.label(0)} to {panel.label(latest)}. Correct baseline= (--baseline)."
-        )
-    return first, last
 
 
 def _rate(panel: Panel, people: np.ndarray, codes: np.ndarray) -> float:

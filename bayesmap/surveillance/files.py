@@ -1,19 +1,31 @@
 """The files of a surveillance run."""
 
 import json
-from collections.abc import Iterable
-from functools import cache
+from collections.abc import Callable, Iterable
+from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bayesmap.files import PathLike
 from bayesmap.report import outputs
 from bayesmap.report.folder import Writer, write_together
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bayesmap.surveillance.result import Surveillance
 
-NAMES = (*outputs.NAMES, "alarms.csv", "alarms_above_map.csv", "clusters.csv", "forecast.csv", "summary.json")
+NAMES = (
+    *outputs.NAMES,
+    "alarms.csv",
+    "alarms_above_map.csv",
+    "clusters.csv",
+    "forecast.csv",
+    "summary.json",
+    "signals.csv",
+)
+#: With those of a replay and of a list of series, since a folder holds the files of one run only.
+EVERY_NAME = (*NAMES, "replay.csv", "series.csv")
 
 
 def write_report(result: "Surveillance", path: PathLike, title: str | None) -> Path:
@@ -24,7 +36,30 @@ def write_report(result: "Surveillance", path: PathLike, title: str | None) -> P
 
 
 def summary_text(result: "Surveillance") -> str:
-    return json.dumps(result.summary(), indent=1, allow_nan=False)
+    return _as_json(result.summary())
+
+
+def _as_json(summary: dict[str, Any]) -> str:
+    return json.dumps(summary, indent=1, allow_nan=False)
+
+
+def write_listing(
+    folder: PathLike,
+    tables: dict[str, "pd.DataFrame"],
+    summary: dict[str, Any],
+    page: Callable[[], bytes],
+    inputs: Iterable[PathLike],
+) -> list[Path]:
+    writers: dict[str, Writer] = {name: partial(outputs.write_csv, table) for name, table in tables.items()}
+    writers["summary.json"] = lambda path: path.write_text(_as_json(summary) + "\n", encoding="utf-8")
+    writers["report.html"] = lambda path: path.write_bytes(page())
+    return write_together(outputs.check_folder(folder, inputs, EVERY_NAME), EVERY_NAME, writers)
+
+
+def clear(folder: Path, inputs: Iterable[PathLike]) -> None:
+    """Remove an earlier run's files, and no others."""
+    if folder.expanduser().is_dir():
+        write_together(outputs.check_folder(folder, inputs, EVERY_NAME), EVERY_NAME, {})
 
 
 def write_folder(
@@ -42,7 +77,7 @@ def write_folder(
         return outputs.named_risk(result.fit, result.threshold).join(result.risk()[MAP_COLUMNS])
 
     def alarms(against: str) -> pd.DataFrame:
-        return risk().join(result.alarms(against)["cluster"], how="inner")
+        return risk().join(result.alarms(against).loc[:, "cluster":], how="inner", rsuffix="_")
 
     def clusters() -> pd.DataFrame:
         tables = [result.clusters(against).assign(against=against) for against in QUESTIONS]
@@ -61,4 +96,6 @@ def write_folder(
         **outputs.table_writers(result.fit, risk),
         "report.html": lambda path: path.write_bytes(render(result, title)),
     }
-    return write_together(outputs.check_folder(folder, inputs, NAMES), NAMES, writers)
+    if not result.classic:
+        writers["signals.csv"] = lambda path: outputs.write_csv(result.signals(), path)
+    return write_together(outputs.check_folder(folder, inputs, EVERY_NAME), EVERY_NAME, writers)

@@ -1,4 +1,4 @@
-"""The model behind the alarms, which benchmarks/outbreaks.py chose."""
+"""The model of how high the risk is, against the baseline."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from bayesmap.terms.priors import Fixed, Prior, Uniform
 from bayesmap.terms.quantile import SIGMA, check_quantile
 from bayesmap.terms.writing import formula_name
 
-THRESHOLD = 1.5
+THRESHOLD, FDR = 1.5, 0.05
 # Outbreaks are rare, so a scale that is learnt from quiet periods falls to 0 and smooths the next one away.
 LEAST_ERROR_SCALE, LEAST_GROUP_SIGMA = 0.1, 0.4
 #: The correlation of a neighbourhood's effect from one period to the next.

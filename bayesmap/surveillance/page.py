@@ -10,21 +10,29 @@ from bayesmap.data.labels import label
 from bayesmap.errors import counted, listing
 from bayesmap.report import scales, sections, wording
 from bayesmap.report.content import Content
-from bayesmap.report.outlines import svg_outlines
+from bayesmap.report.outlines import Outlines, svg_outlines
 from bayesmap.report.page import render_page
 from bayesmap.results.alarms import QUESTIONS, row_places
 from bayesmap.results.protocol import Section
+from bayesmap.surveillance.charts import chart
+from bayesmap.surveillance.list_pages import told
+from bayesmap.surveillance.tables import records
 
 if TYPE_CHECKING:
     from bayesmap.surveillance.result import Surveillance
 
-# The comparison with the map comes first: in an epidemic it alone is news.
 _TITLES = {"map": "Above the rest of the map", "baseline": "Above its baseline"}
 _RATIOS = {
     "map": ["map_ratio", "map_ratio_lower", "map_ratio_upper"],
     "baseline": ["median", "lower", "upper"],
 }
-_MOST_CLUSTERS, _MOST_FORECASTS = 6, 10
+_ALARM, _NO_ALARM = (
+    {"tally": "with an alarm", "word": "alarm"},
+    {"tally": "standing out", "word": "stands out"},
+)
+_MOST_CLUSTERS, _MOST_FORECASTS, _MOST_CHARTS = 6, 10, 12
+#: The periods in the chart of a signal, and in that of the total.
+_CHARTED = 60, 110
 #: Past this share of areas above their baseline, the rise is general.
 _GENERAL = 1 / 3
 
@@ -36,7 +44,17 @@ class _Page(Content):
 def render(result: "Surveillance", title: str | None = None) -> bytes:
     """The report's file, in UTF-8."""
     content = _Page(result.fit, result.threshold)
-    parts = [_alarms_section(result), _watch_section(result)]
+    graph = result.fit.model.graph
+    assert graph is not None
+    outlines = None if graph.geometry is None else svg_outlines(graph.geometry)
+    if result.watch is None:
+        parts = [_alarms_section(result), _watch_section(result, outlines)]
+    else:
+        parts = [
+            _signals_section(result, outlines),
+            _watch_section(result, outlines),
+            _alarms_section(result),
+        ]
     parts += [_outlook_section(result)] if result.ahead else []
     closing = [sections.reading_section, sections.notes_section]
     closing += [sections.diagnostics_section, sections.model_section, sections.run_section]
@@ -51,10 +69,40 @@ def _counts(table: pd.DataFrame) -> list[str]:
     return [hidden if isinstance(hidden, str) else count for count, hidden in zip(exact, ranges, strict=True)]
 
 
+def _signals_section(result: "Surveillance", outlines: Outlines | None) -> Section:
+    watch, signals, latest = result.watch, told(result.signals()), result.latest()
+    assert watch is not None
+    for place, (shown, signal) in enumerate(zip(signals, watch.signals(watch.latest), strict=True)):
+        is_total = signal.scale == "total"
+        shown["chart"] = place < _MOST_CHARTS and chart(watch.course(signal, _CHARTED[is_total]))
+        shown["marked"] = signal.listed if is_total else signal.areas
+        shown["leaders"] = listing(watch.panel.names[area] for area in signal.listed).removesuffix(".")
+    figures = records(watch.alarm_table(watch.latest))
+    areas, risks = row_places(result.fit.model)[0][latest.index], records(latest[_RATIOS["baseline"]])
+    rows = list(
+        zip(areas, (watch.panel.names[area] for area in areas), _counts(latest), figures, risks, strict=True)
+    )
+    has_total = any(each["scale"] == "total" for each in signals)
+    values = {
+        "result": result,
+        "signals": signals,
+        "rows": rows,
+        "outlines": outlines,
+        "unit": watch.panel.unit,
+    }
+    values["total"] = not has_total and chart(watch.course(None, _CHARTED[1]))
+    return Section("signals", f"Alarms in {result.periods[-1]}", values, cautioned=False)
+
+
+def _titles(result: "Surveillance") -> list[tuple[str, str]]:
+    """Under a threshold the comparison with the map comes first, since in an epidemic it alone is news."""
+    return list(_TITLES.items())[:: 1 if result.watch is None else -1]
+
+
 def _alarms_section(result: "Surveillance") -> Section:
     areas, names = row_places(result.fit.model)[0], result.fit.model.row_names
     questions = []
-    for against, title in _TITLES.items():
+    for against, title in _titles(result)[result.watch is not None :]:
         latest, clusters = result.latest(against), result.clusters(against)
         clusters = clusters.assign(count=_counts(clusters)).sort_values("excess", ascending=False)
         active = clusters[clusters["state"] != "over"]
@@ -62,16 +110,17 @@ def _alarms_section(result: "Surveillance") -> Section:
         figures = latest[["expected", *_RATIOS[against], QUESTIONS[against], "cluster"]].to_numpy()
         now = pd.Series([names[row] for row in latest.index]).groupby(latest["cluster"].to_numpy()).agg(list)
         recent = [*active.to_dict("records"), *ended.to_dict("records")]
-        told = [_in_words(each, against, now.get(each["cluster"])) for each in recent]
+        said = [_in_words(each, against, now.get(each["cluster"])) for each in recent]
         listed = zip(latest.index, _counts(latest), figures, strict=True)
         rows = [(areas[row], names[row], count, *own) for row, count, own in listed]
         headline = result.headline(against)
         questions.append(
-            {"key": against, "title": title, "headline": headline, "clusters": told, "rows": rows}
+            {"key": against, "title": title, "headline": headline, "clusters": said, "rows": rows}
         )
-    general = len(result.latest()) > _GENERAL * len(np.unique(areas))
+    general = result.watch is None and len(result.latest()) > _GENERAL * len(np.unique(areas))
     values = {"result": result, "questions": questions, "general": general, "most": _MOST_CLUSTERS}
-    return Section("alarms", f"Alarms in {result.periods[-1]}", values, cautioned=False)
+    title = f"Alarms in {result.periods[-1]}" if result.watch is None else _TITLES["map"]
+    return Section("alarms", title, values, cautioned=result.watch is not None)
 
 
 def _in_words(cluster: dict, against: str, now: list[str] | None) -> tuple[str, str, str]:
@@ -117,19 +166,20 @@ def _letters(classes: np.ndarray) -> str:
     return bytes((classes + ord("A")).tolist()).decode()
 
 
-def _watch_section(result: "Surveillance") -> Section:
+def _watch_section(result: "Surveillance", outlines: Outlines | None) -> Section:
     """Values for the script run period by period, and within a period in the graph's order."""
     model, graph = result.fit.model, result.fit.model.graph
     assert graph is not None
     order = np.lexsort(row_places(model))
     risk = result.risk().iloc[order]
     counts, maps, questions = _counts(risk), [], {}
-    for against, title in _TITLES.items():
+    for against, title in _titles(result):
         ratios = risk[_RATIOS[against][0]].where(~model.outcome.counts.missing[order]).to_numpy()
         scale, alarmed = scales.risk_scale(ratios), risk.index.isin(result.alarms(against).index)
         maps.append((against, title, scale, scale.fills(ratios[-len(graph) :]), alarmed[-len(graph) :]))
         questions[against] = {
             "title": title,
+            **(_NO_ALARM if result.watch is not None and against == "map" else _ALARM),
             "colours": [scales.NO_VALUE, *scale.colours],
             "classes": _letters(scale.classes(ratios) + 1),
             "alarms": _letters(alarmed.astype(int)),
@@ -151,9 +201,8 @@ def _watch_section(result: "Surveillance") -> Section:
         "forecast": _forecast_by_area(result, forecast),
         "first": _area_to_show(result),
     }
-    outlines = None if graph.geometry is None else svg_outlines(graph.geometry)
     choices = sorted((name, area) for area, name in enumerate(names))
-    values = {"result": result, "outlines": outlines, "maps": maps, "choices": choices}
+    values = {"result": result, "outlines": outlines, "maps": maps, "choices": choices, "marks": questions}
     return Section("watch", "Where and when", values, data)
 
 
@@ -173,7 +222,9 @@ def _area_to_show(result: "Surveillance") -> int:
     """That of the surest alarm, or else the one nearest to having one."""
     areas, periods = row_places(result.fit.model)
     nearest = result.risk()["p_above_map"][periods == periods.max()].fillna(0).idxmax()
-    return int(areas[[*result.latest("map").index, *result.latest().index, nearest][0]])
+    return int(
+        areas[[*(row for against, _ in _titles(result) for row in result.latest(against).index), nearest][0]]
+    )
 
 
 def _outlook_section(result: "Surveillance") -> Section:

@@ -1,16 +1,22 @@
 """A count for every area in every period."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from bayesmap.data.columns import Rows, find_column
 from bayesmap.data.counts import Counts, parse_counts
+from bayesmap.data.labels import label
 from bayesmap.data.numbers import refuse_values, to_numbers
 from bayesmap.data.periods.calendars import Calendar
+from bayesmap.data.periods.words import hinted
 from bayesmap.errors import InputError, quoted
 from bayesmap.graph import Graph
+from bayesmap.intake.options import flag
 from bayesmap.intake.steps import Prepared
+
+_NUMBERED: dict[str | None, float] = {"day": 365.25, "month": 12, "quarter": 4, "year": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +27,8 @@ class Panel:
     calendar: Calendar
     counts: Counts
     sizes: dict[str, np.ndarray]  #: the "population" and the "expected" counts that are given
+    #: The periods in a year. Plain numbers are taken for weeks, unless their column's name says otherwise.
+    year_length: float = 52
 
     @classmethod
     def of(cls, prepared: Prepared, suppressed: tuple[int, int] | None, notes: list[str]) -> "Panel":
@@ -36,7 +44,8 @@ class Panel:
             values = to_numbers(column, rows, notes)
             refuse_values(column, rows, values < 0, "which is negative. Correct it.")
             sizes[role] = values[order]
-        panel = cls(graph, prepared.calendar, Counts(counts.low[order], counts.high[order]), sizes)
+        year = prepared.calendar.year_length or _NUMBERED.get(hinted(roles.time[0]), 52)
+        panel = cls(graph, prepared.calendar, Counts(counts.low[order], counts.high[order]), sizes, year)
         for role, name in roles.sizes.items():
             panel.check_sizes(sizes[role], name)
         return panel
@@ -44,6 +53,54 @@ class Panel:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.counts.low.shape
+
+    @property
+    def weeks(self) -> str | None:
+        """The ``weeks=`` of a model on these periods."""
+        return None if self.calendar.weeks == "iso" else self.calendar.weeks
+
+    @property
+    def hidden_range(self) -> tuple[float, float] | None:
+        """The commonest range among the counts that are one."""
+        ranges = np.array([self.counts.low, self.counts.high])[:, self.counts.censored]
+        distinct, times = np.unique(ranges, axis=1, return_counts=True)
+        return tuple(distinct[:, times.argmax()]) if len(times) else None
+
+    @property
+    def unit(self) -> str:
+        """What to call a period."""
+        return self.calendar.unit if self.calendar.stride == 1 and self.calendar.unit != "step" else "period"
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(self.graph.names or map(label, self.graph.ids))
+
+    def ends(self, span: object, option: str) -> tuple[int, int]:
+        """The codes of the first and the last period that an option such as ``baseline=`` names."""
+        ends = span.split(":") if isinstance(span, str) else span
+        if not isinstance(ends, list | tuple) or len(ends) != 2:
+            raise InputError(
+                f"{flag(option)} takes a first and a last period, as in "
+                f"{self.label(0)}:{self.label(1)}, not {quoted(span)}."
+            )
+        (first, last), latest = map(self.calendar.code, ends), self.shape[0] - 1
+        if not 0 <= first <= last <= latest:
+            raise InputError(
+                f"The {option}, {quoted(ends[0])} to {quoted(ends[1])}, must run forwards within the periods in "
+                f"use, {self.label(0)} to {self.label(latest)}. Correct {flag(option)}."
+            )
+        return first, last
+
+    def spanning(self, first: int, stop: int, gap: float = np.nan) -> "Panel":
+        """These periods. Any beyond the data have a count of `gap`, and the nearest period's sizes."""
+        codes = np.arange(first, stop)
+        nearest = codes.clip(0, self.shape[0] - 1)
+        ends = (
+            np.where((codes == nearest)[:, None], end[nearest], gap)
+            for end in (self.counts.low, self.counts.high)
+        )
+        sizes = {role: grid[nearest] for role, grid in self.sizes.items()}
+        return replace(self, calendar=self.calendar.starting_at(first), counts=Counts(*ends), sizes=sizes)
 
     def label(self, code: int) -> str:
         return str(self.calendar.labels(code, code + 1)[0])

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from html import escape
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from bayesmap.data.counts import Counts
 from bayesmap.data.labels import label
 from bayesmap.errors import counted, listing
 from bayesmap.files import PathLike
@@ -16,11 +16,16 @@ from bayesmap.fitting.fit import Fit
 from bayesmap.intake.reading import Reading
 from bayesmap.results.alarms import QUESTIONS, Comparison, row_places
 from bayesmap.results.forecast import rows_to_come
+from bayesmap.surveillance import explaining
 from bayesmap.surveillance.baselines import Baseline
+from bayesmap.surveillance.tables import ALARM_COLUMNS, Lines, area_alarms, records, signals_of_clusters
+
+if TYPE_CHECKING:
+    from bayesmap.surveillance.watch import Watch
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Surveillance:
+class Surveillance(Lines):
     """The result of `bayesmap.surveil`. `against` is ``"baseline"`` or ``"map"``."""
 
     fit: Fit
@@ -34,6 +39,10 @@ class Surveillance:
     reading_notes: tuple[str, ...]
     #: What was read, in figures. With `hide_below` its counts and cautions are in no file.
     reading: Reading | None = None
+    #: Whether the run followed the classic rule throughout.
+    classic: bool = False
+    #: What decides the alarms against the baseline, unless `threshold` and `fdr` do so alone.
+    watch: "Watch | None" = None
 
     @cached_property
     def _comparisons(self) -> dict[str, Comparison]:
@@ -41,7 +50,32 @@ class Surveillance:
 
     @cached_property
     def _alarms(self) -> dict[str, pd.DataFrame]:
-        return {against: each.alarms(self.fdr) for against, each in self._comparisons.items()}
+        found = {}
+        for against, comparison in self._comparisons.items():
+            if against == "baseline" and self.watch is not None:
+                rare = self._rare.sort_index()
+                found[against] = comparison.of_rows(rare.index.to_numpy()).join(rare, rsuffix="_")
+            else:
+                rows = comparison.alarms(self.fdr).index.to_numpy()
+                has_case = self.fit.model.outcome.counts.low[rows] > 0
+                found[against] = comparison.of_rows(rows[has_case | self.classic])
+        return found
+
+    @cached_property
+    def _rare(self) -> pd.DataFrame:
+        """The figures of the `watch`'s alarms, by the model's rows, and in order of urgency within a period."""
+        assert self.watch is not None
+        rows = np.lexsort(row_places(self.fit.model)).reshape(len(self.periods), -1)
+        tables = map(self.watch.alarm_table, np.arange(self.watch.latest + 1)[-len(rows) :].tolist())
+        placed = [table.set_axis(own[table.index]) for own, table in zip(rows, tables, strict=True)]
+        return pd.concat([each for each in placed if len(each)] or placed[:1])
+
+    def alarmed_cells(self, n_periods: int) -> np.ndarray:
+        """Where `alarms` has a row, as (period, area) over the latest `n_periods`."""
+        (areas, periods), rows = row_places(self.fit.model), self.alarms().index
+        cells = np.zeros((n_periods, areas.max() + 1), dtype=bool)
+        cells[periods[rows] - len(self.periods), areas[rows]] = True
+        return cells
 
     @cached_property
     def _clusters(self) -> dict[str, pd.DataFrame]:
@@ -61,7 +95,11 @@ class Surveillance:
         return self._comparisons["map"].table.copy()
 
     def alarms(self, against: str = "baseline") -> pd.DataFrame:
-        """The alarms of every period, as in `Fit.alarms`."""
+        """The alarms of every fitted period, as in `Fit.alarms`.
+
+        Those that ``false_alarms=`` decides also have their ``scale``, ``since``, ``quiet_chance`` and
+        ``explanation``, as in `signals`, and the area's own ``usual`` range and ``excess`` in that period.
+        """
         return self._alarms[self._question(against)].copy()
 
     def latest(self, against: str = "baseline") -> pd.DataFrame:
@@ -69,7 +107,30 @@ class Surveillance:
         alarms, names = self.alarms(against), self.fit.model.row_names
         alarms = alarms[self._is_latest[alarms.index]]
         alarms.insert(2, "name" if "name" not in alarms else "name_", [names[row] for row in alarms.index])
+        if against == "baseline" and self.watch is not None:
+            return alarms.loc[self._rare.index[self._is_latest[self._rare.index]]]
         return alarms.sort_values([QUESTIONS[against], "median"], ascending=False, kind="stable")
+
+    def signals(self) -> pd.DataFrame:
+        """The latest period's alarms with a row for each area, zone or total that raised one, the rarest first.
+
+        A row has the ``observed`` cases from ``start`` on, the ``usual`` number and the ``excess`` with their 95%
+        ranges, ``since`` when it has been raised, and the ``quiet_chance`` that a quiet period has anything as
+        unusual. Where `threshold` and `fdr` decide alone, the rows are the open `clusters`.
+        """
+        if self.watch is None:
+            return self.fit.labelled(signals_of_clusters(self.clusters(), self.periods[-1]))
+        return self.fit.labelled(self.watch.signal_table(self.watch.latest))
+
+    @property
+    def converged(self) -> bool:
+        """Whether the model of risk has."""
+        return self.fit.diagnose().converged
+
+    @property
+    def has_alarm(self) -> bool:
+        """Whether there is anything to act on. The comparison with the map counts only without a `watch`."""
+        return bool(len(self.latest()) or (self.watch is None and len(self.latest("map"))))
 
     def clusters(self, against: str = "baseline") -> pd.DataFrame:
         """The clusters, as in `Fit.clusters`."""
@@ -86,6 +147,10 @@ class Surveillance:
         if rates is not None and self.ahead:
             coming = pd.Series(rates[-self.ahead - 1 :]).ffill().to_numpy()[1:]
             rows[model.arguments.expected] = rows[model.arguments.population] * np.resize(coming, len(rows))
+        if self.baseline.ahead is not None:
+            assert model.graph is not None
+            areas = pd.Index(model.graph.ids).get_indexer(rows[model.area])
+            rows[model.arguments.expected] = self.baseline.ahead[rows.groupby(areas).cumcount(), areas]
         return self.fit.forecast(rows, self.threshold).iloc[: None if self.ahead else 0]
 
     @cached_property
@@ -112,6 +177,8 @@ class Surveillance:
 
     def headline(self, against: str = "baseline") -> str:
         """The latest period's answer to one question, in a sentence."""
+        if self._question(against) == "baseline" and self.watch is not None:
+            return explaining.headline(self.signals(), self.periods[-1])
         names, times = self.fit.model.row_names, f"more than {self.threshold:g} times"
         flagged = [names[row] for row in self.latest(against).index]
         whose = "its" if len(flagged) < 2 else "their"
@@ -127,7 +194,7 @@ class Surveillance:
         return {
             "period": self.periods[-1],
             "first_period": self.periods[0],
-            "converged": self.fit.diagnose().converged,
+            "converged": self.converged,
             "cautions": self.cautions,
             **{f"above_{against}": self._answer(against) for against in QUESTIONS},
             "unreported": self.unreported,
@@ -139,10 +206,21 @@ class Surveillance:
             "scope": self.scope,
             "seed": self.fit.run.seed,
             "notes": list(self.fit.notes),
+            **({} if self.classic else self._signal_summary()),
+        }
+
+    def _signal_summary(self) -> dict[str, Any]:
+        watch = self.watch
+        return {
+            "signals": records(self.signals()),
+            "false_alarms": watch and watch.false_alarms,
+            "overview": watch and watch.overview,
+            "ahead_of_wave": watch and watch.ahead_of_wave,
         }
 
     def _answer(self, against: str) -> dict[str, Any]:
         latest, clusters, names = self.latest(against), self.clusters(against), self.fit.model.row_names
+        keys = self.fit.model.key_columns
         to_map = ["map_ratio", "map_ratio_lower", "map_ratio_upper"]
         ratio = ["median", "lower", "upper"] if against == "baseline" else to_map
         alarms = pd.DataFrame(
@@ -154,12 +232,33 @@ class Surveillance:
                 **{new: latest[old] for new, old in zip(["ratio", "lower", "upper"], ratio, strict=True)},
                 "probability": latest[QUESTIONS[against]],
                 "cluster": latest["cluster"],
+                **{name: latest[name] for name in ALARM_COLUMNS if name in latest and name not in keys},
             }
         )
         clusters = clusters.astype({"start": str, "end": str})
         ended = (clusters["end"] == self.periods[-2]).to_numpy()
         current = clusters[(clusters["state"] != "over") | ended]
-        return {"headline": self.headline(against), "alarms": _records(alarms), "clusters": _records(current)}
+        return {"headline": self.headline(against), "alarms": records(alarms), "clusters": records(current)}
+
+    def _entry(self) -> dict[str, Any]:
+        """Its part in a list of series."""
+        model, rows = self.fit.model, self.latest().index
+        assert model.graph is not None
+        figures = pd.DataFrame(index=rows) if self.watch is None else self._rare.loc[rows]
+        now = np.lexsort(row_places(model))[-len(model.graph) :]
+        counts = Counts(model.outcome.counts.low[now], model.outcome.counts.high[now])
+        alarms = area_alarms(
+            self.periods[-1], model.graph, counts, figures.set_axis(row_places(model)[0][rows])
+        )
+        return {
+            "period": self.periods[-1],
+            "headline": self.headline(),
+            "overview": self.headline("map") if self.watch is None else self.watch.overview,
+            "cautions": tuple(self.cautions),
+            "converged": self.converged,
+            "signals": self.signals(),
+            "alarms": self.fit.labelled(alarms),
+        }
 
     def report(self, path: PathLike = "report.html", title: str | None = None) -> Path:
         """Write the surveillance report as one HTML file that works offline."""
@@ -167,23 +266,23 @@ class Surveillance:
 
         return write_report(self, path, title)
 
-    def write(self, folder: PathLike, title: str | None = None) -> list[Path]:
-        """Write all that ``bayesmap surveil`` does, and give the files, the report first."""
+    def write(
+        self, folder: PathLike, title: str | None = None, inputs: tuple[PathLike, ...] = ()
+    ) -> list[Path]:
+        """Write all that ``bayesmap surveil`` does, and give the files, the report first. None replaces an input."""
         from bayesmap.surveillance.files import write_folder
 
-        return write_folder(self, folder, title)
+        return write_folder(self, folder, title, inputs)
+
+    def findings(self) -> list[str]:
+        """The latest period in a few sentences."""
+        if self.watch is None:
+            return [self.headline("map"), self.headline(), self.scope]
+        told = [
+            f"{explaining.place_of(each)}: {each['explanation']}" for each in records(self.signals().head(5))
+        ]
+        return [self.headline(), *told, self.watch.overview]
 
     def _lines(self) -> list[str]:
-        return [*self.cautions, *map(self.headline, QUESTIONS), self.baseline.description, self.scope]
-
-    def __repr__(self) -> str:
-        return "\n".join(self._lines())
-
-    def _repr_html_(self) -> str:
-        return (
-            f'<div class="tex2jax_ignore">{"".join(f"<p>{escape(line)}</p>" for line in self._lines())}</div>'
-        )
-
-
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return table.astype(object).where(table.notna(), None).to_dict("records")
+        findings = list(map(self.headline, QUESTIONS)) if self.watch is None else self.findings()
+        return [*self.cautions, *findings, self.baseline.description, self.scope]

@@ -1,39 +1,25 @@
-"""`surveil`: read the counts, set the baseline, and fit."""
+"""`surveil`: read the counts, and judge the latest period, a span of periods, or many series."""
 
 import os
-import warnings
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bayesmap import limits
-from bayesmap.arguments import check_fdr, check_options, check_threshold, whole_number
 from bayesmap.data.columns import listed_columns
-from bayesmap.data.counts import Counts
 from bayesmap.data.frames import as_pandas
-from bayesmap.errors import DataWarning, InputError, counted, quoted
+from bayesmap.errors import InputError
 from bayesmap.files import PathLike
-from bayesmap.fitting.model import Model
 from bayesmap.graph import Graph
-from bayesmap.intake import steps
 from bayesmap.intake.maps import has_polygons
 from bayesmap.intake.options import Names, Options, Roles, Table, Where
 from bayesmap.intake.reading import OnRead
-from bayesmap.intake.steps import Prepared
-from bayesmap.intake.timing import period_labels
 from bayesmap.notes import announce_new
-from bayesmap.surveillance import baselines
-from bayesmap.surveillance.groups import neighbourhoods
-from bayesmap.surveillance.model import THRESHOLD, outbreak_model
-from bayesmap.surveillance.panel import Panel
-
-if TYPE_CHECKING:
-    from bayesmap.surveillance.result import Surveillance
-
-_LEAST_PERIODS = 3
+from bayesmap.surveillance.judging import Judgement
+from bayesmap.surveillance.observed import Observed, Source
+from bayesmap.surveillance.replay import replay_of
+from bayesmap.surveillance.series import OnSeries, read_each, watch_each
+from bayesmap.surveillance.settings import Settings
 
 
 def surveil(
@@ -47,8 +33,12 @@ def surveil(
     expected: str | None = None,
     baseline: str | Sequence[object] | None = None,
     years: int | None = None,
-    threshold: float = THRESHOLD,
-    fdr: float = 0.05,
+    false_alarms: float | None = None,
+    threshold: float | None = None,
+    fdr: float | None = None,
+    classic: bool = False,
+    replay: str | Sequence[object] | None = None,
+    by: str | None = None,
     quantile: float = 0.5,
     as_of: object = None,
     window: int | None = None,
@@ -82,8 +72,11 @@ def surveil(
     connect_islands: bool = False,
     names: str | None = None,
     on_read: OnRead | None = None,
-) -> "Surveillance":
-    """Find the areas that are above their baseline, and those that are above the rest of the map.
+    on_series: OnSeries | None = None,
+) -> Any:
+    """Raise alarms for the areas, the zones and the total that are above what is usual for them.
+
+    The result is a `Surveillance`, or with `replay` a `Replay`, or with `by` a `Watchlist`.
 
     Parameters
     ----------
@@ -96,19 +89,29 @@ def surveil(
         Names of columns. Periods may be in two, as in ``("year", "week")``.
     population
         A column of the data, of `join` or of the map; or a table or a file. A line list's own comes last.
+        The default baseline does not need it.
     expected, baseline, years
         At most one source of expected counts: a column; the first and last period of a window; or the
-        number of earlier years whose same season is used. By default, all but the latest four periods.
+        number of earlier years whose same season is used. By default, each area's own past.
+    false_alarms
+        How many quiet periods a year may raise any alarm; by default 2. It alone decides, unless `threshold` or
+        `fdr` is given. They then decide in its place, or together with it if it is given too.
     threshold
-        The ratio, to the baseline or to the rest of the map, that is worth an alarm.
+        The ratio, to the baseline or to the rest of the map, that is worth an alarm; by default 1.5.
     fdr
-        The most that the expected share of false alarms may be, in each period and for each question.
+        The most that the expected share of false alarms may be, in each period; by default 0.05.
+    classic
+        Use one rate for the whole map by default, let `threshold` and `fdr` decide, and fit every period.
+    replay
+        A first and a last period, each of which is judged on the data up to it.
+    by
+        A column, such as the disease, each of whose values is a series of its own.
     quantile
         The quantile of the risk that the terms describe, at which the Laplace error is 0.
     since, as_of
         Use no data before, or after, this period.
     window
-        Fit only this many of the latest periods. The baseline may lie before them. By default all are fitted.
+        Estimate the risks in this many of the latest periods. The default is 5 to 52, and fewer on a large map.
     ahead
         The periods to forecast.
     hide_below
@@ -126,94 +129,33 @@ def surveil(
         A line list's column of case ids, if it is not the one that is found. `duplicates` settles repeats.
     on_read
         Called with what was read, and the notes on it, before anything is fitted.
+    on_series
+        With `by`, called with each series' name, folder and result, which is then not kept. That saves memory.
     draws, chains, seed, progress
-        As in `Model.fit`.
+        As in `Model.fit`, for the model of risk. The alarms that `false_alarms` decides do not depend on them.
     """
-    options = Options.among(locals())
-    check_options("auto", draws, chains, seed)
-    threshold, fdr = check_threshold(threshold), check_fdr(fdr)
-    whole_number(ahead, "ahead= (--ahead)", 0, 52)
-    for value, name, least in (
-        (years, "years= (--years)", 1),
-        (window, "window= (--window)", _LEAST_PERIODS),
-        (hide_below, "hide_below= (--hide-below)", 3),
-    ):
-        if value is not None:
-            whole_number(value, name, least)
-    _check_sources(population, expected, baseline, years)
-    limits.check("SUPPRESSED_RANGE", (hide_below or 1) - 1, "The number of counts to hide", "Hide fewer")
+    options, settings = Options.among(locals()), Settings.among(locals())
     data = as_pandas(data)
     _check_map(data, map, graph)
-    given = {
+    sizes = {
         role: name for role, name in (("population", population), ("expected", expected)) if name is not None
     }
-    roles = Roles(None, tuple(listed_columns(data, time)), cases, given, grid=True)  # type: ignore[arg-type]
-    prepared = steps.finish(steps.start(data, roles, options), area)
-    assert prepared.roles and prepared.reading and prepared.cells is not None
-    private, reading = [*prepared.notes], prepared.reading
-    panel = Panel.of(prepared, options.suppressed, private)
-    if hide_below is not None:
-        panel = panel.hiding(hide_below, bool(sum_over or period or cumulative or duplicates == "keep"))
-    _check_periods(panel)
+    roles = Roles(None, tuple(listed_columns(data, time)), cases, sizes, grid=True)  # type: ignore[arg-type]
+    source = Source(data, roles, area, options, hide_below)
 
-    sizes = dict(panel.sizes)
-    if expected is not None:
-        source = baselines.Baseline(f"The expected counts are those of column {quoted(expected)}.")
-    elif years is not None:
-        source = baselines.from_seasons(panel, sizes["population"], years, ahead)
-    else:
-        source = baselines.from_window(panel, sizes["population"], baseline, ahead)
-    first, scope = _first_period(panel, source, window)
-    if source.rates is not None:
-        sizes["expected"] = sizes["population"] * source.rates[: panel.shape[0], None]
+    def outcome(observed: Observed, tell: OnRead | None = None) -> Any:
+        if replay is not None:
+            return replay_of(observed, settings, replay, tell)
+        judgement = Judgement(observed, settings)
+        if tell is not None:
+            tell(*observed.told)
+        shown = judgement.model.notes[bool(hide_below) :]
+        announce_new([*judgement.private_notes, *shown], data, map, graph)
+        return judgement.result()
 
-    if on_read is not None:
-        later = [f"{counted(prepared.n_later, 'row')} after {quoted(as_of)}"] * bool(prepared.n_later)
-        on_read(
-            replace(reading, left_out=(*(reading.left_out or ()), *later)), (*private, *panel.graph.notes)
-        )
-
-    # The order of a table that was sorted by its counts would give hidden ones away.
-    in_order = (cases is not None or wide) and not hide_below
-    leading = prepared.cells[(prepared.data.index.to_numpy() > 0) & in_order]
-    columns = {"area": prepared.roles.area, "time": prepared.roles.time[0], "cases": prepared.roles.cases}
-    model = _model(
-        panel, leading, first, {role: str(name) for role, name in columns.items()}, sizes, quantile
-    )
-    # What the model says of reading its counts has been said of the user's own rows.
-    own = [note for note in model.notes if not note.startswith("Read ") and note not in panel.graph.notes]
-    own = [note for note in own if expected is not None or not note.startswith("The expected counts sum")]
-    own += filter(None, [source.caution])
-    private += reading.cautions
-    announce_new([*private, *panel.graph.notes, *own], data, map, graph)
-    model.notes = tuple(dict.fromkeys([*(_withheld(hide_below) or private), *panel.graph.notes, *own]))
-    model.reading = reading if hide_below is None else reading.without_counts()
-    fit = model.fit(draws=draws, chains=chains, seed=seed, progress=progress)
-    from bayesmap.surveillance.result import Surveillance
-
-    return Surveillance(fit, threshold, fdr, source, scope, ahead, hide_below, tuple(private), reading)
-
-
-def _withheld(below: int | None) -> list[str]:
-    if below is None:
-        return []
-    return [
-        f"Counts from 1 to {below - 1} were replaced by that range before anything was computed. The notes "
-        "on reading the data are left out, since they may quote a count or a case."
-    ]
-
-
-def _check_sources(population: object, expected: str | None, baseline: object, years: int | None) -> None:
-    if sum(each is not None for each in (expected, baseline, years)) > 1:
-        raise InputError(
-            "Give only one source of expected counts: expected= (--expected), "
-            "baseline= (--baseline) or years= (--years)."
-        )
-    if population is None and expected is None:
-        raise InputError(
-            "Say what the counts are measured against, "
-            "with population= (--population) or expected= (--expected)."
-        )
+    if by is None:
+        return outcome(source.observe(), on_read)
+    return watch_each(read_each(source, by, on_read), outcome, hide_below, on_series)
 
 
 def _check_map(data: pd.DataFrame, areas: object, graph: object) -> None:
@@ -225,74 +167,3 @@ def _check_map(data: pd.DataFrame, areas: object, graph: object) -> None:
             "Surveillance needs to know the neighbours. Give map= (--map) the areas' polygons, "
             "or graph= (--graph) the neighbours."
         )
-
-
-def _check_periods(panel: Panel) -> None:
-    n_periods = panel.shape[0]
-    if n_periods < _LEAST_PERIODS:
-        raise InputError(
-            f"Up to {panel.label(n_periods - 1)} the data have {counted(n_periods, 'period')}, but "
-            f"surveillance needs at least {_LEAST_PERIODS}. Add earlier periods; for one map of risk, use a "
-            "Model (bayesmap fit)."
-        )
-    if panel.counts.missing[-1].all():
-        raise InputError(
-            f"No area has a count for {panel.label(n_periods - 1)}, so there is nothing to judge. "
-            "Add the counts, or give an earlier period with as_of= (--as-of)."
-        )
-
-
-def _first_period(panel: Panel, source: baselines.Baseline, window: int | None) -> tuple[int, str]:
-    """The first period to fit, and a sentence that says which are fitted."""
-    n_periods = panel.shape[0]
-    without = 0 if source.rates is None else int(np.isnan(source.rates[:n_periods]).sum())
-    first, last = max(without, n_periods - (window or n_periods)), panel.label(n_periods - 1)
-    if n_periods - first < _LEAST_PERIODS:
-        raise InputError(
-            f"Only {counted(n_periods - first, 'period')} can be compared with an earlier year, but "
-            f"surveillance needs {_LEAST_PERIODS}. Add earlier periods, or give baseline= (--baseline)."
-        )
-    if not first:
-        return 0, f"The model is fitted to all {n_periods:,} periods, {panel.label(0)} to {last}."
-    reason = "have no earlier year" if first == without else "lie before the window"
-    return first, (
-        f"The model is fitted to only the latest {n_periods - first:,} of {n_periods:,} periods, "
-        f"{panel.label(first)} to {last}. The others {reason}, and serve at most as a baseline."
-    )
-
-
-def _model(
-    panel: Panel,
-    leading: np.ndarray,
-    first: int,
-    names: dict[str, str],
-    sizes: dict[str, np.ndarray],
-    quantile: float,
-) -> Model:
-    """On a row for each area and period from `first`: the `leading` cells, then the others."""
-    n_periods, n_areas = panel.shape
-    cells = np.r_[leading, np.setdiff1d(np.arange(n_periods * n_areas), leading)]
-    cells = cells[cells >= first * n_areas]
-    counts = Counts(panel.counts.low.flat[cells], panel.counts.high.flat[cells])
-    values = {
-        "area": pd.Index(panel.graph.ids)[cells % n_areas],
-        "time": period_labels(panel.calendar, n_periods, names["time"])[cells // n_areas],
-        "cases": counts.text if counts.censored.any() else counts.low,
-        "group": neighbourhoods(panel.graph)[cells % n_areas],
-        **{role: grid.flat[cells] for role, grid in sizes.items()},
-    }
-    if len(set(names.values())) < len(names):
-        raise InputError(
-            "The areas, the periods and the cases need a column each. Name three different columns."
-        )
-    for role in values:
-        if role not in names:
-            name = "neighbourhood" if role == "group" else role
-            while name in names.values():
-                name += "_"
-            names = {**names, role: name}
-    table = pd.DataFrame({names[role]: column for role, column in values.items()})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        weeks = None if panel.calendar.weeks == "iso" else panel.calendar.weeks
-        return outbreak_model(Prepared(table), panel.graph, quantile=quantile, weeks=weeks, **names)

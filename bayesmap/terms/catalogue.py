@@ -7,7 +7,7 @@ from typing import Any
 
 from bayesmap.arguments import check_choice
 from bayesmap.errors import InputError, quoted
-from bayesmap.terms import spatial, splines, temporal
+from bayesmap.terms import courses, spatial, splines, temporal
 from bayesmap.terms.arithmetic import FUNCTION_NAMES
 from bayesmap.terms.description import Term
 
@@ -37,6 +37,8 @@ KINDS = {
     "bym2": Kind(spatial.bym2, "area"),
     "leroux": Kind(spatial.leroux, "area"),
     "car": Kind(spatial.car, "area"),
+    "own_season": Kind(courses.own_season, "area"),
+    "own_trend": Kind(courses.own_trend, "area"),
     "rw1": Kind(temporal.rw1, "time"),
     "rw2": Kind(temporal.rw2, "time"),
     "ar1": Kind(temporal.ar1, "time"),

@@ -43,6 +43,12 @@ class Calendar:
         return steps if steps and not rest else None
 
     @property
+    def year_length(self) -> float | None:
+        """The mean number of steps in a year; None for plain steps."""
+        units = (_PER_YEAR | {"week": 365.25 / 7, "day": 365.25}).get(self.unit)
+        return None if units is None else units / self.stride
+
+    @property
     def cycle(self) -> int | None:
         """The steps in a natural cycle: a week of days, and otherwise a year."""
         return 7 if (self.unit, self.stride) == ("day", 1) else self.per_year

@@ -68,24 +68,27 @@ class Approximation:
         spread = usable_spread(rows[w.SHRINK] ** 2 * squares / draws + rows[w.NOISE] ** 2)
         self.spread += (1 - damping) * (spread - self.spread)
 
-    def search(self) -> np.ndarray:
-        """Alternate between the stand-in and the hyperparameters. Return the best, and leave the Gaussian there."""
+    def search(self, rough: bool = False) -> np.ndarray:
+        """Alternate between the stand-in and the hyperparameters. Return the best, and leave the Gaussian there.
+
+        A `rough` search takes the hyperparameters for uncorrelated, and stops sooner.
+        """
         free = self.gaussian.free.copy()
         for round_ in range(40):
             self.settle(free, 0.05)
             self.measure_spread(12, damping=0.4)
             self.settle(free, 0.05, steps=3)
-            free, gain = self._climb(free)
-            if gain < 0.05 and round_ >= 2:
+            free, gain = self._climb(free, rough)
+            if gain < (0.5 if rough else 0.05) and round_ >= 2:
                 break
         self.settle(free, 0.01)
         return free
 
-    def _climb(self, free: np.ndarray) -> tuple[np.ndarray, float]:
+    def _climb(self, free: np.ndarray, rough: bool) -> tuple[np.ndarray, float]:
         if not len(free):
             return free, 0.0
         steps = np.clip(0.3 * np.linalg.norm(self.root, axis=1), 1e-3, 0.1)
-        value, gradient, hessian = derivatives(self.log_marginal, free, steps)
+        value, gradient, hessian = derivatives(self.log_marginal, free, steps, mixed=not rough)
         curvatures, axes = np.linalg.eigh(-np.nan_to_num(hessian, posinf=0.0, neginf=0.0))
         self.root = axes / np.sqrt(np.maximum(abs(curvatures), 0.5))
         moves = np.clip(np.nan_to_num(gradient) @ axes / np.maximum(abs(curvatures), 0.5), -1.0, 1.0)
@@ -97,14 +100,14 @@ class Approximation:
 
 
 def derivatives(
-    function: Callable[[np.ndarray], float], at: np.ndarray, steps: np.ndarray
+    function: Callable[[np.ndarray], float], at: np.ndarray, steps: np.ndarray, mixed: bool = True
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """The value, gradient and Hessian, by finite differences."""
+    """The value, gradient and Hessian, by finite differences. Without the `mixed` ones it is diagonal."""
     value, moves = function(at), np.diag(steps)
     up, down = (np.array([function(at + sign * move) for move in moves]) for sign in (1, -1))
     with np.errstate(invalid="ignore"):
         hessian = np.diag(up - 2 * value + down)
-        for one, other in combinations(range(len(at)), 2):
+        for one, other in combinations(range(len(at)), 2) if mixed else ():
             both = function(at + moves[one] + moves[other])
             hessian[one, other] = hessian[other, one] = both - up[one] - up[other] + value
         return value, (up - down) / (2 * steps), hessian / np.outer(steps, steps)

@@ -1,7 +1,7 @@
 // The surveillance report's slider, maps, area chart and heat map. Values run period by period.
 {
   const { names, periods, counts, expected, band, questions, rows, ahead, forecast } = data.watch;
-  const state = { period: periods.length - 1, area: data.watch.first, question: "map" };
+  const state = { period: periods.length - 1, area: data.watch.first, question: Object.keys(questions)[0] };
   const CHART = { left: 38, right: 434, top: 10, bottom: 246, periods: 60 };
   const cell = (period, area) => period * names.length + area;
   const letter = (text, place) => text.charCodeAt(place) - 65;
@@ -16,7 +16,7 @@
     for (const key of Object.keys(questions)) {
       const figure = byId(`map-${key}`);
       const flagged = [...names.keys()].filter((area) => alarmed(key, cell(state.period, area)));
-      figure.querySelector(".tally").textContent = `${flagged.length} with an alarm`;
+      figure.querySelector(".tally").textContent = `${flagged.length} ${questions[key].tally}`;
       if (!figure.querySelector(".areas")) continue;
       figure.querySelectorAll(".fills use").forEach((shape, area) => {
         shape.setAttribute("fill", colour(key, cell(state.period, area)));
@@ -63,7 +63,7 @@
       mark("rect", { ...column(step, 1, mean(0, place), mean(1, place)), fill: "#4393c333" });
       const [low, high = low] = range(counts[place]);
       if (low === undefined) return;
-      const fill = alarmed("map", place) ? "#762a83" : alarmed("baseline", place) ? "#d6604d" : "#7d8791";
+      const fill = { map: "#762a83", baseline: "#d6604d" }[Object.keys(questions).find((key) => alarmed(key, place))] ?? "#7d8791";
       mark("rect", { ...column(step, 0.6, 0, low), fill, class: "count" });
       if (high > low) mark("rect", { ...column(step, 0.6, low, high), fill, opacity: 0.35, class: "range" });
     });
@@ -92,7 +92,7 @@
       const what = key === "map" ? "the rest of the map" : "the baseline";
       const odds = `${chance(question.percent[place])} chance of over ${data.watch.threshold}`;
       parts.push(element("br"), `${written(question.ratio[place])} times ${what} (${odds})`);
-      parts.push(alarmed(key, place) ? element("strong", ": alarm.") : ".");
+      parts.push(alarmed(key, place) ? element("strong", `: ${question.word}.`) : ".");
     }
     byId("reading").replaceChildren(...parts);
   }

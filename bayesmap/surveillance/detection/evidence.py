@@ -1,0 +1,204 @@
+"""How far the last few periods stand above what was foreseen before them, in each area and in the total."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from bayesmap.surveillance.detection.tracking import Track
+from bayesmap.surveillance.detection.usual import Usual
+from bayesmap.surveillance.detection.variation import Variation
+
+#: An outbreak is looked for in the last 1 to 4 periods.
+SPAN = 4
+#: The rises that are looked for, in typical standard deviations of a count.
+_RISES = np.array([[2.5, 4.0, 6.5, 15.0], [1.0, 2.0, 4.0, 8.0]])
+#: The prior probability of each duration and rise, for one area and for a zone.
+HYPOTHESES = np.array(
+    [
+        np.outer([0.92, 0.04, 0.025, 0.015], [0.2, 0.45, 0.25, 0.1]).ravel(),
+        np.outer([0.3, 0.3, 0.25, 0.15], [0.25, 0.4, 0.25, 0.1]).ravel(),
+    ]
+)
+#: The baseline follows an area's recent level up to this many of its standard deviations, and no further.
+FOLLOWED = 2.5
+_NORMAL = special.ndtri((np.arange(10_000) + 0.5) / 10_000)
+
+
+class Sums(NamedTuple):
+    """Counts over the last 1, 2, ... periods and their forecasts, as (series, duration[, area]).
+
+    A forecast is negative binomial, about a mean that is itself log-normal.
+    """
+
+    counts: np.ndarray
+    mean: np.ndarray
+    variance: np.ndarray
+    log_variance: np.ndarray
+    #: The counts, with earlier periods no higher than the last can bear out, so that what is over does not alarm.
+    current: np.ndarray
+
+    @classmethod
+    def of(
+        cls, counts: np.ndarray, means: np.ndarray, variance: np.ndarray, log_variance: np.ndarray
+    ) -> "Sums":
+        """From each period's counts, and from `means` for the whole duration and for its last period."""
+        (mean, last_mean), last, sums = means + 1e-9, counts[:, -1:], _backwards(counts)
+        extra = (variance[:, :1] - mean[:, :1]).clip(0) / mean[:, :1] ** 2
+        highest = (last + 1 + 1.3 * np.sqrt(last + 1 + extra * last**2)) / last_mean
+        return cls(
+            sums, mean, variance + 1e-9, log_variance, np.minimum(sums, last + highest * (mean - last_mean))
+        )
+
+    def at(self, index: Any) -> "Sums":
+        return Sums(*(each[index] for each in self))
+
+    @property
+    def shape(self) -> np.ndarray:
+        """Of the negative binomial with these moments."""
+        return self.mean**2 / np.maximum(self.variance - self.mean, 1e-8 * self.mean**2)
+
+    def deviates(self) -> np.ndarray:
+        """Signed roots of the deviance, which are about standard normal."""
+        counts, mean, shape = self.current, self.mean, self.shape
+        half = special.xlogy(counts, counts / mean) - (counts + shape) * np.log1p(
+            (counts - mean) / (mean + shape)
+        )
+        logs, squares = np.log(counts.clip(1e-9) / mean), 2 * half.clip(1e-12)
+        return logs / np.sqrt(logs**2 / squares + self.log_variance + 1e-12)
+
+    def usual_range(self) -> np.ndarray:
+        """The 2.5%, 50% and 97.5% points of one forecast."""
+        points, shape = [0.025, 0.5, 0.975], self.shape
+        if not self.log_variance:
+            return stats.nbinom.ppf(points, shape, shape / (shape + self.mean))
+        rng = np.random.default_rng(0)
+        means = (
+            self.mean
+            * np.exp(np.sqrt(self.log_variance) * _NORMAL)
+            * rng.gamma(shape, 1 / shape, len(_NORMAL))
+        )
+        return np.quantile(rng.poisson(means.clip(max=1e15)), points, method="inverted_cdf")
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Runs of `SPAN` periods, each to be judged in its last. Arrays are (series, period[, area])."""
+
+    track: Track
+    means: np.ndarray  #: the usual counts
+    usual: Usual
+    variation: Variation
+
+    @cached_property
+    def _known(self) -> tuple[np.ndarray, np.ndarray]:
+        """The counts and the usual counts, both 0 where there is no count."""
+        known = ~np.isnan(self.track.counts)
+        return np.where(known, self.track.counts, 0), known * self.means
+
+    @cached_property
+    def _doubts(self) -> tuple[float, np.ndarray]:
+        """The variances of the usual level of the map, and of each area beside it."""
+        shared, own = self.usual.error_parts
+        return shared.var(), np.expm1(own.var(axis=0).clip(max=1))
+
+    @cached_property
+    def areas(self) -> Sums:
+        """Given each area's level before those periods, and the map's level within them."""
+        track, noise, spread = self.track, self.variation.noise, self.variation.spread
+        (counts, usual), settled = self._known, spread * noise.lasting(self.means[:, -1])
+        highest = np.exp(FOLLOWED * np.sqrt(np.log1p(settled + self._doubts[1])))
+        means, variance = np.zeros((2, *counts.shape)), np.zeros(counts.shape)
+        for back in range(SPAN):
+            factor = np.minimum(track.area_factor[:, -1 - back], highest)
+            doubt, carried = track.area_variance[:, -1 - back], 0.0
+            for period in range(SPAN - 1 - back, SPAN):
+                own = usual[:, period] * track.level[:, period, None] * factor
+                means[:, :, back] = means[0, :, back] + own, own
+                variance[:, back] += own * (1 + spread * noise.passing(own) + 2 * carried + own * doubt)
+                carried = noise.area_persistence * (carried + own * doubt)
+                factor = 1 + noise.area_persistence * (factor - 1)
+                doubt += (1 - noise.area_persistence**2) * (spread * noise.lasting(own) - doubt)
+        return Sums.of(counts, means, variance + means[0] ** 2 * self._doubts[1], 0 * variance)
+
+    def areas_by_season(self, given_map: bool) -> Sums:
+        """The last period against what is usual for the time of year, or against its usual share of the map."""
+        (counts, usual), noise, spread = self._known, self.variation.noise, self.variation.spread
+        mean = usual[:, -1:] * (self.track.level[:, -1:, None] if given_map else 1) + 1e-9
+        relative = spread * noise.lasting(mean) + self._doubts[1]
+        shared = 0 if given_map else noise.map_variance + noise.map_jitter + self._doubts[0]
+        variance = mean * (1 + spread * noise.passing(mean) + relative * mean)
+        return Sums(counts[:, -1:], mean, variance, np.full(mean.shape, shared), counts[:, -1:])
+
+    def _total(self, log_level: np.ndarray, doubts: np.ndarray, factors: np.ndarray, own: np.ndarray) -> Sums:
+        """From a forecast of the map's log level before each duration, and of the areas' factors."""
+        (counts, usual), noise, spread = self._known, self.variation.noise, self.variation.spread
+        means, (variance, shared) = np.zeros((2, 2, *counts.shape[:2]))
+        for back in range(SPAN):
+            centre, doubt, carried, local = log_level[:, -1 - back], doubts[:, -1 - back], 0.0, 0.0
+            for period in range(SPAN - 1 - back, SPAN):
+                parts = usual[:, period] * factors[:, -1 - back] * np.exp(centre)[:, None]
+                total, local = parts.sum(axis=1), local + parts
+                means[:, :, back] = means[0, :, back] + total, total
+                shared[:, back] += 2 * total * carried + total**2 * (doubt + noise.map_jitter)
+                variance[:, back] += total + (parts * noise.passing(parts)) @ spread
+                carried = noise.map_persistence * (carried + total * doubt)
+                centre = noise.map_persistence * centre
+                doubt = noise.map_variance + noise.map_persistence**2 * (doubt - noise.map_variance)
+            variance[:, back] += (local**2 * own[:, -1 - back]).sum(axis=1)
+        return Sums.of(counts.sum(axis=2), means, variance, shared / (means[0] + 1e-9) ** 2)
+
+    @cached_property
+    def total_by_recent(self) -> Sums:
+        """The total against its own level just before."""
+        track = self.track
+        return self._total(track.map_mean, track.map_variance, track.area_factor, track.area_variance)
+
+    @cached_property
+    def total_by_season(self) -> Sums:
+        """The total against what is usual for the time of year."""
+        noise, (shared, own) = self.variation.noise, self._doubts
+        flat, ones = np.zeros(self.track.level.shape), np.ones(self.track.counts.shape)
+        settled = noise.lasting(self.means) * self.variation.spread + own
+        return self._total(flat, flat + noise.map_variance + shared, ones, ones * settled)
+
+    def total_deviates(self) -> np.ndarray:
+        """As (series, comparison, duration), against the season and then against the recent level."""
+        return np.stack([self.total_by_season.deviates(), self.total_by_recent.deviates()], axis=1)
+
+    def log_factors(self) -> np.ndarray:
+        """Each area's log Bayes factors for the `HYPOTHESES`, as (series, area, alone or in a zone, hypothesis).
+
+        Alone, a rise is measured in the area's own standard deviations. A zone's areas all rise by one factor.
+        """
+        sums = self.areas
+        sds = np.sqrt(sums.variance)
+        typical = np.broadcast_to((sds.sum(axis=2) / sums.mean.sum(axis=2))[..., None], sds.shape)
+        rises = np.stack([sds / sums.mean, typical], axis=-1)[..., None].clip(max=20) * _RISES
+        # Changes compound over several periods, which gives a longer tail than their variance implies.
+        noise, steps = self.variation.noise, np.arange(SPAN)[:, None]
+        longer = 1 + 2 * noise.lasting(sums.mean / (steps + 1)) * (1 - noise.area_persistence ** (2 * steps))
+        counts, mean, shape = (
+            each[..., None, None] for each in (sums.current, sums.mean, sums.shape / longer)
+        )
+        logs = counts * np.log1p(rises) - (counts + shape) * np.log1p(rises * (mean / (mean + shape)))
+        # An area that is no higher than usual is no news, however low the others are or it has just been.
+        is_usual = sums.current <= _backwards(self._known[1])
+        logs[is_usual] = logs[is_usual].clip(max=0)
+        return logs.transpose(0, 2, 3, 1, 4).reshape(len(logs), -1, *HYPOTHESES.shape)
+
+
+def _backwards(values: np.ndarray) -> np.ndarray:
+    return values[:, ::-1].cumsum(axis=1)
+
+
+def windows_ending(
+    periods: np.ndarray, track: Track, usual: Usual, variation: Variation, counts: np.ndarray | None = None
+) -> Windows:
+    """The runs that end in each of these periods of one series. `counts` stand in for those that the filter saw."""
+    places = periods[:, None] + np.arange(1 - SPAN, 1)
+    runs = (track if counts is None else track._replace(counts=counts)).at(places.clip(0))
+    runs.counts[places < 0] = np.nan
+    return Windows(runs, usual.counts[places.clip(0)], usual, variation)

@@ -1,0 +1,185 @@
+"""Alarms that are rare in quiet periods, as tables that explain them."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmap.errors import counted
+from bayesmap.surveillance import explaining
+from bayesmap.surveillance.detection.detector import Detector
+from bayesmap.surveillance.detection.evidence import Sums
+from bayesmap.surveillance.detection.quiet import QuietScores
+from bayesmap.surveillance.detection.signals import Signal, signals_in, summed, wave
+from bayesmap.surveillance.panel import Panel
+from bayesmap.surveillance.tables import ALARM_COLUMNS, FIGURES, SIGNAL_COLUMNS
+
+#: The simulation has about this many quiet periods with an alarm, within these numbers of periods.
+_ALARMED, _SIMULATIONS = 150, (2_000, 30_000)
+_LARGE_MAP = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Watch:
+    """A detector with its dial set. Periods are codes of the detector's panel."""
+
+    detector: Detector
+    share: float  #: of quiet periods that may raise an alarm
+    #: The cells, as (period, area), in which a second rule allows an alarm; None for all.
+    allowed: np.ndarray | None = None
+    _signals: dict[int, list[Signal]] = field(default_factory=dict, init=False)
+
+    @property
+    def panel(self) -> Panel:
+        return self.detector.panel
+
+    @property
+    def latest(self) -> int:
+        return self.panel.shape[0] - 1
+
+    @property
+    def false_alarms(self) -> float:
+        return round(self.share * self.panel.year_length, 6)
+
+    @cached_property
+    def quiet(self) -> QuietScores:
+        wanted = _ALARMED / self.share / (2 if len(self.panel.graph) > _LARGE_MAP else 1)
+        return self.detector.quiet(int(np.clip(wanted, *_SIMULATIONS)))
+
+    def signals(self, period: int) -> list[Signal]:
+        if period not in self._signals:
+            found = signals_in(self.detector, self.quiet, period, self.share)
+            if self.allowed is not None:
+                found = [
+                    replace(each, listed=each.listed[self.allowed[period, each.listed]]) for each in found
+                ]
+            self._signals[period] = [each for each in found if len(each.listed)]
+        return self._signals[period]
+
+    def _earlier(self, signal: Signal) -> Signal | None:
+        """The signal of the period before that this one carries on."""
+        for other in self.signals(signal.last - 1) if signal.last else ():
+            if (other.scale == "total") == (signal.scale == "total") and np.isin(
+                other.areas, signal.areas
+            ).any():
+                return other
+        return None
+
+    def since(self, signal: Signal) -> int:
+        first, earlier = signal.first, self._earlier(signal)
+        while earlier is not None:
+            first, earlier = min(first, earlier.first), self._earlier(earlier)
+        return first
+
+    def _seen(self, first: int, last: int, areas: np.ndarray) -> tuple[float, float]:
+        counts = self.panel.counts
+        low, high = (float(np.nansum(end[first : last + 1, areas])) for end in (counts.low, counts.high))
+        return low, high
+
+    def _row(self, signal: Signal) -> dict[str, Any]:
+        panel, (low, high) = self.panel, self._seen(signal.first, signal.last, signal.areas)
+        named = (
+            signal.listed
+            if signal.scale == "total"
+            else [*signal.listed, *np.setdiff1d(signal.areas, signal.listed)]
+        )
+        row: dict[str, Any] = {
+            "period": panel.label(signal.last),
+            "scale": signal.scale,
+            "state": "new" if self._earlier(signal) is None else "continuing",
+            "since": panel.label(self.since(signal)),
+            "start": panel.label(signal.first),
+            "n_areas": len(named),
+            "areas": "; ".join(panel.names[area] for area in named),
+            "observed": low if low == high else None,
+            "suppressed": None if low == high else f"{low:.0f} to {high:.0f}",
+            **_figures(signal.forecast, low, high),
+            "quiet_chance": signal.chance,
+        }
+        length = signal.last + 1 - signal.first
+        span = f"in the {counted(length, panel.unit)} to " * (length > 1) or "in "
+        compared = self._for_season if signal.against == "season" else ""
+        compared += f" after the {panel.unit}s before" * (
+            signal.scale == "total" and signal.against == "recent"
+        )
+        figures = explaining.figures_in_words(
+            row, explaining.cases_in_words(low, high), span + row["period"], compared
+        )
+        least = 1 / (len(self.quiet.total) + 1)
+        rarity = explaining.rarity_in_words(signal.chance, least, panel.unit, panel.year_length)
+        return row | {"explanation": f"{figures} {rarity}"}
+
+    @property
+    def _for_season(self) -> str:
+        return " at this time of year" * self.detector.shape.season
+
+    def signal_table(self, period: int) -> pd.DataFrame:
+        rows = [self._row(each) for each in self.signals(period)]
+        return pd.DataFrame(rows, columns=SIGNAL_COLUMNS).astype({"observed": "Int64"})
+
+    def alarm_table(self, period: int) -> pd.DataFrame:
+        """A row for each area that is listed, by its place in the graph, with its own figures for this period."""
+        windows, rows = self.detector.windows(np.array([period])), {}
+        # An area's own alarm says more of it than the total's does.
+        for signal in sorted(self.signals(period), key=lambda each: each.scale == "total"):
+            row = self._row(signal)
+            forecasts = windows.areas_by_season(given_map=False) if signal.scale == "total" else windows.areas
+            row["explanation"] = f"{explaining.place_of(row)}: {row['explanation']}"
+            for area in signal.listed:
+                if area not in rows:
+                    rows[area] = row | _figures(forecasts.at((0, 0, area)), *self._seen(period, period, area))
+        return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), dtype=int), columns=ALARM_COLUMNS)
+
+    @cached_property
+    def total(self) -> tuple[float, float, float, float]:
+        """The least and the most cases that the latest period can have, and the ends of their usual range."""
+        lower, _, upper = (
+            self.detector.windows(np.array([self.latest])).total_by_season.at((0, 0)).usual_range()
+        )
+        return *self._seen(self.latest, self.latest, np.arange(self.panel.shape[1])), lower, upper
+
+    @cached_property
+    def ahead_of_wave(self) -> list[str] | None:
+        """None unless the latest period lies in a seasonal wave whose total has no alarm."""
+        if any(each.scale == "total" for each in self.signals(self.latest)):
+            return None
+        areas = wave(self.detector)
+        return None if areas is None else [self.panel.names[area] for area in areas]
+
+    @property
+    def overview(self) -> str:
+        """The latest total in a sentence."""
+        low, high, lower, upper = self.total
+        cases, usual = explaining.cases_in_words(low, high), explaining.usual_in_words(lower, upper)
+        if self.ahead_of_wave is not None:
+            return explaining.wave_in_words(cases, usual, low <= upper, self.ahead_of_wave)
+        return (
+            f"The whole map has {cases} in {self.panel.label(self.latest)}, where {usual}{self._for_season}."
+        )
+
+    def course(self, signal: Signal | None, length: int) -> pd.DataFrame:
+        """The latest periods' counts and usual ranges, for a signal's areas or else for the whole map."""
+        periods, detector = np.arange(self.latest + 1)[-length:], self.detector
+        if signal is None or signal.scale == "total":
+            areas, sums = np.arange(self.panel.shape[1]), detector.windows(periods).total_by_season
+            forecasts = [sums.at((place, 0)) for place in range(len(periods))]
+        else:  # The usual range is not to follow the outbreak up.
+            areas, outbreaks = signal.areas, detector.outbreaks.copy()
+            outbreaks[signal.first :, areas] = True
+            sums = replace(detector, outbreaks=outbreaks).windows(periods).areas
+            forecasts = [summed(detector, sums.at((place, 0)), areas) for place in range(len(periods))]
+        table = pd.DataFrame([each.usual_range() for each in forecasts], columns=["lower", "usual", "upper"])
+        table[["low", "high"]] = [self._seen(period, period, areas) for period in periods]
+        table[self.panel.counts.missing[periods][:, areas].all(axis=1)] = np.nan
+        raised = periods >= (np.inf if signal is None else self.since(signal))
+        return table.assign(period=[self.panel.label(each) for each in periods], raised=raised)
+
+
+def _figures(forecast: Sums, low: float, high: float) -> dict[str, float]:
+    lower, middle, upper = forecast.usual_range()
+    excess = round(float(np.clip(forecast.counts, low, high))) - middle
+    return dict(
+        zip(FIGURES, map(int, (middle, lower, upper, excess, low - upper, high - lower)), strict=True)
+    )
