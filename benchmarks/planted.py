@@ -12,7 +12,7 @@ import bayesmap as bm
 MEANS = {"common": 5.0, "sparse": 0.4}
 KINDS = ("spike", "faint spike", "round", "long", "slow")
 #: The first is negative binomial. bayesmap's baseline model assumes none of the others.
-NOISES = ("gamma", "heavy tails", "batches", "lasting", "regional", "uneven")
+NOISES = ("gamma", "log-normal", "heavy tails", "batches", "lasting", "regional", "uneven")
 #: Outbreaks begin at most this many weeks before the end.
 ENDING = 4
 OUTBREAKS_A_YEAR = 9
@@ -53,6 +53,8 @@ class World:
         trend = (rng.normal(0, 0.05) + 0.04 * self._field()) * (years - years.mean())
         steady = np.exp(0.5 * self._field() + season + trend)
         variation = rng.uniform(0.15, 0.4) * np.ones(len(graph))
+        if self.noise == "log-normal":  # It differs from the gamma only when it is large.
+            variation *= 2
         if self.noise == "uneven":
             variation *= np.exp(0.5 * rng.standard_normal(len(graph)) - 0.25)
         vars(self).update(steady=steady * MEANS[self.mean] / steady.mean(), variation=variation)
@@ -87,9 +89,12 @@ class World:
             counts = rng.poisson(means * rng.gamma(spread**-2, spread**2, means.shape))
         else:
             heavy = rng.standard_t(6, means.shape) * np.sqrt(4 / 6)
-            noise = {"heavy tails": heavy, "regional": normal @ self.smoother, "lasting": paths[:, 2]}[
-                self.noise
-            ]
+            noise = {
+                "heavy tails": heavy,
+                "log-normal": normal,
+                "regional": normal @ self.smoother,
+                "lasting": paths[:, 2],
+            }[self.noise]
             counts = rng.poisson(means * np.exp(spread * noise - spread**2 / 2))
         return counts, means, paths[-1]
 

@@ -58,7 +58,7 @@ def _briefly(signal: Mapping[str, Any]) -> str:
 def headline(signals: pd.DataFrame, period: str) -> str:
     """One period's alarms in a sentence."""
     if signals.empty:
-        return f"No alarm in {period}."
+        return f"No area has an alarm in {period}."
     places = [_briefly(each) for each in records(signals)]
     more = f"; and {len(places) - 4:,} more" * (len(places) > 4)
     return (

@@ -71,13 +71,14 @@ def write_folder(
     from bayesmap.results.alarms import MAP_COLUMNS, QUESTIONS
     from bayesmap.results.saving.fits import save
     from bayesmap.surveillance.page import render
+    from bayesmap.surveillance.tables import beside
 
     @cache
     def risk() -> pd.DataFrame:
         return outputs.named_risk(result.fit, result.threshold).join(result.risk()[MAP_COLUMNS])
 
     def alarms(against: str) -> pd.DataFrame:
-        return risk().join(result.alarms(against).loc[:, "cluster":], how="inner", rsuffix="_")
+        return beside(risk(), result.alarms(against).loc[:, "cluster":])
 
     def clusters() -> pd.DataFrame:
         tables = [result.clusters(against).assign(against=against) for against in QUESTIONS]

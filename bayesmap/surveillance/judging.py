@@ -75,7 +75,13 @@ class Judgement:
 
     @cached_property
     def _history(self) -> np.ndarray:
-        return own_past.history_of(self.observed.panel, self.settings.baseline, self._without_baseline)
+        panel, span = self.observed.panel, self.settings.baseline
+        window = self._absence if span is None else panel.ends(span, "baseline")
+        return own_past.history_of(panel, window, self._without_baseline)
+
+    @cached_property
+    def _absence(self) -> tuple[int, ...]:
+        return own_past.absence(self.observed.panel) if self._given is None else ()
 
     @cached_property
     def _start(self) -> int:
@@ -105,7 +111,7 @@ class Judgement:
 
     @cached_property
     def baseline(self) -> baselines.Baseline:
-        return self._given or own_past.described(self.detector)
+        return self._given or own_past.described(self.detector, bool(self._absence))
 
     @cached_property
     def watch(self) -> "Watch":
@@ -130,8 +136,8 @@ class Judgement:
         )
 
     @cached_property
-    def model(self) -> Model:
-        """The model of risk, with the notes that may go into the files."""
+    def _noted(self) -> tuple[Model, list[str]]:
+        """The model of risk, with the notes that may go into the files, and the remarks among them on itself."""
         observed, settings, panel = self.observed, self.settings, self.observed.panel
         if self._given is None:
             expected = np.full(panel.shape, np.nan)
@@ -147,10 +153,15 @@ class Judgement:
             if settings.expected is not None or not note.startswith("The expected counts sum")
         ]
         own += filter(None, [self.baseline.caution])
+        shortened = filter(None, [self._given is None and own_past.dropped(self.detector)])
         private = withheld(settings.hide_below) or self.private_notes
-        model.notes = tuple(dict.fromkeys([*private, *panel.graph.notes, *own]))
+        model.notes = tuple(dict.fromkeys([*private, *panel.graph.notes, *own, *shortened]))
         model.reading = observed.reading if settings.hide_below is None else observed.reading.without_counts()
-        return model
+        return model, own
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.private_notes, *self.observed.panel.graph.notes, *self._noted[1]]
 
     @property
     def private_notes(self) -> tuple[str, ...]:
@@ -161,7 +172,7 @@ class Judgement:
 
         settings = self.settings
         keep = None if settings.classic or settings.draws else max(_KEPT // settings.chains, 200)
-        fit = self.model.fit(
+        fit = self._noted[0].fit(
             draws=settings.draws,
             chains=settings.chains,
             seed=settings.seed,

@@ -1,5 +1,6 @@
 """Which periods a detector learns from, and what its baseline rests on."""
 
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,17 +15,34 @@ if TYPE_CHECKING:
 
 #: The history goes back this many years, or this many periods if that is more.
 YEARS, _PERIODS = 5, 20
+_MONTHS = 12
 
 
-def history_of(panel: Panel, window: object, first: int) -> np.ndarray:
-    """The periods from `first` on, or those of a baseline's `window`, without the latest few."""
+def absence(panel: Panel) -> tuple[int, ...]:
+    """The ends of a year or more without a case, if it ended within the last half year.
+
+    It is then the history, since earlier epidemics or the first new cases would make a return look ordinary.
+    """
+    latest, year = panel.shape[0] - 1, int(panel.year_length)
+    with_cases = np.flatnonzero(np.nansum(panel.counts.high[:-1], axis=1))
+    for before, after in list(pairwise([-1, *with_cases, latest]))[::-1]:
+        if year < _MONTHS or latest - after > year / 2:
+            break
+        if (~panel.counts.missing[before + 1 : after]).any(axis=1).sum() >= year:
+            return int(before) + 1, int(after) - 1
+    return ()
+
+
+def history_of(panel: Panel, window: tuple[int, ...], first: int) -> np.ndarray:
+    """The periods from `first` on, or those of a `window`, without the latest few."""
     n_periods, codes = panel.shape[0], np.arange(panel.shape[0])
     stop = max(n_periods - RECENT, (first + n_periods + 1) // 2)
-    history = (codes >= max(first, stop - max(round(YEARS * panel.year_length), _PERIODS))) & (codes < stop)
-    if window is not None:
-        start, last = panel.ends(window, "baseline")
+    longest = max(round(YEARS * panel.year_length), _PERIODS)
+    history = (codes >= max(first, stop - longest)) & (codes < stop)
+    if window:
+        start, last = window
         if (within := (codes >= start) & (codes <= last) & (codes < stop)).any():
-            history = within
+            history = within & (codes > codes[within][-1] - longest)
     known = history & ~panel.counts.missing.all(axis=1)
     if not known.any() or (panel.counts.censored[known].any() and not np.nansum(panel.counts.low[known])):
         raise InputError(
@@ -45,7 +63,14 @@ def _span(panel: Panel, chosen: np.ndarray) -> str:
     return f"{panel.label(codes[0])} to {panel.label(codes[-1])}"
 
 
-def described(detector: "Detector") -> Baseline:
+def dropped(detector: "Detector") -> str:
+    """What the history is too short for."""
+    if not detector.shape.season and detector.panel.year_length > 2:
+        return "The history is under two years long, so the baseline has no trend and no season."
+    return "The history is under three years long, so the baseline has no trend." * (not detector.shape.trend)
+
+
+def described(detector: "Detector", is_absence: bool) -> Baseline:
     panel, shape, history = detector.panel, detector.shape, detector.history
     parts = [
         "level",
@@ -57,10 +82,12 @@ def described(detector: "Detector") -> Baseline:
         f"The expected counts come from each area's own past, {_span(panel, history)}: its {listing(parts)}, "
         "in a negative binomial model that is fitted by the Laplace approximation."
     ]
-    if not shape.trend:
-        sentences.append("The history is under three years long, so the model has no trend.")
-    if not shape.season and panel.year_length > 2:
-        sentences[1:] = ["The history is under two years long, so the model has no trend and no season."]
+    sentences += [
+        "Those periods alone are used, because the disease was absent for a year or more."
+    ] * is_absence
+    sentences += filter(None, [dropped(detector)])
+    if not np.nansum(panel.counts.low[history]):
+        sentences.append("It has no case, so the level rests on one assumed case.")
     left_out = [
         f"{counted(int(detector.outbreaks.sum()), 'count')} in past local outbreaks"
         * detector.outbreaks.any().item(),
@@ -80,11 +107,6 @@ def described(detector: "Detector") -> Baseline:
 def _caution(detector: "Detector") -> str:
     panel, history = detector.panel, detector.history
     cases, found = int(np.nansum(panel.counts.low[history])), []
-    if not detector.shape.season and panel.year_length > 2:
-        found.append(
-            "With under two years of history the baseline knows no season, so an ordinary seasonal "
-            "rise can raise an alarm."
-        )
     if not cases:
         found.append(
             "The history has no case, so the baseline rests on one assumed case. Judge by the counts, not by ratios."

@@ -12,7 +12,7 @@ from bayesmap.errors import ConvergenceWarning, DataWarning, InputError, counted
 from bayesmap.intake.reading import OnRead
 from bayesmap.notes import announce_new
 from bayesmap.progress import Progress
-from bayesmap.surveillance import explaining
+from bayesmap.surveillance import explaining, own_past
 from bayesmap.surveillance.judging import Judgement, withheld
 from bayesmap.surveillance.observed import Observed
 from bayesmap.surveillance.settings import Settings
@@ -192,4 +192,8 @@ def _step(judgement: Judgement) -> _Step:
         "headline": explaining.headline(signals, period),
         **({} if status == "converged" else {"status": status}),
     }
-    return _Step(row, signals, alarms, judgement.baseline.description, judgement.baseline.caution)
+    cautions = [
+        judgement.settings.own_past and own_past.dropped(judgement.detector),
+        judgement.baseline.caution,
+    ]
+    return _Step(row, signals, alarms, judgement.baseline.description, " ".join(filter(None, cautions)))

@@ -18,7 +18,14 @@ from bayesmap.results.alarms import QUESTIONS, Comparison, row_places
 from bayesmap.results.forecast import rows_to_come
 from bayesmap.surveillance import explaining
 from bayesmap.surveillance.baselines import Baseline
-from bayesmap.surveillance.tables import ALARM_COLUMNS, Lines, area_alarms, records, signals_of_clusters
+from bayesmap.surveillance.tables import (
+    ALARM_COLUMNS,
+    Lines,
+    area_alarms,
+    beside,
+    records,
+    signals_of_clusters,
+)
 
 if TYPE_CHECKING:
     from bayesmap.surveillance.watch import Watch
@@ -54,7 +61,7 @@ class Surveillance(Lines):
         for against, comparison in self._comparisons.items():
             if against == "baseline" and self.watch is not None:
                 rare = self._rare.sort_index()
-                found[against] = comparison.of_rows(rare.index.to_numpy()).join(rare, rsuffix="_")
+                found[against] = beside(comparison.of_rows(rare.index.to_numpy()), rare)
             else:
                 rows = comparison.alarms(self.fdr).index.to_numpy()
                 has_case = self.fit.model.outcome.counts.low[rows] > 0
@@ -172,7 +179,7 @@ class Surveillance(Lines):
             f"can be raised there, and a cluster there may only seem to be over: {listing(self.unreported)}."
         )
         found = [diagnosis.verdict * (not diagnosis.converged), silent * bool(self.unreported)]
-        found += [*self.fit.model.cautions, self.baseline.caution]
+        found += [*self.fit.model.cautions, self.watch.caution if self.watch else "", self.baseline.caution]
         return [each for each in found if each]
 
     def headline(self, against: str = "baseline") -> str:

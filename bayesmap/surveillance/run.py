@@ -149,8 +149,7 @@ def surveil(
         judgement = Judgement(observed, settings)
         if tell is not None:
             tell(*observed.told)
-        shown = judgement.model.notes[bool(hide_below) :]
-        announce_new([*judgement.private_notes, *shown], data, map, graph)
+        announce_new(judgement.warnings, data, map, graph)
         return judgement.result()
 
     if by is None:

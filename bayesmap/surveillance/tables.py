@@ -82,6 +82,11 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return table.astype(object).where(table.notna(), None).to_dict("records")  # type: ignore[return-value]
 
 
+def beside(table: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
+    """The rows that both have. A name that one of the user's columns has taken gets an underscore."""
+    return table.join(more.rename(columns={name: f"{name}_" for name in table.columns}), how="inner")
+
+
 def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """One under another, with the first one's columns if all are empty."""
     filled = [each.dropna(axis=1, how="all") for each in tables if len(each)]

@@ -149,6 +149,18 @@ class Watch:
         return None if areas is None else [self.panel.names[area] for area in areas]
 
     @property
+    def caution(self) -> str:
+        """For an alarm of the total, from a baseline that has had to do without a season."""
+        is_blind = (
+            self.detector.usual.model is not None
+            and not self.detector.shape.season
+            and self.panel.year_length > 2
+        )
+        if is_blind and any(each.scale == "total" for each in self.signals(self.latest)):
+            return "With under two years of history, the rise of the total cannot be told from an ordinary season."
+        return ""
+
+    @property
     def overview(self) -> str:
         """The latest total in a sentence."""
         low, high, lower, upper = self.total

@@ -23,7 +23,7 @@ from bayesmap.surveillance.panel import Panel
 from bayesmap.threads import in_threads
 
 #: A past rise is left out of the history above this log Bayes factor, and a past total above these deviates.
-_PAST_ZONE, _PAST_TOTAL = np.log(2.5), (2.6, 3.3)
+_PAST_ZONE, _PAST_TOTAL = np.log(2), (2.6, 3.3)
 _HIGH_TOTAL = 1.3
 #: A neighbour joins a zone above this log Bayes factor.
 _JOINS = np.log(10)
@@ -129,7 +129,7 @@ class Detector:
             for period, logs in zip(part, windows.log_factors(), strict=True):
                 for rise in rises(self.zones, logs, _PAST_ZONE):
                     outbreaks[max(period + 1 - rise.duration, 0) : period + 1, rise.areas] = True
-        outbreaks &= self.history[:, None] & (self._tracked[1] > self.usual.counts[: len(outbreaks)])
+        outbreaks &= self.history[:, None] & ~self.panel.counts.missing
         # An epidemic is the whole run of high totals around one that is far above the season's.
         runs = ndimage.label(totals[:, 0] > _HIGH_TOTAL)[0]
         epidemics = np.isin(runs, runs[totals[:, 0] > _PAST_TOTAL[0]]) | (totals[:, 1] > _PAST_TOTAL[1])

@@ -10,7 +10,10 @@ from bayesmap.surveillance.detection.evidence import SPAN, Windows
 from bayesmap.surveillance.detection.tracking import Noise, follow
 
 #: The total's part of the false alarms. Areas and zones have the rest.
-TOTAL_SHARE = 0.2
+TOTAL_SHARE = 0.1
+#: The share of an area's passing variance that is log-normal and not gamma. A history cannot tell the longer
+#: tail from its outbreaks, so the simulation lies between the two.
+_LOG_NORMAL = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,11 @@ class QuietScores:
         as_unusual = np.searchsorted(self._least, self._weighted_tail(scores, of_total), side="right")
         return (as_unusual + 1) / (len(self._least) + 1)
 
+    def chance_of_total(self, scores: np.ndarray, local_chance: float) -> np.ndarray:
+        """Once an area or a zone has an alarm, its share passes to the total, as in Holm's procedure."""
+        alone = (self._weighted_tail(scores, True) * TOTAL_SHARE + 1) / (len(self.total) + 1)
+        return np.minimum(self.chance(scores, True), np.maximum(alone, local_chance))
+
     def local_cut_off(self, share: float) -> float:
         """The least evidence for a zone whose `chance` is at most `share`."""
         candidates = np.sort(self.local) + 1e-8
@@ -47,7 +55,7 @@ def _unknown_share(noise: Noise, spread: np.ndarray, means: np.ndarray) -> np.nd
     signal = spread * noise.lasting(means) * means / (1 + spread * noise.passing(means))
     new = 1 - noise.area_persistence**2
     half = (1 - signal) / 2
-    return 1 / (half + np.sqrt(half**2 + signal / max(new, 1e-9)))
+    return (1 / (half + np.sqrt(half**2 + signal / max(new, 1e-9)))).clip(max=1)
 
 
 def quiet_windows(
@@ -101,11 +109,11 @@ def quiet_windows(
             (1 - hold**2 if period else unknown) * spread * true.lasting(mean * in_area)
         )
         mean = mean * in_area
-        together = regional * spread * true.area_jitter * true.eased(mean)
-        excess = spread * true.passing(mean) - together * mean + 1e-9
-        counts[:, period] = rng.poisson(
-            rng.gamma(mean * shared_noise(together) / excess, excess).clip(max=1e15)
-        )
+        jitter = spread * true.area_jitter * true.eased(mean)
+        alone = np.log1p(max(_LOG_NORMAL - regional, 0) * jitter)
+        excess = (spread * true.batches + (1 - max(_LOG_NORMAL, regional)) * jitter * mean) + 1e-9
+        mean = mean * shared_noise(regional * jitter) * rng.lognormal(-alone / 2, np.sqrt(alone))
+        counts[:, period] = rng.poisson(rng.gamma(mean / excess, excess).clip(max=1e15))
     counts[:, np.isnan(like.track.counts[0])] = np.nan
     low = high = counts
     if hidden:

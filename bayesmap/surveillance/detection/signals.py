@@ -43,7 +43,8 @@ def signals_in(detector: Detector, quiet: QuietScores, period: int, share: float
         return bool(signal.chance <= share and len(signal.listed) and signal.forecast.counts >= LEAST_CASES)
 
     found = list(filter(stands, _of_zones(detector, windows, quiet, period, share)))
-    if stands(total := _of_total(windows, quiet, period)) and not _is_explained(total, found, windows):
+    total = _of_total(windows, quiet, period, min((each.chance for each in found), default=1))
+    if stands(total) and not _is_explained(total, found, windows):
         found.append(total)
     return sorted(found, key=lambda each: (each.chance, -each.strength))
 
@@ -64,10 +65,10 @@ def _raised(windows: Windows, areas: np.ndarray, means: np.ndarray) -> np.ndarra
     return ranked[(counts[ranked] >= 1) & (counts[ranked] > means[ranked])]
 
 
-def _of_total(windows: Windows, quiet: QuietScores, period: int) -> Signal:
+def _of_total(windows: Windows, quiet: QuietScores, period: int, local_chance: float) -> Signal:
     """It lists the areas that are above their own usual range, or failing that the one furthest above its mean."""
     deviates = windows.total_deviates()[0]
-    chances = quiet.chance(deviates, of_total=True)
+    chances = quiet.chance_of_total(deviates, local_chance)
     # Where the season explains the alarm as well as the recent level does, it is the plainer reason.
     way = int(chances[0].min() > chances[1].min())
     back = int(deviates[way].argmax())

@@ -47,7 +47,7 @@ class Variation:
             (each.map_variance, each.map_persistence, _UNSEEN_ON_MAP, 1.0),
             (each.area_variance, each.area_persistence, _UNSEEN_IN_AREA, each.eased(np.array(typical))),
         ):
-            steps = np.maximum(variance * (1 - persistence**2), (pace / year_length) ** 2 / eased)
+            steps = np.maximum(variance * (1 - persistence**2), min(pace / year_length, sd / 2) ** 2 / eased)
             variance[:] = np.maximum(variance, np.maximum(sd**2 / eased, steps))
             persistence[:] = np.sqrt(1 - steps / variance)
         return replace(self, noise=Noise(*values[0]), draws=values[1:])
@@ -151,7 +151,8 @@ def _regional(past: Past, noise: Noise, spread: np.ndarray, adjacency: sparse.cs
     residuals, _, shared = past.surprises(noise, spread)
     (one, other), smooth = sparse.triu(adjacency).nonzero(), smoother(adjacency)
     alike = smooth[one].multiply(smooth[other]).sum(axis=1) * np.sqrt(shared[:, one] * shared[:, other])
-    products = residuals.clip(-3, 3)[:, one] * residuals.clip(-3, 3)[:, other]
+    residuals, n_areas = residuals.clip(-3, 3), len(spread)
     # Taking out the map's level makes any two areas' residuals slightly opposed.
-    products += 1 / len(spread)
+    any_two = (residuals.sum(axis=1) ** 2 - (residuals**2).sum(axis=1)) / max(n_areas * (n_areas - 1), 1)
+    products = residuals[:, one] * residuals[:, other] - any_two[:, None]
     return float(np.clip((products * alike).sum() / ((alike**2).sum() + 1 / 0.3**2), 0, 1))

@@ -13,7 +13,7 @@ LARGEST_OF_ANY_SHAPE, _MOST_ZONES = 6, 250_000
 #: Larger zones are an area and those nearest to it.
 LARGEST_ROUND = 20
 #: The prior probability of a zone of 1, 2, ... areas. The larger zones share what is left.
-_BY_SIZE = (0.8, 0.025, 0.04, 0.04, 0.04, 0.04)
+_BY_SIZE = (0.93, 0.005, 0.015, 0.015, 0.015, 0.015)
 
 
 @dataclass(frozen=True, eq=False)
