@@ -119,7 +119,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("study", choices=["power", "quiet"])
     parser.add_argument(
-        "--worlds", type=int, help="for each mean count; by default 100 for power and 40 for quiet"
+        "--worlds", type=int, help="for each mean count; by default 80 for power and 30 for quiet"
     )
     parser.add_argument("--choose", action="store_true")
     arguments = parser.parse_args()
@@ -134,5 +134,5 @@ if __name__ == "__main__":
             worlds = [(map_name, mean, int(seed), weeks, noise) for seed in seeds]
             return list(pool.map(run_world, worlds, [with_outbreaks] * n))
 
-        study, size = {"power": (power, 100), "quiet": (quiet, 40)}[arguments.study]
+        study, size = {"power": (power, 80), "quiet": (quiet, 30)}[arguments.study]
         study(run, arguments.worlds or size)

@@ -3,29 +3,35 @@
 from dataclasses import dataclass
 from functools import cache
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 import bayesmap as bm
 
 #: The mean count of an area in a week.
 MEANS = {"common": 5.0, "sparse": 0.4}
 KINDS = ("spike", "faint spike", "round", "long", "slow")
-#: The first is negative binomial. bayesmap's baseline model assumes none of the others.
-NOISES = ("gamma", "log-normal", "heavy tails", "batches", "lasting", "regional", "uneven")
+#: The first two are negative binomial. bayesmap's baseline model assumes none of the others.
+NOISES = ("gamma", "wide gamma", "log-normal", "heavy tails", "batches", "lasting", "regional", "uneven")
 #: Outbreaks begin at most this many weeks before the end.
 ENDING = 4
 OUTBREAKS_A_YEAR = 9
 
 
 @cache
-def real_map(name: str) -> tuple[bm.Graph, np.ndarray]:
+def named_map(name: str) -> tuple[bm.Graph, np.ndarray]:
     """The graph and the areas' centres."""
     if name == "scotland":
         areas = bm.datasets.scotland()
+    elif name == "400 areas":
+        cells = shapely.voronoi_polygons(shapely.MultiPoint(np.random.default_rng(0).random((400, 2)))).geoms
+        shapes = [cell & shapely.box(0, 0, 1, 1) for cell in cells]
+        areas = gpd.GeoDataFrame({"id": range(400)}, geometry=shapes, crs=4326)
     else:
         areas = bm.datasets.flu().drop_duplicates("id")
-        areas = areas[areas["id"].str.startswith({"baden-wuerttemberg": "08", "bavaria": "09"}[name])]
+        areas = areas[areas["id"].str.startswith("08")]
     centres = areas.to_crs(areas.estimate_utm_crs()).centroid
     graph = bm.Graph.from_polygons(areas, id="id")
     return graph, np.column_stack([centres.x, centres.y])
@@ -42,7 +48,7 @@ class World:
     noise: str = "gamma"
 
     def __post_init__(self) -> None:
-        graph, centres = real_map(self.map_name)
+        graph, centres = named_map(self.map_name)
         rng, near = np.random.default_rng(self.seed), graph.adjacency.toarray() + np.eye(len(graph))
         own = {"rng": rng, "graph": graph, "centres": centres, "near": near}
         vars(self).update(own, smoother=near / np.sqrt(near.sum(axis=1)), start=int(rng.integers(52)))
@@ -53,7 +59,7 @@ class World:
         trend = (rng.normal(0, 0.05) + 0.04 * self._field()) * (years - years.mean())
         steady = np.exp(0.5 * self._field() + season + trend)
         variation = rng.uniform(0.15, 0.4) * np.ones(len(graph))
-        if self.noise == "log-normal":  # It differs from the gamma only when it is large.
+        if self.noise in ("wide gamma", "log-normal"):  # The two differ only when they are wide.
             variation *= 2
         if self.noise == "uneven":
             variation *= np.exp(0.5 * rng.standard_normal(len(graph)) - 0.25)
@@ -85,7 +91,7 @@ class World:
         if self.noise == "batches":  # Cases come in households, or in one laboratory's delivery.
             batches = rng.poisson(means / 1.4)
             counts = batches + rng.negative_binomial(np.maximum(batches, 1), 1 / 1.4) * (batches > 0)
-        elif self.noise in ("gamma", "uneven"):
+        elif self.noise in ("gamma", "wide gamma", "uneven"):
             counts = rng.poisson(means * rng.gamma(spread**-2, spread**2, means.shape))
         else:
             heavy = rng.standard_t(6, means.shape) * np.sqrt(4 / 6)

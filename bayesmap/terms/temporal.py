@@ -88,7 +88,7 @@ def seasonal(setting: Setting, name: str, column: str, *, period: int | None = N
         if calendar.unit == "week":  # Some years have a week 53, which shares week 52's effect.
             return np.minimum(dates.isocalendar().week.to_numpy(dtype=int), 52) - 1
         return np.asarray(
-            dates.dayofweek if calendar.unit == "day" else (dates.month - 1) * length // 12, dtype=int
+            dates.day_of_week if calendar.unit == "day" else (dates.month - 1) * length // 12, dtype=int
         )
 
     def locate(new: NewRows) -> np.ndarray:

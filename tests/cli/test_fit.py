@@ -30,7 +30,7 @@ def test_the_demo_converges_and_prints_no_warning(tmp_path):
     assert "of 56 areas" in done.stdout and str(Path("bayesmap-demo", "report.html")) in done.stdout
     names = {path.name for path in (tmp_path / "bayesmap-demo").iterdir()}
     assert names == {"report.html", "risk.csv", "parameters.csv", "fit.nc", "risk.gpkg", "surveillance"}
-    assert "the rest of the map in 2007-W09" in done.stdout
+    assert "planted outbreak" in done.stdout and "1 alarm in 2024-W07: a zone of 4 areas" in done.stdout
     risk = pd.read_csv(tmp_path / "bayesmap-demo" / "risk.csv")
     assert "status" not in risk and risk["name"][0] == "Skye-Lochalsh" and risk["observed"].sum() == 536
 

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.report.samples import HOSTILE
-from tests.surveillance.samples import WEEKS, sparse
+from tests.surveillance.samples import WEEKS, outbreak, sparse
 
 pytestmark = pytest.mark.slow
 
@@ -41,7 +41,8 @@ def test_the_slider_moves_the_maps_through_the_weeks(opened, found):
     for week in WEEKS[::-1]:
         assert page.inner_text("#period") == week
         tallies.append(page.get_attribute("#map-baseline .alarmed", "d").count("M"))
-        assert page.inner_text("#map-map .tally") == f"{tallies[-1]} with an alarm"
+        assert page.inner_text("#map-baseline .tally") == f"{tallies[-1]} with an alarm"
+        assert page.inner_text("#map-map .tally") == f"{tallies[-1]} standing out"
         fills.append(page.get_attribute("#map-baseline [data-area='19']", "fill"))
         page.keyboard.press("ArrowLeft")
     assert tallies == [2, 2, 2, 1, 0, 0, 0, 0] and fills[0] not in fills[1:]
@@ -56,7 +57,7 @@ def test_a_click_shows_the_areas_counts_against_expectation(opened, found):
     assert page.locator("#series circle").count() == 3
     click_square(page, 4, 3)
     assert page.inner_text("#reading").startswith(f"{HOSTILE[3]}, 2021-W08: 60 cases")
-    assert page.inner_text("#reading").count("alarm") == 2
+    assert all(word in page.inner_text("#reading") for word in (": alarm.", ": stands out."))
     page.click("#answer-map summary:text('figures')")
     page.click("#answer-map button:text('Town 1')")
     assert page.inner_text("#reading").startswith("Town 1, 2021-W08: 60 cases")
@@ -89,3 +90,19 @@ def test_hidden_counts_are_ranges_on_the_screen_and_in_the_data(opened, quick):
     assert page.locator("#series .range").count() == 8
     assert set(page.evaluate("data.watch.counts")) == {10, 60, "1 to 4"}
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_each_alarm_has_its_chart_and_its_place_on_the_map(opened, found):
+    page = opened(found, width=360)
+    assert page.locator(".signal h3").count() == 2 and page.locator(".locator .raised use").count() == 2
+    bars = page.locator(".signal", has_text="Town 1").locator(".course .raised title").all_text_contents()
+    assert bars == ["2021-W06: 10", "2021-W07: 60", "2021-W08: 60"]
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+@pytest.mark.parametrize("options", [{"by": "disease"}, {"replay": "2021-W06:2021-W08"}], ids=str)
+def test_lists_show_their_alarms_as_text(opened, quick, options):
+    page = opened(quick(outbreak().assign(disease=HOSTILE[0]), **options), width=360)
+    assert (
+        HOSTILE[3] in page.inner_text("main") and page.evaluate("document.documentElement.scrollWidth") <= 360
+    )

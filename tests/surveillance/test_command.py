@@ -54,3 +54,22 @@ def test_an_unconverged_run_says_so_everywhere(run, tmp_path):
 def test_bad_input_exits_with_2_and_writes_nothing(run, tmp_path):
     code, _, err = run("--cases n --as-of 2022-W01")
     assert code == 2 and err.count("\n") == 1 and "correct --as-of" in err and not (tmp_path / "out").exists()
+
+
+def test_a_replay_replaces_a_weekly_runs_files(run, tmp_path):
+    run("--cases n --draws 20")
+    code, out, _ = run("--cases n --replay 2021-W04:2021-W05")
+    assert code == 0 and "1 of the 2 weeks from 2021-W04 to 2021-W05" in out
+    names = {"report.html", "replay.csv", "signals.csv", "alarms.csv", "summary.json"}
+    assert {path.name for path in (tmp_path / "out").iterdir()} == names
+
+
+@pytest.mark.parametrize(("flag", "status"), [("", 5), ("--alarm-status", 4)])
+def test_a_failed_series_has_its_status_but_hides_no_alarm(run, tmp_path, flag, status):
+    data = pd.concat([outbreak().assign(disease="flu"), outbreak().assign(disease="pox", n=-1)])
+    code, out, err = run(f"--cases n --by disease --draws 20 {flag}", data)
+    assert (
+        code == status and "1 of 1 series has an alarm in 2021-W08: flu." in out and "Warning: pox: " in err
+    )
+    assert 'href="series/flu/report.html"' in (tmp_path / "out" / "report.html").read_text()
+    assert {path.name for path in (tmp_path / "out" / "series" / "flu").iterdir()} == set(NAMES)

@@ -1,13 +1,10 @@
 """Outbreaks and quiet weeks that really happened. The choice of those weeks is model-labelled."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import bayesmap as bm
-from bayesmap.data.counts import Counts
-from bayesmap.surveillance.detection.signals import signals_in
+from tests.surveillance.samples import with_counts
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayesmap.DataWarning")]
 
@@ -15,7 +12,9 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayesmap.Dat
 def replayed(folder, name, graph):
     """Farrington's alarms in each labelled week, and the areas that would have been listed."""
     data, graph = bm.read(folder / f"{name}.csv"), bm.Graph.read(folder / graph)
-    weeks = bm.read(folder / f"{name}_farrington.csv").assign(alarm=lambda each: each["alarm"].astype(str).str.lower() == "true")
+    weeks = bm.read(folder / f"{name}_farrington.csv").assign(
+        alarm=lambda each: each["alarm"].astype(str).str.lower() == "true"
+    )
     weeks = weeks.groupby(["phase", "week"], as_index=False)["alarm"].sum()
     runs = weeks.groupby("week" if name != "newport" else "phase")["week"].agg(["min", "max"])
     listed = {}
@@ -41,15 +40,16 @@ def test_the_dengue_epidemic_is_found_in_most_districts(validation):
 
 def test_an_ordinary_flu_winter_is_a_wave_in_which_a_local_rise_is_found(validation):
     areas = bm.read(bm.datasets.path("flu.geojson"))
-    result = bm.surveil(bm.read(validation / "flu_full.csv.gz"), areas, cases="cases", as_of="2008-W08", seed=1)
+    result = bm.surveil(
+        bm.read(validation / "flu_full.csv.gz"), areas, cases="cases", as_of="2008-W08", seed=1
+    )
     assert len(result.latest()) < 20 and "ordinary seasonal wave" in result.watch.overview
 
     watch, found = result.watch, []
     for area in np.flatnonzero(watch.panel.counts.low[-1] >= 5):
         counts = watch.panel.counts.low.copy()
         counts[-1, area] *= 10
-        detector = replace(watch.detector, panel=replace(watch.panel, counts=Counts(counts, counts)))
-        signals = signals_in(detector, watch.quiet, watch.latest, watch.share)
+        signals = with_counts(watch, counts).signals(watch.latest)
         found.append(any(area in each.listed for each in signals))
     print(len(result.latest()), sum(found), len(found), watch.overview)
     assert np.mean(found) > 0.85

@@ -28,15 +28,17 @@ def test_a_map_that_is_one_neighbourhood(size):
     assert watch(counts).alarms()[["id", "month"]].to_numpy().tolist() == [[0, "2020-08"]]
 
 
-@pytest.mark.parametrize("options", [{}, pytest.param({"years": 1}, marks=pytest.mark.slow)], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"classic": True}, pytest.param({"years": 1}, marks=pytest.mark.slow)], ids=str
+)
 @pytest.mark.parametrize(("cases", "alarms"), [(0, []), (1, []), (8, [4])])
 def test_cases_after_none(cases, alarms, options):
-    counts = np.zeros((24 if options else 12, 6), dtype=int)
+    counts = np.zeros((24 if "years" in options else 12, 6), dtype=int)
     counts[-1, 4] = cases
     result = watch(counts, **options)
     assert result.alarms()["id"].tolist() == alarms
     assert "assumed" in result.baseline.description and "one assumed case" in result.cautions[-1]
-    assert options or result.baseline.rates[0] == pytest.approx(1 / (8 * 6 * 100_000))
+    assert "classic" not in options or result.baseline.rates[0] == pytest.approx(1 / (8 * 6 * 100_000))
 
 
 @pytest.mark.parametrize("unknown", ["<5", None])

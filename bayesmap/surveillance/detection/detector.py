@@ -91,11 +91,11 @@ class Detector:
         return windows_ending(periods, track, self.usual, self.variation, counts)
 
     def scores(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
-        """The evidence for a zone, and for the total. One area is its own total."""
+        """The evidence for a zone, and for the total. A map of one area has the total alone."""
         total = windows.total_deviates().max(axis=(1, 2))
-        return total if len(self.panel.graph) == 1 else self.zones.evidence(
-            windows.log_factors(), HYPOTHESES
-        )[0], total
+        if len(self.panel.graph) == 1:
+            return np.zeros(len(total)), total
+        return self.zones.evidence(windows.log_factors(), HYPOTHESES)[0], total
 
     def quiet(self, number: int) -> QuietScores:
         """About this many simulations of the latest period. A fixed seed gives the same data the same alarms."""

@@ -22,6 +22,8 @@ HYPOTHESES = np.array(
         np.outer([0.3, 0.3, 0.25, 0.15], [0.25, 0.4, 0.25, 0.1]).ravel(),
     ]
 )
+#: A total of several periods must stand this much higher than that of one, which then keeps more of its power.
+_HANDICAPS = np.array([0.0, 0.4, 0.4, 0.4])
 #: The baseline follows an area's recent level up to this many of its standard deviations, and no further.
 FOLLOWED = 2.5
 _NORMAL = special.ndtri((np.arange(10_000) + 0.5) / 10_000)
@@ -166,7 +168,9 @@ class Windows:
 
     def total_deviates(self) -> np.ndarray:
         """As (series, comparison, duration), against the season and then against the recent level."""
-        return np.stack([self.total_by_season.deviates(), self.total_by_recent.deviates()], axis=1)
+        return (
+            np.stack([self.total_by_season.deviates(), self.total_by_recent.deviates()], axis=1) - _HANDICAPS
+        )
 
     def log_factors(self) -> np.ndarray:
         """Each area's log Bayes factors for the `HYPOTHESES`, as (series, area, alone or in a zone, hypothesis).

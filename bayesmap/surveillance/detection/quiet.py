@@ -10,10 +10,9 @@ from bayesmap.surveillance.detection.evidence import SPAN, Windows
 from bayesmap.surveillance.detection.tracking import Noise, follow
 
 #: The total's part of the false alarms. Areas and zones have the rest.
-TOTAL_SHARE = 0.1
-#: The share of an area's passing variance that is log-normal and not gamma. A history cannot tell the longer
-#: tail from its outbreaks, so the simulation lies between the two.
-_LOG_NORMAL = 0.4
+TOTAL_SHARE = 0.15
+#: Its part once an area or a zone has an alarm, when a second one adds no period to those with an alarm.
+_SECOND_SHARE = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +39,9 @@ class QuietScores:
         return (as_unusual + 1) / (len(self._least) + 1)
 
     def chance_of_total(self, scores: np.ndarray, local_chance: float) -> np.ndarray:
-        """Once an area or a zone has an alarm, its share passes to the total, as in Holm's procedure."""
+        """Once an area or a zone has an alarm, some of its share passes to the total, as in Holm's procedure."""
         alone = (self._weighted_tail(scores, True) * TOTAL_SHARE + 1) / (len(self.total) + 1)
-        return np.minimum(self.chance(scores, True), np.maximum(alone, local_chance))
+        return np.minimum(self.chance(scores, True), np.maximum(alone / _SECOND_SHARE, local_chance))
 
     def local_cut_off(self, share: float) -> float:
         """The least evidence for a zone whose `chance` is at most `share`."""
@@ -100,6 +99,7 @@ def quiet_windows(
         unknown * spread * noise.lasting(means[0] * level),
     )
     counts, hold, keep = np.empty((number, SPAN, len(spread))), true.area_persistence, true.map_persistence
+    is_log_normal = rng.random((number, 1)) < variation.log_normal
     for period in range(SPAN):
         if period:
             on_map, in_area = keep * on_map, 1 + hold * (in_area - 1)
@@ -110,8 +110,8 @@ def quiet_windows(
         )
         mean = mean * in_area
         jitter = spread * true.area_jitter * true.eased(mean)
-        alone = np.log1p(max(_LOG_NORMAL - regional, 0) * jitter)
-        excess = (spread * true.batches + (1 - max(_LOG_NORMAL, regional)) * jitter * mean) + 1e-9
+        alone = is_log_normal * (1 - regional) * jitter
+        excess = spread * true.batches + ~is_log_normal * (1 - regional) * jitter * mean + 1e-9
         mean = mean * shared_noise(regional * jitter) * rng.lognormal(-alone / 2, np.sqrt(alone))
         counts[:, period] = rng.poisson(rng.gamma(mean / excess, excess).clip(max=1e15))
     counts[:, np.isnan(like.track.counts[0])] = np.nan

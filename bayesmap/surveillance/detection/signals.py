@@ -12,6 +12,8 @@ from bayesmap.surveillance.detection.quiet import QuietScores
 LEAST_CASES = 2
 #: A count is above its usual range from this deviate on.
 _ABOVE = 1.96
+#: A total keeps its alarm beside those of its zones if the rest of it reaches this deviate.
+_EXPLAINED = 3
 #: A wave is at least this many times the usual total of the year's median period.
 _WAVE = 2
 
@@ -50,12 +52,12 @@ def signals_in(detector: Detector, quiet: QuietScores, period: int, share: float
 
 
 def _is_explained(total: Signal, local: list[Signal], windows: Windows) -> bool:
-    """Whether areas and zones that have alarms of their own hold most of the total's excess, and leave it usual."""
-    areas, forecast = [area for each in local for area in each.areas], total.forecast
-    own = windows.areas.at((0, total.last - total.first, areas))
+    """Whether areas and zones that have alarms of their own hold most of the last period's excess."""
+    forecast = (windows.total_by_season if total.against == "season" else windows.total_by_recent).at((0, 0))
+    own = windows.areas.at((0, 0, [area for each in local for area in each.areas]))
     excess = (own.counts - own.mean).sum()
-    rest = forecast._replace(current=np.maximum(forecast.current - excess, 0))
-    return bool(excess > (forecast.counts - forecast.mean) / 2 and rest.deviates() < _ABOVE + 1)
+    rest = forecast._replace(current=np.maximum(forecast.counts - excess, 0))
+    return bool(local and excess > (forecast.counts - forecast.mean) / 2 and rest.deviates() < _EXPLAINED)
 
 
 def _raised(windows: Windows, areas: np.ndarray, means: np.ndarray) -> np.ndarray:

@@ -7,6 +7,9 @@ import numpy as np
 
 from bayesmap.linalg.compiled import allocating, inlined
 
+#: The deviate from which a change of the map's level is a jump.
+_JUMP = 3.0
+
 
 class Noise(NamedTuple):
     """How quiet periods stray from the usual. Variances are relative to the squared mean, but for `batches`."""
@@ -115,8 +118,9 @@ def _follow(
 
             # The map's level is the mode of its posterior, with no one area allowed to carry it.
             width, log_level, information = doubt + noise.map_jitter, prior, 0.0
-            for _ in range(40):
-                level, slope, information = math.exp(log_level), (prior - log_level) / width, 0.0
+            leeway = width
+            for round_ in range(40):
+                level, slope, information = math.exp(log_level), 0.0, 0.0
                 for area in range(n_areas):
                     mean = usual[period, area] * factors[area] * level
                     if mean > 0 and least[area] >= 0:
@@ -129,7 +133,10 @@ def _follow(
                         limit = 1 + 3 * math.sqrt(mean * (1 + excess))
                         slope += min(counts[area] - mean, limit) / (1 + excess)
                         information += mean / (1 + excess)
-                step = slope / (information + 1 / width)
+                # After a jump that the prior cannot explain, a level that lagged would make every area look raised.
+                if not round_ and not scored[period] and information > 0:
+                    leeway = max(width, (slope**2 / information / _JUMP**2 - 1) / information)
+                step = (slope + (prior - log_level) / leeway) / (information + 1 / leeway)
                 log_level += min(max(step, -0.7), 0.7)
                 if abs(step) < 1e-5:
                     break

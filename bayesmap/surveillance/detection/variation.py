@@ -8,6 +8,7 @@ from scipy import optimize, sparse, special
 
 from bayesmap.data.counts import Counts
 from bayesmap.inference.block.approximation import derivatives
+from bayesmap.surveillance.detection.tails import log_normal_chance
 from bayesmap.surveillance.detection.tracking import Noise, Track, follow
 
 #: The centre and the sd of each normal prior, on the logit scale for those between 0 and 1 and otherwise the log.
@@ -38,6 +39,7 @@ class Variation:
     draws: np.ndarray  #: from its posterior, as (draw, field)
     spread: np.ndarray  #: each area's variances over those of `noise`
     regional: float  #: the share of an area's variance that it has in common with its surroundings
+    log_normal: float  #: the probability that its passing noise is log-normal, and not gamma
 
     def with_unseen_season(self, year_length: float, typical: float) -> "Variation":
         """With room for the rises and falls of a season that the history is too short to show, at a `typical` count."""
@@ -79,14 +81,18 @@ class Past:
             options={"eps": 1e-3, "gtol": 0.2, "ftol": 1e-6, "maxiter": 60},
         ).x
 
+    def forecasts(self, noise: Noise, spread: np.ndarray) -> tuple[Track, np.ndarray, np.ndarray]:
+        """The filter, its means one period ahead at the map's level, and where a count can be held against them."""
+        track = self.follow(noise, spread)[0].at(0)
+        means = self.usual * track.area_factor * track.level[:, None]
+        return track, means, self.counts.exact & (means > 0) & self.scored[:, None]
+
     def surprises(self, noise: Noise, spread: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Pearson residuals one period ahead, and the shares of their variance that are extra and that are shared.
 
         The first share is all that Poisson counts lack, and the second leaves out the batches. All are 0 in a gap.
         """
-        track = self.follow(noise, spread)[0].at(0)
-        means = self.usual * track.area_factor * track.level[:, None]
-        known = self.counts.exact & (means > 0) & self.scored[:, None]
+        track, means, known = self.forecasts(noise, spread)
         excess = track.area_variance * means + spread * noise.passing(means)
         shared = excess - spread * noise.batches
         residuals = np.where(known, track.counts - means, 0) / np.sqrt(
@@ -99,14 +105,26 @@ def rough_variation(past: Past, start: np.ndarray | None) -> tuple[Variation, np
     """The mode alone, and its coordinates for the next search."""
     n_areas = past.usual.shape[1]
     free = past.mode(np.ones(n_areas), _CENTRES if start is None else start)
-    return Variation(_noise(free), np.array([_noise(free)]), _spread(past, _noise(free)), 0.0), free
+    return Variation(_noise(free), np.array([_noise(free)]), _spread(past, _noise(free)), 0.0, 0.0), free
 
 
 def learn_variation(past: Past, start: np.ndarray, adjacency: sparse.csr_array) -> Variation:
     spread = _spread(past, _noise(start))
     free = past.mode(spread, start)
     draws = [_noise(each) for each in _posterior_draws(past, free, spread)]
-    return Variation(_noise(free), np.array(draws), spread, _regional(past, _noise(free), spread, adjacency))
+    noise = _noise(free)
+    return Variation(
+        noise, np.array(draws), spread, _regional(past, noise, spread, adjacency), _tail(past, noise, spread)
+    )
+
+
+def _tail(past: Past, noise: Noise, spread: np.ndarray) -> float:
+    track, means, known = past.forecasts(noise, spread)
+    jitter, other = (
+        spread * noise.area_jitter * noise.eased(means),
+        track.area_variance + spread * noise.batches / means.clip(1e-9),
+    )
+    return log_normal_chance(track.counts[known], means[known], jitter[known], other[known])
 
 
 def _posterior_draws(past: Past, mode: np.ndarray, spread: np.ndarray) -> np.ndarray:
