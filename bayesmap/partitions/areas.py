@@ -93,6 +93,7 @@ class GraphPartition(Model):
         halo: int = 1,
         client: Any = None,
         checkpoint: Any = None,
+        keep: Any = None,
         *,
         thin: int | None = None,
     ) -> "PartitionFit":
@@ -103,7 +104,12 @@ class GraphPartition(Model):
         from bayesmap.fitting.protocol import Request, warn_if_unfinished
         from bayesmap.partitions.fit import fit_partition
 
-        for name, value in {"regions": regions, "client": client, "checkpoint": checkpoint}.items():
+        for name, value in {
+            "regions": regions,
+            "client": client,
+            "checkpoint": checkpoint,
+            "keep": keep,
+        }.items():
             if value is not None:
                 raise InputError(f"The partition model's fit takes no {name}=. Leave it out.")
         request = replace(Request.of(method, draws, chains, seed, ("partition",)), thin=thin)

@@ -70,3 +70,7 @@ def wave_in_words(cases: str, usual: str, is_within: bool, ahead: Sequence[str])
     kind = "an ordinary seasonal wave" if is_within else "a seasonal wave, high but short of an alarm"
     leaders = f"{listing(ahead)} {'are' if len(ahead) > 1 else 'is'}" if ahead else "no area is"
     return f"This is {kind}, with {cases} where {usual} at this time of year, and {leaders} ahead of it."
+
+
+def with_places(signals: pd.DataFrame) -> list[dict[str, Any]]:
+    return [each | {"place": place_of(each)} for each in records(signals)]

@@ -1,19 +1,18 @@
 """The files of a surveillance run."""
 
 import json
-from collections.abc import Callable, Iterable
-from functools import cache, partial
+from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bayesmap.files import PathLike
 from bayesmap.report import outputs
 from bayesmap.report.folder import Writer, write_together
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from bayesmap.surveillance.result import Surveillance
+    from bayesmap.surveillance.tables import Lines
 
 NAMES = (
     *outputs.NAMES,
@@ -35,31 +34,13 @@ def write_report(result: "Surveillance", path: PathLike, title: str | None) -> P
     return write_page(render(result, title), path)
 
 
-def summary_text(result: "Surveillance") -> str:
-    return _as_json(result.summary())
+def summary_text(result: "Lines") -> str:
+    return json.dumps(result.summary(), indent=1, allow_nan=False)
 
 
-def _as_json(summary: dict[str, Any]) -> str:
-    return json.dumps(summary, indent=1, allow_nan=False)
-
-
-def write_listing(
-    folder: PathLike,
-    tables: dict[str, "pd.DataFrame"],
-    summary: dict[str, Any],
-    page: Callable[[], bytes],
-    inputs: Iterable[PathLike],
-) -> list[Path]:
-    writers: dict[str, Writer] = {name: partial(outputs.write_csv, table) for name, table in tables.items()}
-    writers["summary.json"] = lambda path: path.write_text(_as_json(summary) + "\n", encoding="utf-8")
-    writers["report.html"] = lambda path: path.write_bytes(page())
+def write_run(folder: PathLike, inputs: Iterable[PathLike], writers: dict[str, Writer]) -> list[Path]:
+    """Put these files in place of those of an earlier run of any kind."""
     return write_together(outputs.check_folder(folder, inputs, EVERY_NAME), EVERY_NAME, writers)
-
-
-def clear(folder: Path, inputs: Iterable[PathLike]) -> None:
-    """Remove an earlier run's files, and no others."""
-    if folder.expanduser().is_dir():
-        write_together(outputs.check_folder(folder, inputs, EVERY_NAME), EVERY_NAME, {})
 
 
 def write_folder(
@@ -99,4 +80,4 @@ def write_folder(
     }
     if not result.classic:
         writers["signals.csv"] = lambda path: outputs.write_csv(result.signals(), path)
-    return write_together(outputs.check_folder(folder, inputs, EVERY_NAME), EVERY_NAME, writers)
+    return write_run(folder, inputs, writers)

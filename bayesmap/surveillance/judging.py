@@ -153,7 +153,7 @@ class Judgement:
             if settings.expected is not None or not note.startswith("The expected counts sum")
         ]
         own += filter(None, [self.baseline.caution])
-        shortened = filter(None, [self._given is None and own_past.dropped(self.detector)])
+        shortened = [] if self._given else filter(None, [own_past.dropped(self.detector)])
         private = withheld(settings.hide_below) or self.private_notes
         model.notes = tuple(dict.fromkeys([*private, *panel.graph.notes, *own, *shortened]))
         model.reading = observed.reading if settings.hide_below is None else observed.reading.without_counts()

@@ -15,7 +15,7 @@ from bayesmap.report.page import render_page
 from bayesmap.results.alarms import QUESTIONS, row_places
 from bayesmap.results.protocol import Section
 from bayesmap.surveillance.charts import chart
-from bayesmap.surveillance.list_pages import told
+from bayesmap.surveillance.explaining import with_places
 from bayesmap.surveillance.tables import records
 
 if TYPE_CHECKING:
@@ -39,6 +39,12 @@ _GENERAL = 1 / 3
 
 class _Page(Content):
     """Its templates are in this folder."""
+
+
+class PlainPage:
+    """Its templates are in this folder. It shows no fit, so it has no caution on one."""
+
+    caution = ""
 
 
 def render(result: "Surveillance", title: str | None = None) -> bytes:
@@ -70,7 +76,7 @@ def _counts(table: pd.DataFrame) -> list[str]:
 
 
 def _signals_section(result: "Surveillance", outlines: Outlines | None) -> Section:
-    watch, signals, latest = result.watch, told(result.signals()), result.latest()
+    watch, signals, latest = result.watch, with_places(result.signals()), result.latest()
     assert watch is not None
     for place, (shown, signal) in enumerate(zip(signals, watch.signals(watch.latest), strict=True)):
         is_total = signal.scale == "total"

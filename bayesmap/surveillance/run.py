@@ -16,9 +16,10 @@ from bayesmap.intake.options import Names, Options, Roles, Table, Where
 from bayesmap.intake.reading import OnRead
 from bayesmap.notes import announce_new
 from bayesmap.surveillance.judging import Judgement
+from bayesmap.surveillance.lists.replay import replay_of
+from bayesmap.surveillance.lists.series import read_each
+from bayesmap.surveillance.lists.watchlist import OnSeries, watch_each
 from bayesmap.surveillance.observed import Observed, Source
-from bayesmap.surveillance.replay import replay_of
-from bayesmap.surveillance.series import OnSeries, read_each, watch_each
 from bayesmap.surveillance.settings import Settings
 
 

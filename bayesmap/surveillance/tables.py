@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from html import escape
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ import pandas as pd
 from bayesmap.data.counts import Counts
 from bayesmap.data.labels import label
 from bayesmap.errors import counted
-from bayesmap.files import PathLike
 from bayesmap.graph import Graph
 
 FIGURES = ["usual", "usual_lower", "usual_upper", "excess", "excess_lower", "excess_upper"]
@@ -22,7 +20,10 @@ LISTED_COLUMNS = ["period", "area", "name", "observed", "suppressed", *ALARM_COL
 
 
 class Lines(ABC):
-    """A result that prints as a few sentences."""
+    """A result that prints as a few sentences, and has a summary for JSON."""
+
+    @abstractmethod
+    def summary(self) -> dict[str, Any]: ...
 
     @abstractmethod
     def _lines(self) -> list[str]: ...
@@ -34,33 +35,6 @@ class Lines(ABC):
         return (
             f'<div class="tex2jax_ignore">{"".join(f"<p>{escape(line)}</p>" for line in self._lines())}</div>'
         )
-
-
-class Listing(Lines):
-    """A result that is a page and some tables."""
-
-    @abstractmethod
-    def summary(self) -> dict[str, Any]: ...
-
-    @abstractmethod
-    def _tables(self) -> dict[str, pd.DataFrame]: ...
-
-    @abstractmethod
-    def _page(self, title: str | None) -> bytes: ...
-
-    def report(self, path: PathLike = "report.html", title: str | None = None) -> Path:
-        """Write the page as one HTML file that works offline."""
-        from bayesmap.report.page import write_page
-
-        return write_page(self._page(title), path)
-
-    def write(
-        self, folder: PathLike, title: str | None = None, inputs: tuple[PathLike, ...] = ()
-    ) -> list[Path]:
-        """Write the page, the tables and summary.json, unless one would replace one of the `inputs`."""
-        from bayesmap.surveillance.files import write_listing
-
-        return write_listing(folder, self._tables(), self.summary(), lambda: self._page(title), inputs)
 
 
 def area_alarms(period: str, graph: Graph, counts: Counts, figures: pd.DataFrame) -> pd.DataFrame:
@@ -85,13 +59,6 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 def beside(table: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
     """The rows that both have. A name that one of the user's columns has taken gets an underscore."""
     return table.join(more.rename(columns={name: f"{name}_" for name in table.columns}), how="inner")
-
-
-def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    """One under another, with the first one's columns if all are empty."""
-    filled = [each.dropna(axis=1, how="all") for each in tables if len(each)]
-    columns = list(dict.fromkeys(name for each in tables for name in each.columns))
-    return pd.concat(filled or tables[:1], ignore_index=True).reindex(columns=columns)
 
 
 def signals_of_clusters(clusters: pd.DataFrame, period: str) -> pd.DataFrame:

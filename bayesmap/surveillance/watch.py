@@ -19,6 +19,8 @@ from bayesmap.surveillance.tables import ALARM_COLUMNS, FIGURES, SIGNAL_COLUMNS
 #: The simulation has about this many quiet periods with an alarm, within these numbers of periods.
 _ALARMED, _SIMULATIONS = 150, (2_000, 30_000)
 _LARGE_MAP = 200
+#: From this factor on, an alarm says that the map is not at its usual level.
+_OTHER_LEVEL = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,16 +102,22 @@ class Watch:
         }
         length = signal.last + 1 - signal.first
         span = f"in the {counted(length, panel.unit)} to " * (length > 1) or "in "
-        compared = self._for_season if signal.against == "season" else ""
-        compared += f" after the {panel.unit}s before" * (
-            signal.scale == "total" and signal.against == "recent"
-        )
+        compared = self._compared_with(signal)
         figures = explaining.figures_in_words(
             row, explaining.cases_in_words(low, high), span + row["period"], compared
         )
         least = 1 / (len(self.quiet.total) + 1)
         rarity = explaining.rarity_in_words(signal.chance, least, panel.unit, panel.year_length)
         return row | {"explanation": f"{figures} {rarity}"}
+
+    def _compared_with(self, signal: Signal) -> str:
+        """What a usual range allows for, where a reader would not assume it."""
+        if signal.scale == "total":
+            return (
+                self._for_season if signal.against == "season" else f", given the {self.panel.unit}s before"
+            )
+        level = self.detector.windows(np.array([signal.last])).track.level[0, -1]
+        return ", given the level of the whole map" * bool(abs(np.log(level)) > np.log(_OTHER_LEVEL))
 
     @property
     def _for_season(self) -> str:

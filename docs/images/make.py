@@ -42,7 +42,7 @@ def photograph_surveillance() -> None:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1200, "height": 900})
         page.goto(Path(scratch, "report.html").as_uri())
-        clip = {"x": 0, "y": 0, "width": 1200, "height": page.locator("#heat").bounding_box()["y"]}
+        clip = {"x": 0, "y": 0, "width": 1200, "height": page.locator("#signals > .hint").bounding_box()["y"]}
         page.screenshot(path=FOLDER / "surveillance.png", full_page=True, clip=clip)
 
 

@@ -1,6 +1,6 @@
-"""Replay weeks of the influenza season, each with only the data that were known by then.
+"""Replay weeks of simulated counts, each with only the data up to it. An outbreak is planted from 2024-W06 on.
 
-python models/surveillance/replay.py [WEEK ...] [--out DIR]
+python models/surveillance/replay.py [FROM:TO] [--out DIR]
 """
 
 import argparse
@@ -8,24 +8,21 @@ from pathlib import Path
 
 import bayesmap as bm
 
-OPTIONS = {"cases": "cases", "population": "population", "baseline": "2006-W44:2007-W03", "window": 6}
-
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("weeks", nargs="*", default=["2007-W06", "2007-W09", "2007-W12"])
-    parser.add_argument("--out", type=Path, help="a folder for each week's report")
-    arguments, flu = parser.parse_args(), bm.datasets.flu()
-    print("week      cases  above baseline  above the map  new clusters  fit")
-    for week in arguments.weeks:
-        result = bm.surveil(flu, **OPTIONS, as_of=week, seed=1, progress=False)
-        cases, new = flu["cases"][flu["week"] == week].sum(), (result.clusters("map")["state"] == "new").sum()
-        print(
-            f"{week}  {cases:5}  {len(result.latest()):14}  {len(result.latest('map')):13}  {new:12}  "
-            f"{result.fit.diagnose().status}"
+    parser.add_argument("weeks", nargs="?", default="2023-W34:2024-W07")
+    parser.add_argument("--out", type=Path, help="a folder for the page and the tables")
+    arguments, data = parser.parse_args(), bm.datasets.planted_outbreak().query("disease == 'enteric'")
+    replay = bm.surveil(data, cases="cases", replay=arguments.weeks)
+    print(
+        replay.periods()[["period", "observed", "usual_lower", "usual_upper", "n_areas"]].to_string(
+            index=False
         )
-        if arguments.out:
-            result.report(arguments.out / f"{week}.html")
+    )
+    print(replay)
+    if arguments.out:
+        replay.write(arguments.out)
 
 
 if __name__ == "__main__":

@@ -116,3 +116,9 @@ def test_no_list_depends_on_a_hidden_count(quick, tmp_path, options):
     one = published([1, 4, 0, 2, 5])
     assert one == published([4, 3, 0, 3, 5]) and json.loads(one["summary.json"])["hide_below"] == 5
     assert one != published([1, 4, 0, 2, 9])
+
+
+def test_one_series_mistyped_date_does_not_stretch_the_others(quick):
+    stray = pd.DataFrame({"id": ["a"], "week": ["2031-02-03"]})
+    found = quick(diseases(steady=line_list(outbreak()), stray=stray), cases=None, by="disease")
+    assert found["steady"].periods == WEEKS and set(found.latest()["area"]) == {"b", "t"}

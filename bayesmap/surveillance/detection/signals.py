@@ -14,6 +14,8 @@ LEAST_CASES = 2
 _ABOVE = 1.96
 #: A total keeps its alarm beside those of its zones if the rest of it reaches this deviate.
 _EXPLAINED = 3
+#: A total of several periods has an alarm only if the last of them reaches this deviate.
+_STILL_RAISED = 1
 #: A wave is at least this many times the usual total of the year's median period.
 _WAVE = 2
 
@@ -74,13 +76,16 @@ def _of_total(windows: Windows, quiet: QuietScores, period: int, local_chance: f
     # Where the season explains the alarm as well as the recent level does, it is the plainer reason.
     way = int(chances[0].min() > chances[1].min())
     back = int(deviates[way].argmax())
-    forecast = (windows.total_by_recent if way else windows.total_by_season).at((0, back))
+    comparisons = windows.total_by_season, windows.total_by_recent
+    forecast = comparisons[way].at((0, back))
     own = windows.areas_by_season(given_map=False)
     means = windows.areas.mean[0, 0] / windows.track.level[0, -1] * np.exp(windows.track.map_mean[0, -1])
     areas = np.arange(len(means))
     raised = _raised(windows, areas, np.minimum(means, own.mean[0, 0]))
     above = own.deviates()[0, 0, raised]
     listed = raised[above >= min(_ABOVE, above.max(initial=-np.inf))]
+    if comparisons[way].deviates()[0, 0] < _STILL_RAISED:  # A great excess weeks ago is no reason to act now.
+        listed = listed[:0]
     first, against = max(period - back, 0), "recent" if way else "season"
     return Signal("total", first, period, areas, listed, forecast, float(chances.min()), against)
 

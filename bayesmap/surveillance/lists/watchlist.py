@@ -1,4 +1,4 @@
-"""Many series in one table, each judged by itself, and one ranked list of their alarms."""
+"""Many series, each judged by itself, and one ranked list of their alarms."""
 
 import re
 import unicodedata
@@ -11,23 +11,17 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesmap import limits
-from bayesmap.data.columns import find_column, has_column
-from bayesmap.data.dimensions import levels_of
-from bayesmap.data.ids import loose
 from bayesmap.errors import DataWarning, InputError, listing, quoted, warn
 from bayesmap.files import PathLike
-from bayesmap.intake import filtering, steps, timing
-from bayesmap.intake.options import flag
-from bayesmap.intake.reading import OnRead, Reading
 from bayesmap.surveillance import explaining
-from bayesmap.surveillance.observed import Observed, Source
-from bayesmap.surveillance.tables import LISTED_COLUMNS, SIGNAL_COLUMNS, Listing, records, stacked
+from bayesmap.surveillance.files import write_run
+from bayesmap.surveillance.lists.listing import Listing, stacked
+from bayesmap.surveillance.observed import Observed
+from bayesmap.surveillance.tables import LISTED_COLUMNS, SIGNAL_COLUMNS, records
 
 #: Takes a series' name, the folder that `Watchlist.write` would give it, and its result.
 OnSeries: TypeAlias = Callable[[str, str, Any], None]
 
-_BLANK = "(blank)"
 _WITHHELD = "The reason is left out, since it may quote a count or a case."
 
 
@@ -122,7 +116,7 @@ class Watchlist(Listing):
         )
         when = listing(dict.fromkeys(each.period for each in self.entries.values() if each.period))
         if not alarmed:
-            return f"No alarm in {when} in the {n_judged:,} series that could be judged."
+            return f"None of the {n_judged:,} series that were judged has an alarm in {when}."
         have = "have" if len(alarmed) > 1 else "has"
         return f"{len(alarmed):,} of {n_judged:,} series {have} an alarm in {when}: {listing(alarmed)}."
 
@@ -148,111 +142,23 @@ class Watchlist(Listing):
         self, folder: PathLike, title: str | None = None, inputs: tuple[PathLike, ...] = ()
     ) -> list[Path]:
         """Write each series' own files to a folder under ``series``, and then the list. Give the list's files."""
-        from bayesmap.surveillance.files import clear
-
         for name, each in self.entries.items():
             if name in self.results:
                 self.results[name].write(Path(folder, each.folder), name, inputs)
-            elif name in self.failures:  # Its last results would pass for today's.
-                clear(Path(folder, each.folder), inputs)
+            elif name in self.failures and Path(folder, each.folder).expanduser().is_dir():
+                write_run(Path(folder, each.folder), inputs, {})  # Its last results would pass for today's.
         return Listing.write(replace(self, linked=True), folder, title, inputs)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"signals.csv": self.signals(), "alarms.csv": self.latest(), "series.csv": self.series()}
 
     def _page(self, title: str | None) -> bytes:
-        from bayesmap.surveillance.list_pages import render_watchlist
+        from bayesmap.surveillance.lists.pages import render_watchlist
 
         return render_watchlist(self, title)
 
     def _lines(self) -> list[str]:
         return [*self.cautions, *self.findings()]
-
-
-def read_each(source: Source, by: str, on_read: OnRead | None) -> dict[str, Observed | Exception]:
-    """Each series over the periods of the whole table, or why it cannot be read."""
-    column, where = find_column(source.data, by, flag("by")), filtering.conditions(source.options.where)
-    if any(
-        has_column(source.data[[column]], name)
-        for name in (source.area, *source.roles.time, source.roles.cases or "")
-    ):
-        raise InputError(
-            f"Column {quoted(column)} has another role. Give {flag('by')} the column that names the series."
-        )
-    draft = steps.start(source.data, source.roles, source.options)
-    spellings: dict[str, list[str]] = {}
-    for name in sorted(levels_of(draft.frame[column])[1]):
-        spellings.setdefault(loose(name.removesuffix(" 00:00:00")), []).append(name)
-    limits.check(
-        "SERIES", len(spellings), f"The number of series in {quoted(column)}", "Choose another column"
-    )
-    # Years between a rare disease's cases are no sign of a mistyped date, if other series fill them.
-    try:
-        draft.roles = replace(draft.roles, area=find_column(draft.frame, source.area, "the area ids"))
-        timing.place_in_time(draft)
-        timing.cut_to_span(draft)
-        source = source.with_options(
-            span_checked=True, since=None if source.roles.cases is None else source.options.since
-        )
-        span = draft.label(0), draft.label(draft.n_periods - 1)
-    except InputError:
-        span = None
-
-    found: dict[str, Observed | Exception] = {}
-    for names in spellings.values():
-        condition = filtering.Condition(column, tuple(names), True)
-        try:
-            observed = source.with_options(where=[*where, condition]).observe()
-            merged = [f"Took {listing(map(quoted, names))} for one series."] * (len(names) > 1)
-            found[names[0] or _BLANK] = replace(observed, notes=(*observed.notes, *merged))
-        except InputError as error:
-            found[names[0] or _BLANK] = error
-    found |= _over_one_span({name: each for name, each in found.items() if isinstance(each, Observed)}, span)
-    read = {name: each for name, each in found.items() if isinstance(each, Observed)}
-    if on_read is not None and read:
-        on_read(*_told(found, read))
-    return found
-
-
-def _over_one_span(read: dict[str, Observed], span: tuple[str, str] | None) -> dict[str, Observed]:
-    """A series without rows in some periods had no case there, if that is what an absent row means."""
-    extended = {}
-    for name, own in read.items():
-        calendar, options = own.panel.calendar, own.source.options
-        alike = [each.panel for each in read.values() if each.panel.calendar.unit == calendar.unit]
-        labels = span or [each.label(code) for each in alike for code in (0, each.shape[0] - 1)]
-        try:
-            codes = [calendar.code(each) for each in labels]
-        except InputError:  # Its periods lie on another grid.
-            continue
-        is_zero = (own.source.roles.cases is None and not options.wide) or options.absent == "zero"
-        first, stop = min(codes) if is_zero else 0, max(max(codes) + 1, own.panel.shape[0])
-        extended[name] = own.spanning(first, stop, 0 if is_zero else np.nan)
-    return extended
-
-
-def _told(found: dict[str, Observed | Exception], read: dict[str, Observed]) -> tuple[Reading, list[str]]:
-    """One reading for all the series, with each remark under its series' name."""
-    readings = {name: each.reading for name, each in read.items()}
-    panel = max((each.panel for each in read.values()), key=lambda each: each.shape[0])
-    sums: dict[str, Any] = {
-        figure: sum(getattr(each, figure) for each in readings.values())
-        for figure in ("rows", "cases", "most_cases", "missing")
-    }
-    failed = [f"{name} cannot be read. {each}" for name, each in found.items() if name not in read]
-    whole = replace(
-        next(iter(readings.values())),
-        **sums,
-        areas=None,
-        population=None,
-        first_period=panel.label(0),
-        last_period=panel.label(panel.shape[0] - 1),
-        periods=panel.shape[0],
-        left_out=None,
-        cautions=tuple(f"{name}: {text}" for name, each in readings.items() for text in each.cautions),
-    )
-    notes = [f"{name}: {note}" for name, each in read.items() for note in each.notes]
-    return whole, [f"Found {len(found):,} series.", *failed, *notes, *panel.graph.notes]
 
 
 def watch_each(

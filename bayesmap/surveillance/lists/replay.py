@@ -14,9 +14,10 @@ from bayesmap.notes import announce_new
 from bayesmap.progress import Progress
 from bayesmap.surveillance import explaining, own_past
 from bayesmap.surveillance.judging import Judgement, withheld
+from bayesmap.surveillance.lists.listing import Listing, stacked
 from bayesmap.surveillance.observed import Observed
 from bayesmap.surveillance.settings import Settings
-from bayesmap.surveillance.tables import Listing, area_alarms, records, stacked
+from bayesmap.surveillance.tables import area_alarms, records
 from bayesmap.threads import in_threads, one_thread
 
 
@@ -93,7 +94,7 @@ class Replay(Listing):
         return {"signals.csv": self._signals, "alarms.csv": self._alarms, "replay.csv": self._periods}
 
     def _page(self, title: str | None) -> bytes:
-        from bayesmap.surveillance.list_pages import render_replay
+        from bayesmap.surveillance.lists.pages import render_replay
 
         return render_replay(self, title)
 
@@ -192,8 +193,6 @@ def _step(judgement: Judgement) -> _Step:
         "headline": explaining.headline(signals, period),
         **({} if status == "converged" else {"status": status}),
     }
-    cautions = [
-        judgement.settings.own_past and own_past.dropped(judgement.detector),
-        judgement.baseline.caution,
-    ]
+    dropped = own_past.dropped(judgement.detector) if judgement.settings.own_past else ""
+    cautions = [dropped, judgement.baseline.caution]
     return _Step(row, signals, alarms, judgement.baseline.description, " ".join(filter(None, cautions)))
