@@ -45,7 +45,7 @@ def own_scores(world: World, endings: np.ndarray) -> np.ndarray:
     for own, ending in zip(scores, endings, strict=True):
         counts = np.vstack([world.history, ending]).astype(float)[-watch.latest - 1 :]
         detector = replace(watch.detector, panel=replace(watch.panel, counts=Counts(counts, counts)))
-        for signal in signals_in(detector, watch.quiet, watch.latest, 2 * MATCHED):
+        for signal in signals_in(detector, watch.quiet(watch.latest), watch.latest, 2 * MATCHED):
             own[signal.listed] = np.maximum(own[signal.listed], np.log(watch.share / signal.chance))
     return scores
 

@@ -10,7 +10,7 @@ OUTBREAK = ("08116", "08111", "08118", "08125")
 def weekly_counts(areas: pd.DataFrame) -> pd.DataFrame:
     """Four years of three diseases. `areas` has the ``id`` and the ``population``."""
     rng, mondays = np.random.default_rng(0), pd.date_range("2020-02-03", "2024-02-12", freq="7D")
-    winter = np.cos(2 * np.pi * (mondays.dayofyear.to_numpy()[:, None] - 45) / 365.25)
+    winter = np.cos(2 * np.pi * (mondays.day_of_year.to_numpy()[:, None] - 45) / 365.25)
     # Cases per 100,000 in a week, the height of the season, and the sd of the whole map's departure from it.
     diseases = {"enteric": (1.5, -0.4, 0.05), "respiratory": (0.4, 2.5, 0.3), "rare": (0.01, 0.0, 0.05)}
     tables = []

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +18,7 @@ from bayesmap.surveillance.groups import neighbourhoods
 from bayesmap.surveillance.model import FDR, THRESHOLD, outbreak_model
 from bayesmap.surveillance.observed import Observed
 from bayesmap.surveillance.settings import LEAST_PERIODS, Settings
+from bayesmap.threads import unlocked_property
 
 if TYPE_CHECKING:
     from bayesmap.surveillance.detection.detector import Detector
@@ -43,7 +43,7 @@ class Judgement:
         self.settings.share(self.observed.panel.year_length)
         _ = self._first_fitted, self.settings.classic or self._history
 
-    @cached_property
+    @unlocked_property
     def _given(self) -> baselines.Baseline | None:
         """The baseline, unless it is each area's own past."""
         panel, settings = self.observed.panel, self.settings
@@ -55,13 +55,13 @@ class Judgement:
             return baselines.from_seasons(panel, panel.sizes["population"], settings.years, settings.ahead)
         return baselines.from_window(panel, panel.sizes["population"], settings.baseline, settings.ahead)
 
-    @cached_property
+    @unlocked_property
     def _without_baseline(self) -> int:
         """The number of periods at the start that have no earlier year."""
         rates = None if self._given is None else self._given.rates
         return 0 if rates is None else int(np.isnan(rates[: self.observed.panel.shape[0]]).sum())
 
-    @cached_property
+    @unlocked_property
     def _first_fitted(self) -> int:
         n_periods, n_areas = self.observed.panel.shape
         recent = n_periods if self.settings.classic else int(np.clip(_ROWS // n_areas, *_WINDOWS))
@@ -73,22 +73,22 @@ class Judgement:
             )
         return first
 
-    @cached_property
+    @unlocked_property
     def _history(self) -> np.ndarray:
         panel, span = self.observed.panel, self.settings.baseline
         window = self._absence if span is None else panel.ends(span, "baseline")
         return own_past.history_of(panel, window, self._without_baseline)
 
-    @cached_property
+    @unlocked_property
     def _absence(self) -> tuple[int, ...]:
         return own_past.absence(self.observed.panel) if self._given is None else ()
 
-    @cached_property
+    @unlocked_property
     def _start(self) -> int:
         """The first period that the detector sees."""
         return min(int(self._history.argmax()), self._first_fitted)
 
-    @cached_property
+    @unlocked_property
     def _given_counts(self) -> np.ndarray:
         assert self._given is not None
         sizes, rates = self.observed.panel.sizes, self._given.rates
@@ -98,7 +98,7 @@ class Judgement:
             else sizes["population"] * rates[: len(sizes["population"]), None]
         )
 
-    @cached_property
+    @unlocked_property
     def detector(self) -> "Detector":
         from bayesmap.surveillance.detection.detector import learn
 
@@ -109,11 +109,11 @@ class Judgement:
             bar.stage("Learning what is usual (the first run ever also compiles)")
             return learn(whole.spanning(start, whole.shape[0]), self._history[start:], sizes, is_given)
 
-    @cached_property
+    @unlocked_property
     def baseline(self) -> baselines.Baseline:
         return self._given or own_past.described(self.detector, bool(self._absence))
 
-    @cached_property
+    @unlocked_property
     def watch(self) -> "Watch":
         from bayesmap.surveillance.watch import Watch
 
@@ -135,7 +135,7 @@ class Judgement:
             f"The others {reason}, and serve at most as a baseline."
         )
 
-    @cached_property
+    @unlocked_property
     def _noted(self) -> tuple[Model, list[str]]:
         """The model of risk, with the notes that may go into the files, and the remarks among them on itself."""
         observed, settings, panel = self.observed, self.settings, self.observed.panel
@@ -227,5 +227,6 @@ def _model(observed: Observed, first: int, sizes: dict[str, np.ndarray], quantil
                 name += "_"
             names = {**names, role: name}
     table = pd.DataFrame({names[role]: column for role, column in values.items()})
+    weeks = None if panel.calendar.weeks == "iso" else panel.calendar.weeks
     with warnings.catch_warnings(action="ignore", category=DataWarning):
-        return outbreak_model(Prepared(table), panel.graph, quantile=quantile, weeks=panel.weeks, **names)
+        return outbreak_model(Prepared(table), panel.graph, quantile=quantile, weeks=weeks, **names)

@@ -55,11 +55,6 @@ class Panel:
         return self.counts.low.shape
 
     @property
-    def weeks(self) -> str | None:
-        """The ``weeks=`` of a model on these periods."""
-        return None if self.calendar.weeks == "iso" else self.calendar.weeks
-
-    @property
     def hidden_range(self) -> tuple[float, float] | None:
         """The commonest range among the counts that are one."""
         ranges = np.array([self.counts.low, self.counts.high])[:, self.counts.censored]

@@ -1,7 +1,6 @@
 """Alarms that are rare in quiet periods, as tables that explain them."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,10 +14,11 @@ from bayesmap.surveillance.detection.quiet import QuietScores
 from bayesmap.surveillance.detection.signals import Signal, signals_in, summed, wave
 from bayesmap.surveillance.panel import Panel
 from bayesmap.surveillance.tables import ALARM_COLUMNS, FIGURES, SIGNAL_COLUMNS
+from bayesmap.threads import unlocked_property
 
 #: The simulation has about this many quiet periods with an alarm, within these numbers of periods.
 _ALARMED, _SIMULATIONS = 150, (2_000, 30_000)
-_LARGE_MAP = 200
+_LARGE_MAP, _ALIKE = 200, 5
 #: From this factor on, an alarm says that the map is not at its usual level.
 _OTHER_LEVEL = 1.5
 
@@ -31,6 +31,7 @@ class Watch:
     share: float  #: of quiet periods that may raise an alarm
     #: The cells, as (period, area), in which a second rule allows an alarm; None for all.
     allowed: np.ndarray | None = None
+    _quiet: dict[int, QuietScores] = field(default_factory=dict)
     _signals: dict[int, list[Signal]] = field(default_factory=dict, init=False)
 
     @property
@@ -45,14 +46,20 @@ class Watch:
     def false_alarms(self) -> float:
         return round(self.share * self.panel.year_length, 6)
 
-    @cached_property
-    def quiet(self) -> QuietScores:
-        wanted = _ALARMED / self.share / (2 if len(self.panel.graph) > _LARGE_MAP else 1)
-        return self.detector.quiet(int(np.clip(wanted, *_SIMULATIONS)))
+    def quiet(self, period: int) -> QuietScores:
+        """Periods whose usual totals are alike share one simulation."""
+        usual = self.detector.usual.counts
+        step = round(np.log((usual[period].sum() + 1) / (usual[self.latest].sum() + 1)) / np.log(_ALIKE))
+        if step not in self._quiet:
+            wanted = _ALARMED / self.share / (2 if step or len(self.panel.graph) > _LARGE_MAP else 1)
+            totals = np.log(usual[: self.latest + 1].sum(axis=1) + 1)
+            like = int(abs(totals - totals[-1] - step * np.log(_ALIKE)).argmin()) if step else self.latest
+            self._quiet[step] = self.detector.quiet(like, int(np.clip(wanted, *_SIMULATIONS)))
+        return self._quiet[step]
 
     def signals(self, period: int) -> list[Signal]:
         if period not in self._signals:
-            found = signals_in(self.detector, self.quiet, period, self.share)
+            found = signals_in(self.detector, self.quiet(period), period, self.share)
             if self.allowed is not None:
                 found = [
                     replace(each, listed=each.listed[self.allowed[period, each.listed]]) for each in found
@@ -106,7 +113,7 @@ class Watch:
         figures = explaining.figures_in_words(
             row, explaining.cases_in_words(low, high), span + row["period"], compared
         )
-        least = 1 / (len(self.quiet.total) + 1)
+        least = 1 / (len(self.quiet(signal.last).total) + 1)
         rarity = explaining.rarity_in_words(signal.chance, least, panel.unit, panel.year_length)
         return row | {"explanation": f"{figures} {rarity}"}
 
@@ -140,7 +147,7 @@ class Watch:
                     rows[area] = row | _figures(forecasts.at((0, 0, area)), *self._seen(period, period, area))
         return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), dtype=int), columns=ALARM_COLUMNS)
 
-    @cached_property
+    @unlocked_property
     def total(self) -> tuple[float, float, float, float]:
         """The least and the most cases that the latest period can have, and the ends of their usual range."""
         lower, _, upper = (
@@ -148,10 +155,11 @@ class Watch:
         )
         return *self._seen(self.latest, self.latest, np.arange(self.panel.shape[1])), lower, upper
 
-    @cached_property
+    @unlocked_property
     def ahead_of_wave(self) -> list[str] | None:
-        """None unless the latest period lies in a seasonal wave whose total has no alarm."""
-        if any(each.scale == "total" for each in self.signals(self.latest)):
+        """None unless the latest period lies in a seasonal wave whose height has no part in an alarm."""
+        is_high = self.total[0] > self.total[3]
+        if any(each.scale == "total" or is_high for each in self.signals(self.latest)):
             return None
         areas = wave(self.detector)
         return None if areas is None else [self.panel.names[area] for area in areas]
@@ -175,9 +183,8 @@ class Watch:
         cases, usual = explaining.cases_in_words(low, high), explaining.usual_in_words(lower, upper)
         if self.ahead_of_wave is not None:
             return explaining.wave_in_words(cases, usual, low <= upper, self.ahead_of_wave)
-        return (
-            f"The whole map has {cases} in {self.panel.label(self.latest)}, where {usual}{self._for_season}."
-        )
+        where = "The areas with a count have" if self.panel.counts.missing[-1].any() else "The whole map has"
+        return f"{where} {cases} in {self.panel.label(self.latest)}, where {usual}{self._for_season}."
 
     def course(self, signal: Signal | None, length: int) -> pd.DataFrame:
         """The latest periods' counts and usual ranges, for a signal's areas or else for the whole map."""

@@ -19,7 +19,7 @@ def own_season(setting: Setting, name: str, column: str, *, period: float | None
     _count_periods(setting, "own_season", column)
     assert setting.calendar is not None
     length = setting.calendar.year_length if period is None else period
-    if length is None or not length > 2:
+    if not isinstance(length, int | float) or not length > 2:
         raise InputError(
             f"own_season({column}) needs a cycle of more than 2 periods. "
             f"Write it like own_season({column}, period=12)."

@@ -82,6 +82,4 @@ def with_counts(watch, counts, hide_below=None):
     """The same baseline and simulation, for other counts in the periods that it did not learn from."""
     counts = np.asarray(counts, dtype=float)
     panel = replace(watch.panel, counts=Counts(counts, counts)).hiding(hide_below or 1, summed=False)
-    other = replace(watch, detector=replace(watch.detector, panel=panel))
-    vars(other)["quiet"] = watch.quiet
-    return other
+    return replace(watch, detector=replace(watch.detector, panel=panel))

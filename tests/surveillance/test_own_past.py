@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesmap as bm
+from bayesmap.datasets.simulated import OUTBREAK
 from tests.density import assert_same_density
 from tests.surveillance.samples import (
     AREAS,
@@ -194,3 +195,23 @@ def test_the_forecast_follows_each_areas_own_season(quick):
     expected = result.forecast().pivot(index="week", columns="id", values="expected")[AREAS["id"]]
     np.testing.assert_allclose(expected, MEANS[-52:-26], rtol=0.2)
     assert isinstance(result.baseline.model, bm.Model)
+
+
+def test_one_areas_outbreak_is_not_called_a_wave(watch):
+    counts = ordinary()
+    counts[-1, 7] = 5000
+    assert with_counts(watch, counts).overview.startswith("The whole map has 5,")
+
+
+def test_the_example_outbreak_is_found_where_it_is_planted():
+    data = bm.datasets.planted_outbreak().query("disease == 'enteric'")
+    replay = bm.surveil(data, cases="cases", replay="2024-W07:2024-W07")
+    assert set(replay.alarms()["area"]) == set(OUTBREAK) and replay.signals()["scale"].tolist() == ["zone"]
+
+
+def test_earlier_periods_are_not_judged_by_an_empty_seasons_standard():
+    counts, _ = years(186, season=5.0, mean=0.05)
+    watch = judged(weekly(counts[:-26])).watch
+    winter = range(watch.latest - 36, watch.latest - 16)
+    assert counts[-30:-26].sum() < 3 and sum(bool(watch.signals(period)) for period in winter) <= 3
+    assert watch.quiet(winter[10]) is not watch.quiet(watch.latest)

@@ -1,7 +1,6 @@
 """From a panel's history to a detector that can judge its periods."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -20,10 +19,12 @@ from bayesmap.surveillance.detection.variation import (
 )
 from bayesmap.surveillance.detection.zones import Zones, zones_of
 from bayesmap.surveillance.panel import Panel
-from bayesmap.threads import in_threads
+from bayesmap.threads import in_threads, unlocked_property
 
-#: A past rise is left out of the history above this log Bayes factor, and a past total above these deviates.
+#: A past rise is left out of the history above this log Bayes factor, and a past total above these deviates
+#: against the season and against the periods before.
 _PAST_ZONE, _PAST_TOTAL = np.log(2), (2.6, 3.3)
+#: An epidemic lasts for as long as the total is above this deviate.
 _HIGH_TOTAL = 1.3
 #: A neighbour joins a zone above this log Bayes factor.
 _JOINS = np.log(10)
@@ -70,15 +71,15 @@ class Detector:
     outbreaks: np.ndarray  #: the counts among them that were left out as local outbreaks
     epidemics: np.ndarray  #: the periods that were left out for their totals
 
-    @cached_property
+    @unlocked_property
     def zones(self) -> Zones:
         return zones_of(self.panel.graph)
 
-    @cached_property
+    @unlocked_property
     def smoother(self) -> sparse.csr_array:
         return smoother(self.panel.graph.adjacency)
 
-    @cached_property
+    @unlocked_property
     def _tracked(self) -> tuple[Track, np.ndarray]:
         """The filter, which does not follow past outbreaks, and the counts with those outbreaks."""
         counts, means = self.panel.counts, self.usual.counts[: self.panel.shape[0]]
@@ -97,10 +98,12 @@ class Detector:
             return np.zeros(len(total)), total
         return self.zones.evidence(windows.log_factors(), HYPOTHESES)[0], total
 
-    def quiet(self, number: int) -> QuietScores:
-        """About this many simulations of the latest period. A fixed seed gives the same data the same alarms."""
-        n_periods, n_areas = self.panel.shape
-        like, each = self.windows(np.array([n_periods - 1])), min(max(_CELLS_AT_A_TIME // n_areas, 1), 500)
+    def quiet(self, period: int, number: int) -> QuietScores:
+        """About this many simulations of a period. A fixed seed gives the same data the same alarms."""
+        like, each = (
+            self.windows(np.array([period])),
+            int(np.clip(_CELLS_AT_A_TIME // self.panel.shape[1], 1, 500)),
+        )
         smooth, hidden = self.smoother, self.panel.hidden_range
 
         def simulate(part: int) -> tuple[np.ndarray, np.ndarray]:
@@ -151,9 +154,8 @@ def learn(panel: Panel, history: np.ndarray, sizes: np.ndarray, given: bool = Fa
     usual = fit_usual(baseline_model(panel, older[:, None] | nothing, sizes, shape), latest, search=False)
     counts = Counts(*np.where(older[:, None], [panel.counts.low, panel.counts.high], np.nan))
     variation, free = rough_variation(Past(counts, usual.counts[: latest + 1], older), None)
-    detector = Detector(
-        panel, shape, usual, variation, history, nothing, nothing[:, 0]
-    ).without_past_outbreaks()
+    detector = Detector(panel, shape, usual, variation, history, nothing, nothing[:, 0])
+    detector = detector.without_past_outbreaks()
     variation, free = rough_variation(detector.past(), free)
     detector = replace(detector, variation=variation).without_past_outbreaks()
 

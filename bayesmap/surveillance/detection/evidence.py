@@ -1,7 +1,6 @@
 """How far the last few periods stand above what was foreseen before them, in each area and in the total."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy import special, stats
 from bayesmap.surveillance.detection.tracking import Track
 from bayesmap.surveillance.detection.usual import Usual
 from bayesmap.surveillance.detection.variation import Variation
+from bayesmap.threads import unlocked_property
 
 #: An outbreak is looked for in the last 1 to 4 periods.
 SPAN = 4
@@ -94,19 +94,19 @@ class Windows:
     usual: Usual
     variation: Variation
 
-    @cached_property
+    @unlocked_property
     def _known(self) -> tuple[np.ndarray, np.ndarray]:
         """The counts and the usual counts, both 0 where there is no count."""
         known = ~np.isnan(self.track.counts)
         return np.where(known, self.track.counts, 0), known * self.means
 
-    @cached_property
+    @unlocked_property
     def _doubts(self) -> tuple[float, np.ndarray]:
         """The variances of the usual level of the map, and of each area beside it."""
         shared, own = self.usual.error_parts
         return shared.var(), np.expm1(own.var(axis=0).clip(max=1))
 
-    @cached_property
+    @unlocked_property
     def areas(self) -> Sums:
         """Given each area's level before those periods, and the map's level within them."""
         track, noise, spread = self.track, self.variation.noise, self.variation.spread
@@ -152,13 +152,13 @@ class Windows:
             variance[:, back] += (local**2 * own[:, -1 - back]).sum(axis=1)
         return Sums.of(counts.sum(axis=2), means, variance, shared / (means[0] + 1e-9) ** 2)
 
-    @cached_property
+    @unlocked_property
     def total_by_recent(self) -> Sums:
         """The total against its own level just before."""
         track = self.track
         return self._total(track.map_mean, track.map_variance, track.area_factor, track.area_variance)
 
-    @cached_property
+    @unlocked_property
     def total_by_season(self) -> Sums:
         """The total against what is usual for the time of year."""
         noise, (shared, own) = self.variation.noise, self._doubts

@@ -129,7 +129,8 @@ def wave(detector: Detector) -> np.ndarray | None:
     if not detector.shape.season:
         return None
     windows, totals = detector.windows(np.array([latest])), detector.usual.counts[: latest + 1].sum(axis=1)
-    middle, seen = np.median(totals[-year:]), windows.total_by_season.counts[0, 0]
+    # The map's level, unlike its total, cannot be carried by one area's outbreak.
+    middle, seen = np.median(totals[-year:]), totals[-1] * windows.track.level[0, -1]
     if totals[-1] < middle or seen < max(_WAVE * middle, middle + 5 * np.sqrt(middle), 10):
         return None
     shares = windows.areas_by_season(given_map=True).at((0, 0))

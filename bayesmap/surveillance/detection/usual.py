@@ -11,7 +11,6 @@ from bayesmap.errors import DataWarning
 from bayesmap.fitting.model import Model
 from bayesmap.inference.laplace import at_mode
 from bayesmap.intake.steps import Prepared
-from bayesmap.intake.timing import period_labels
 from bayesmap.results.posterior import Posterior
 from bayesmap.surveillance.panel import Panel
 from bayesmap.terms.priors import PC, Fixed, Normal, Prior
@@ -72,7 +71,7 @@ def baseline_model(panel: Panel, used: np.ndarray, sizes: np.ndarray, shape: Sha
         turns = 2 * np.pi * order * steps / year
         covariates |= {f"cos{order}": (np.cos(turns), spread), f"sin{order}": (np.sin(turns), spread)}
     priors: dict[str, Prior] = {name: Normal(0, spread) for name, (_, spread) in covariates.items()}
-    terms = [*covariates, "ar1(period)", *["seasonal(period)"] * shape.weekday]
+    terms = [*covariates, "ar1(period)", *["seasonal(period, period=7)"] * shape.weekday]
     priors["Intercept"] = Normal(0, 3)
     if n_areas > 1:
         terms.append("bym2(id)")
@@ -87,7 +86,7 @@ def baseline_model(panel: Panel, used: np.ndarray, sizes: np.ndarray, shape: Sha
     table = pd.DataFrame(
         {
             "id": np.tile(pd.Index(panel.graph.ids), n_periods),
-            "period": period_labels(panel.calendar, n_periods, "period").repeat(n_areas),
+            "period": (steps + 1).repeat(n_areas),
             "cases": counts.column,
             "expected": rate * sizes.ravel(),
             **{name: values.repeat(n_areas) for name, (values, _) in covariates.items()},
@@ -102,7 +101,6 @@ def baseline_model(panel: Panel, used: np.ndarray, sizes: np.ndarray, shape: Sha
             family="negative_binomial",
             priors=priors,
             area="id",
-            weeks=panel.weeks,
         )
 
 

@@ -165,21 +165,15 @@ def replay_of(observed: Observed, settings: Settings, span: object, on_read: OnR
 def _step(judgement: Judgement) -> _Step:
     """The model of risk is fitted only if it has a say in the alarms."""
     panel, status = judgement.observed.panel, "converged"
-    period, low, high = (
-        panel.label(panel.shape[0] - 1),
-        np.nansum(panel.counts.low[-1]),
-        np.nansum(panel.counts.high[-1]),
-    )
+    period, counts = panel.label(panel.shape[0] - 1), Counts(panel.counts.low[-1], panel.counts.high[-1])
+    low, high = np.nansum(counts.low), np.nansum(counts.high)
     if judgement.settings.by_threshold:
         result = judgement.result()
         watch, signals, status = result.watch, result.signals(), result.fit.diagnose().status
         alarms = result._entry()["alarms"]
     else:
         watch = judgement.watch
-        signals, counts = (
-            watch.signal_table(watch.latest),
-            Counts(panel.counts.low[-1], panel.counts.high[-1]),
-        )
+        signals = watch.signal_table(watch.latest)
         alarms = area_alarms(period, panel.graph, counts, watch.alarm_table(watch.latest))
     lower, upper = (np.nan, np.nan) if watch is None else watch.total[2:]
     row = {
