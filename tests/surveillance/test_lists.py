@@ -33,6 +33,7 @@ def test_a_replay_raises_what_each_weeks_own_run_would_have(quick):
     )
 
 
+@pytest.mark.slow
 def test_a_replay_does_not_see_a_later_revision_of_a_running_total(quick):
     data = outbreak()
     data["n"] = data.groupby("id")["n"].cumsum()
@@ -87,6 +88,7 @@ def test_a_table_of_counts_that_stops_early_is_not_taken_for_quiet(quick):
     assert f"No area has a count for {WEEKS[-1]}" in found.failures["late"]
 
 
+@pytest.mark.slow
 def test_any_name_gets_a_folder_of_its_own_and_a_failure_empties_it(quick, tmp_path):
     names = ["../up", "CON", HOSTILE[0], "=1+1", "a b", "a-b"]
     tables = dict.fromkeys(names, flat().head(60))
@@ -106,6 +108,7 @@ def test_any_name_gets_a_folder_of_its_own_and_a_failure_empties_it(quick, tmp_p
 @pytest.mark.parametrize(
     "options", [{"replay": SPAN}, {"by": "disease"}, {"by": "disease", "replay": SPAN}], ids=str
 )
+@pytest.mark.slow
 def test_no_list_depends_on_a_hidden_count(quick, tmp_path, options):
     def published(small):
         data = diseases(one=sparse(small), broken=flat(count=[small[0] + 0.5] + [1] * 159))

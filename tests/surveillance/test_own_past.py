@@ -135,6 +135,7 @@ def test_five_cases_after_a_year_of_none_are_an_alarm(earlier, weeks):
 
 
 @pytest.mark.parametrize("unit", ["D", "MS", "QS", "YS", None])
+@pytest.mark.slow
 def test_other_periods_than_weeks(unit):
     periods = pd.date_range("1980-01-01", periods=40, freq=unit).astype(str) if unit else range(1, 41)
     counts = np.full((40, 20), 9)
@@ -190,6 +191,7 @@ def test_classic_is_one_rate_and_the_threshold_in_every_period(quick, tmp_path):
     assert len(quick(weekly(COUNTS[:60]), classic=True).periods) == 60
 
 
+@pytest.mark.slow
 def test_the_forecast_follows_each_areas_own_season(quick):
     result = quick(weekly(COUNTS), window=4, ahead=26)
     expected = result.forecast().pivot(index="week", columns="id", values="expected")[AREAS["id"]]
@@ -203,12 +205,14 @@ def test_one_areas_outbreak_is_not_called_a_wave(watch):
     assert with_counts(watch, counts).overview.startswith("The whole map has 5,")
 
 
+@pytest.mark.slow
 def test_the_example_outbreak_is_found_where_it_is_planted():
     data = bm.datasets.planted_outbreak().query("disease == 'enteric'")
     replay = bm.surveil(data, cases="cases", replay="2024-W07:2024-W07")
     assert set(replay.alarms()["area"]) == set(OUTBREAK) and replay.signals()["scale"].tolist() == ["zone"]
 
 
+@pytest.mark.slow
 def test_earlier_periods_are_not_judged_by_an_empty_seasons_standard():
     counts, _ = years(186, season=5.0, mean=0.05)
     watch = judged(weekly(counts[:-26])).watch

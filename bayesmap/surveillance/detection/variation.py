@@ -10,6 +10,7 @@ from bayesmap.data.counts import Counts
 from bayesmap.inference.block.approximation import derivatives
 from bayesmap.surveillance.detection.tails import log_normal_chance
 from bayesmap.surveillance.detection.tracking import Noise, Track, follow
+from bayesmap.threads import unlocked_property
 
 #: The centre and the sd of each normal prior, on the logit scale for those between 0 and 1 and otherwise the log.
 _PRIORS = {
@@ -25,6 +26,8 @@ _PRIORS = {
 _CENTRES, _WIDTHS = np.array([_PRIORS[name] for name in Noise._fields]).T
 _IS_SHARE = np.array([name.endswith(("persistence", "easing")) for name in Noise._fields])
 _PROPOSALS = 150
+#: The counts, and the least number of areas, in a sample of a large map.
+_CELLS, _LEAST_AREAS = 25_000, 50
 #: A season that has not been seen has at least this sd on the log scale, and this pace in a year.
 _UNSEEN_ON_MAP, _UNSEEN_IN_AREA = (0.7, 3.0), (0.2, 2.5)
 
@@ -67,8 +70,22 @@ class Past:
         low, high = self.counts.low[None], self.counts.high[None]
         return follow(low, high, self.usual, noise, spread, scored=self.scored)
 
+    @unlocked_property
+    def _sample(self) -> tuple["Past", np.ndarray]:
+        """On a large map, a sample of the areas settles the few parameters well enough."""
+        n_periods, n_areas = self.usual.shape
+        wanted = n_areas if self.usual.size <= 2 * _CELLS else max(_CELLS // n_periods, _LEAST_AREAS)
+        areas = np.sort(np.random.default_rng(0).permutation(n_areas)[:wanted])
+        low, high, usual = (
+            each.take(areas, axis=1) for each in (self.counts.low, self.counts.high, self.usual)
+        )
+        return Past(Counts(low, high), usual, self.scored), areas
+
     def log_posterior(self, free: np.ndarray, spread: np.ndarray) -> float:
-        value = self.follow(_noise(free), spread)[1] - 0.5 * (((free - _CENTRES) / _WIDTHS) ** 2).sum()
+        sample, areas = self._sample
+        value = (
+            sample.follow(_noise(free), spread[areas])[1] - 0.5 * (((free - _CENTRES) / _WIDTHS) ** 2).sum()
+        )
         return value if np.isfinite(value) else -1e300
 
     def mode(self, spread: np.ndarray, start: np.ndarray = _CENTRES) -> np.ndarray:
