@@ -193,7 +193,8 @@ def demo(out: Path, quiet: bool) -> None:
 def _tell_notes(result: "Surveillance", quiet: bool) -> None:
     diagnosis = result.fit.diagnose()
     assert result.fit.model.graph is not None
-    for note in () if quiet else dict.fromkeys([*result.fit.notes, *result.cautions]):
+    baseline = [] if result.classic else [result.baseline.description]
+    for note in () if quiet else dict.fromkeys([*result.fit.notes, *baseline, *result.cautions]):
         if note not in (diagnosis.verdict, *result.reading_notes, *result.fit.model.graph.notes):
             complain(f"Note: {note}")
     if not diagnosis.converged:

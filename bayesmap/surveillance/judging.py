@@ -153,9 +153,8 @@ class Judgement:
             if settings.expected is not None or not note.startswith("The expected counts sum")
         ]
         own += filter(None, [self.baseline.caution])
-        shortened = [] if self._given else filter(None, [own_past.dropped(self.detector)])
         private = withheld(settings.hide_below) or self.private_notes
-        model.notes = tuple(dict.fromkeys([*private, *panel.graph.notes, *own, *shortened]))
+        model.notes = tuple(dict.fromkeys([*private, *panel.graph.notes, *own]))
         model.reading = observed.reading if settings.hide_below is None else observed.reading.without_counts()
         return model, own
 

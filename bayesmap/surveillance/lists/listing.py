@@ -9,7 +9,6 @@ import pandas as pd
 from bayesmap.files import PathLike
 from bayesmap.report.folder import Writer
 from bayesmap.report.outputs import write_csv
-from bayesmap.report.page import write_page
 from bayesmap.surveillance.files import summary_text, write_run
 from bayesmap.surveillance.tables import Lines
 
@@ -25,6 +24,8 @@ class Listing(Lines):
 
     def report(self, path: PathLike = "report.html", title: str | None = None) -> Path:
         """Write the page as one HTML file that works offline."""
+        from bayesmap.report.page import write_page
+
         return write_page(self._page(title), path)
 
     def write(
