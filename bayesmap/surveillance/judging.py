@@ -41,7 +41,8 @@ class Judgement:
     def __post_init__(self) -> None:
         self.observed.check()
         self.settings.share(self.observed.panel.year_length)
-        _ = self._first_fitted, self.settings.classic or self._history
+        needs_history = self.settings.own_past or self.settings.by_rarity
+        _ = self._first_fitted, needs_history and self._history
 
     @unlocked_property
     def _given(self) -> baselines.Baseline | None:

@@ -219,3 +219,9 @@ def test_earlier_periods_are_not_judged_by_an_empty_seasons_standard():
     winter = range(watch.latest - 36, watch.latest - 16)
     assert counts[-30:-26].sum() < 3 and sum(bool(watch.signals(period)) for period in winter) <= 3
     assert watch.quiet(winter[10]) is not watch.quiet(watch.latest)
+
+
+@pytest.mark.parametrize("rule", [{"threshold": 1.5}, {"fdr": 0.05}, {"classic": True}], ids=str)
+def test_given_expected_counts_need_no_history_under_the_threshold_rule(quick, rule):
+    data = flat(count=[np.nan] * 80 + [10] * 79 + [60]).assign(e=10)
+    assert quick(data, expected="e", **rule).latest()["id"].tolist() == ["t"]
