@@ -1,7 +1,6 @@
 """One series of counts as it was read, with what there is to say about the reading."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,7 @@ class Observed:
     later: tuple[str, ...]  #: the rows after ``as_of=``, of which only the terminal hears
     source: "Source"
 
-    @cached_property
+    @property
     def told(self) -> tuple[Reading, tuple[str, ...]]:
         """What ``on_read=`` is called with."""
         reading = replace(self.reading, left_out=(*(self.reading.left_out or ()), *self.later))

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from bayesmap.data.labels import label
 from bayesmap.errors import counted, listing
 from bayesmap.report import scales, sections, wording
 from bayesmap.report.content import Content
@@ -16,6 +15,7 @@ from bayesmap.results.alarms import QUESTIONS, row_places
 from bayesmap.results.protocol import Section
 from bayesmap.surveillance.charts import chart
 from bayesmap.surveillance.explaining import with_places
+from bayesmap.surveillance.panel import area_names
 from bayesmap.surveillance.tables import records
 
 if TYPE_CHECKING:
@@ -192,7 +192,7 @@ def _watch_section(result: "Surveillance", outlines: Outlines | None) -> Section
             "ratio": _short(ratios),
             "percent": np.floor(100 * risk[QUESTIONS[against]].fillna(0) + 1e-9).astype(int).tolist(),
         }
-    forecast, names = result.forecast(), graph.names or [label(each) for each in graph.ids]
+    forecast, names = result.forecast(), area_names(graph)
     data = {
         "names": names,
         "periods": result.periods,
@@ -238,7 +238,7 @@ def _outlook_section(result: "Surveillance") -> Section:
     assert model.graph is not None
     figures = np.array(_forecast_by_area(result, forecast), dtype=float)
     ranked = np.lexsort((-figures[:, 0, 2], -figures[:, 0, 0]))[:_MOST_FORECASTS]
-    names = model.graph.names or [label(each) for each in model.graph.ids]
+    names = area_names(model.graph)
     values = {
         "periods": forecast[model.time].unique()[:4],
         "rows": [(area, names[area], figures[area, :4]) for area in ranked],

@@ -19,6 +19,10 @@ from bayesmap.intake.steps import Prepared
 _NUMBERED: dict[str | None, float] = {"day": 365.25, "month": 12, "quarter": 4, "year": 1}
 
 
+def area_names(graph: Graph) -> list[str]:
+    return list(graph.names or map(label, graph.ids))
+
+
 @dataclass(frozen=True, eq=False)
 class Panel:
     """Arrays are (period, area), with the areas in the graph's order."""
@@ -68,7 +72,7 @@ class Panel:
 
     @cached_property
     def names(self) -> list[str]:
-        return list(self.graph.names or map(label, self.graph.ids))
+        return area_names(self.graph)
 
     def ends(self, span: object, option: str) -> tuple[int, int]:
         """The codes of the first and the last period that an option such as ``baseline=`` names."""

@@ -11,6 +11,7 @@ from bayesmap.data.counts import Counts
 from bayesmap.data.labels import label
 from bayesmap.errors import counted
 from bayesmap.graph import Graph
+from bayesmap.surveillance.panel import area_names
 
 FIGURES = ["usual", "usual_lower", "usual_upper", "excess", "excess_lower", "excess_upper"]
 SIGNAL_COLUMNS = ["period", "scale", "state", "since", "start", "n_areas", "areas", "observed", "suppressed"]
@@ -39,12 +40,12 @@ class Lines(ABC):
 
 def area_alarms(period: str, graph: Graph, counts: Counts, figures: pd.DataFrame) -> pd.DataFrame:
     """One period's alarms in the `LISTED_COLUMNS`. `counts` and the index of `figures` are by place in the graph."""
-    areas = figures.index.to_numpy()
+    areas, names = figures.index.to_numpy(), area_names(graph)
     ids, own = [label(graph.ids[area]) for area in areas], Counts(counts.low[areas], counts.high[areas])
     table = figures.reset_index(drop=True).assign(
         period=period,
         area=ids,
-        name=[graph.names[area] for area in areas] if graph.names else ids,
+        name=[names[area] for area in areas],
         observed=pd.array(own.observed, dtype="Int64"),
         suppressed=np.where(own.censored, own.text, None) if len(areas) else None,  # type: ignore[call-overload]
     )

@@ -12,13 +12,15 @@ from bayesmap.surveillance.detection.detector import Detector
 from bayesmap.surveillance.detection.evidence import Sums
 from bayesmap.surveillance.detection.quiet import QuietScores
 from bayesmap.surveillance.detection.signals import Signal, signals_in, summed, wave
+from bayesmap.surveillance.detection.zones import LARGE_MAP
 from bayesmap.surveillance.panel import Panel
 from bayesmap.surveillance.tables import ALARM_COLUMNS, FIGURES, SIGNAL_COLUMNS
 from bayesmap.threads import unlocked_property
 
 #: The simulation has about this many quiet periods with an alarm, within these numbers of periods.
 _ALARMED, _SIMULATIONS = 150, (2_000, 30_000)
-_LARGE_MAP, _ALIKE = 200, 5
+#: Usual totals are alike within about this factor.
+_ALIKE = 5
 #: From this factor on, an alarm says that the map is not at its usual level.
 _OTHER_LEVEL = 1.5
 
@@ -51,7 +53,7 @@ class Watch:
         usual = self.detector.usual.counts
         step = round(np.log((usual[period].sum() + 1) / (usual[self.latest].sum() + 1)) / np.log(_ALIKE))
         if step not in self._quiet:
-            wanted = _ALARMED / self.share / (2 if step or len(self.panel.graph) > _LARGE_MAP else 1)
+            wanted = _ALARMED / self.share / (2 if step or len(self.panel.graph) > LARGE_MAP else 1)
             totals = np.log(usual[: self.latest + 1].sum(axis=1) + 1)
             like = int(abs(totals - totals[-1] - step * np.log(_ALIKE)).argmin()) if step else self.latest
             self._quiet[step] = self.detector.quiet(like, int(np.clip(wanted, *_SIMULATIONS)))

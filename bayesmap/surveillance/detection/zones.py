@@ -11,7 +11,7 @@ from bayesmap.linalg.compiled import allocating
 #: Every connected set of up to this many areas is a zone, as far as the map's size allows.
 LARGEST_OF_ANY_SHAPE, _MOST_ZONES = 6, 250_000
 #: On a map of more areas than this, the time of a replay allows only this many zones.
-_LARGE_MAP, _MOST_IF_LARGE = 200, 60_000
+LARGE_MAP, _MOST_IF_LARGE = 200, 60_000
 #: Larger zones are an area and those nearest to it.
 LARGEST_ROUND = 20
 #: The prior probability of a zone of 1, 2, ... areas. The larger zones share what is left.
@@ -52,7 +52,7 @@ class Zones:
 def _zones(starts: bytes, indices: bytes) -> Zones:
     start, near = np.frombuffer(starts, np.int64), np.frombuffer(indices, np.int64)
     neighbours = np.split(near, start[1:-1])
-    room = max(_MOST_IF_LARGE if len(neighbours) > _LARGE_MAP else _MOST_ZONES, len(start) + len(near))
+    room = max(_MOST_IF_LARGE if len(neighbours) > LARGE_MAP else _MOST_ZONES, len(start) + len(near))
     for largest in range(LARGEST_OF_ANY_SHAPE, 1, -1):
         sizes, added, weights = _connected_sets(start, near, largest, room)
         if len(sizes) <= room:
