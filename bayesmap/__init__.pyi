@@ -17,6 +17,9 @@ from .fitting.remote import fit_many as fit_many
 from .graph import Graph as Graph
 from .loading import load as load
 from .report.figures.journal import save_figure as save_figure
+from .surveillance.outlook.run import backtest as backtest
+from .surveillance.outlook.run import forecast as forecast
+from .surveillance.outlook.run import nowcast as nowcast
 from .surveillance.run import surveil as surveil
 from .workers import replicate as replicate
 

@@ -38,6 +38,8 @@ COPIES = 100
 GRID = 1_000
 #: Series in one run of surveillance.
 SERIES = 500
+#: Periods times areas times delays in the model of a nowcast.
+TRIANGLE = 1_000_000
 #: Simulations of a Monte Carlo test.
 SIMULATIONS = 100_000
 

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from bayesmap.cli import fitting, reporting, surface, surveillance
+from bayesmap.cli import fitting, outlook, reporting, surface, surveillance
 from bayesmap.cli.messages import complain
 from bayesmap.errors import InputError
 from bayesmap.versions import __version__
@@ -27,6 +27,9 @@ app.command()(fitting.demo)
 app.command()(fitting.fit)
 app.command()(reporting.report)
 app.command()(surveillance.surveil)
+app.command()(outlook.nowcast)
+app.command()(outlook.forecast)
+app.command()(outlook.backtest)
 app.command()(surface.surface)
 
 

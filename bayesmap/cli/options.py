@@ -127,7 +127,7 @@ def count_range(text: str | None) -> tuple[int, int] | None:
 def input_files(flags: Mapping[str, Any]) -> list[Path]:
     """The files among a command's flags, which its results must not replace."""
     named = [flags.get(name) for name in ("data", "map_file", "graph_file", "rates", "population")]
-    return [Path(each) for each in (*named, *(flags["join"] or ())) if each is not None]
+    return [Path(each) for each in (*named, *(flags.get("join") or ())) if each is not None]
 
 
 def out_folder(out: Path | None, dry_run: bool) -> Path:

@@ -26,6 +26,8 @@ _PASSED_ON += [
     "classic",
     "replay",
     "by",
+    "reported",
+    "max_delay",
 ]
 
 Area = Annotated[str, flag("--area", "COL", "The area ids.")]
@@ -59,8 +61,14 @@ Replay = Annotated[
     str | None, flag("--replay", "FROM:TO", "Judge each of these periods on the data up to it.")
 ]
 By = Annotated[str | None, flag("--by", "COL", "Judge each value of this column, and make one list.")]
+Reported = Annotated[str | None, flag("--reported", "COL", "The dates of the reports, which may come late.")]
+MaxDelay = Annotated[
+    int | None, flag("--max-delay", "N", "The longest delay, in periods; by default that of 99%.")
+]
 Quantile = Annotated[float, flag("--quantile", "Q", "The quantile of risk that the model describes.")]
-AsOf = Annotated[str | None, flag("--as-of", "PERIOD", "Use no data after this period.")]
+AsOf = Annotated[
+    str | None, flag("--as-of", "PERIOD", "Use no data, and no report, after this period or day.")
+]
 Since = Annotated[str | None, flag("--since", "PERIOD", "Use no data before this period.")]
 Window = Annotated[int | None, flag("--window", "N", "Estimate the risks in the latest N periods.")]
 Ahead = Annotated[int, flag("--ahead", "N", "The periods to forecast.")]
@@ -127,6 +135,8 @@ def surveil(
     classic: Classic = False,
     replay: Replay = None,
     by: By = None,
+    reported: Reported = None,
+    max_delay: MaxDelay = None,
 ) -> None:
     """Find the areas to look at in the latest period, and write a report and tables.
 
@@ -152,7 +162,7 @@ def surveil(
         result.write(out / folder, f"{title}: {name}" if title else name, files)
 
     with own_warnings_held():
-        table, reading = inputs.read_inputs(given, [area, time, by])
+        table, reading = inputs.read_inputs(given, [area, time, by, reported])
         own = {name: given[name] for name in _PASSED_ON}
         tell = partial(inputs.tell, quiet=quiet, dry_run=dry_run, to_stderr=as_json)
         result = run.surveil(
@@ -168,7 +178,7 @@ def surveil(
     if as_json:
         typer.echo(summary_text(result))
     elif not quiet:
-        _tell(result, written)
+        tell_result(result, written)
     is_alarm = alarm_status and result.has_alarm
     # Among many series, trouble with one must not hide another's alarm.
     if by is not None and (is_alarm or result.failures):
@@ -187,7 +197,7 @@ def demo(out: Path, quiet: bool) -> None:
     written = result.write(out, _DEMO_TITLE)
     if not quiet:
         typer.echo(f"{_DEMO_TITLE}.")
-        _tell(result, written)
+        tell_result(result, written)
 
 
 def _tell_notes(result: "Surveillance", quiet: bool) -> None:
@@ -201,6 +211,6 @@ def _tell_notes(result: "Surveillance", quiet: bool) -> None:
         complain(f"Warning: {diagnosis.verdict}")
 
 
-def _tell(result: Any, written: list[Path]) -> None:
+def tell_result(result: Any, written: list[Path]) -> None:
     beside = ", ".join(path.name for path in written[1:])
     typer.echo("\n".join([*result.findings(), f"Report: {written[0]}", f"Beside it: {beside}"]))

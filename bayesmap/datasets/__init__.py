@@ -14,6 +14,7 @@ __all__ = [
     "chorley_incinerator",
     "chorley_window",
     "flu",
+    "late_reports",
     "nc_sids",
     "path",
     "planted_excess",
@@ -67,10 +68,27 @@ def planted_outbreak() -> "gpd.GeoDataFrame":
     """
     from bayesmap.datasets.simulated import weekly_counts
 
-    areas = flu().drop_duplicates("id").drop(columns=["week", "cases"])
-    areas = areas[areas["id"].str.startswith("08")]
+    areas = _baden_wuerttemberg()
     counts = weekly_counts(areas)
     return areas.merge(counts, on="id", how="right")[[*counts, "population", "name", "geometry"]]
+
+
+def late_reports() -> "gpd.GeoDataFrame":
+    """A simulated list of cases in the 44 districts of Baden-Württemberg, as it stood on 18 February 2024.
+
+    The columns are `id`, `onset`, `reported`, `name` and `geometry`. A report takes about a week. In the last
+    three weeks an outbreak grows in the four districts of `planted_outbreak`. Only the map is real.
+    """
+    from bayesmap.datasets.simulated import case_list
+
+    areas = _baden_wuerttemberg()
+    cases = case_list(areas)
+    return areas.merge(cases, on="id", how="right")[[*cases, "name", "geometry"]]
+
+
+def _baden_wuerttemberg() -> "gpd.GeoDataFrame":
+    areas = flu().drop_duplicates("id").drop(columns=["week", "cases"])
+    return areas[areas["id"].str.startswith("08")]
 
 
 def planted_excess() -> "gpd.GeoDataFrame":

@@ -1,4 +1,4 @@
-"""Invented counts on real maps: weeks with a planted outbreak, and deaths by age with a planted excess."""
+"""Invented cases on real maps: weeks and late reports with a planted outbreak, and deaths with a planted excess."""
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,27 @@ def weekly_counts(areas: pd.DataFrame) -> pd.DataFrame:
         }
         tables.append(pd.DataFrame(table))
     return pd.concat(tables, ignore_index=True)
+
+
+def case_list(areas: pd.DataFrame) -> pd.DataFrame:
+    """Three years of cases of one disease, with their onsets and reports, up to a Sunday in an outbreak."""
+    rng, days = np.random.default_rng(0), pd.date_range("2021-02-15", "2024-02-18")
+    summer = -np.cos(2 * np.pi * (days.day_of_year.to_numpy()[:, None] - 45) / 365.25)
+    levels = 0.1 / 1e5 * areas["population"].to_numpy() * np.exp(rng.normal(0, 0.3, len(areas)))
+    means = (
+        levels * np.exp(0.4 * summer) * rng.gamma(20, 1 / 20, (len(days) // 7, len(areas))).repeat(7, axis=0)
+    )
+    means[-21:, areas["id"].isin(OUTBREAK)] *= np.geomspace(1.5, 9, 21)[:, None]
+    counts = rng.poisson(means)
+    day, area = (each.ravel().repeat(counts.ravel()) for each in np.indices(counts.shape))
+    # Each district has its own pace, all become faster over the years, and nobody reports at a weekend.
+    typical = 7 * np.exp(rng.normal(0, 0.2, len(areas))[area] + 0.3 * (1 - day / len(days)))
+    reports = days[day] + pd.to_timedelta(np.rint(typical * rng.lognormal(0, 0.55, len(day))), "D")
+    reports += pd.to_timedelta(np.where(reports.day_of_week > 4, 7 - reports.day_of_week, 0), "D")
+    cases = pd.DataFrame({"id": areas["id"].to_numpy()[area], "onset": days[day], "reported": reports})
+    return cases[cases["reported"] <= days[-1]].sort_values(
+        ["reported", "onset"], kind="stable", ignore_index=True
+    )
 
 
 def deaths_by_age(areas: pd.DataFrame) -> pd.DataFrame:

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from bayesmap.data.columns import column_title
 from bayesmap.data.dimensions import levels_of
 from bayesmap.data.ids import locate_ids, mismatch, unaccented
 from bayesmap.data.labels import label
 from bayesmap.errors import InputError, listing, quoted
+from bayesmap.graph import Graph
 from bayesmap.intake.draft import AREA, Draft
 
 _DROP = "drop_unmatched=True (--drop-unmatched)"
@@ -31,6 +33,14 @@ def place_rows(draft: Draft) -> None:
     found = np.full(len(labels), -1)
     found[given] = locate_ids([labels[place] for place in given], draft.ids, column_title(column), [])
     draft.put(AREA, found[codes])
+
+
+def make_graph_without_links(draft: Draft) -> None:
+    """Without a map, the areas are those of the rows that remain."""
+    place_rows(draft)
+    if not draft.ids:
+        raise InputError(f"Column {quoted(draft.roles.area)} names no area. Fill it in, or choose another.")
+    draft.graph = Graph(draft.ids, sparse.csr_array((len(draft.ids),) * 2))
 
 
 def settle_unplaced(draft: Draft) -> None:

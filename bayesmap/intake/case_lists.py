@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmap.data.columns import folded
+from bayesmap.data.counts import Counts
 from bayesmap.data.dimensions import cells_of, combined, first_rows, n_groups, splitting_columns
 from bayesmap.data.files.column_types import is_id_name
 from bayesmap.data.numbers import looks_numeric
@@ -35,7 +36,7 @@ def refuse_counts_as_list(draft: Draft) -> None:
 
 def _figures_of_a_grid(draft: Draft) -> list[str]:
     """The columns of numbers, if nearly every area has one row on each date, or one for each sex or the like."""
-    frame, keys = draft.frame, [draft.roles.area, *draft.roles.time]
+    frame, keys = draft.frame, [draft.roles.area, *draft.roles.time, *filter(None, [draft.roles.reported])]
     figures = [name for name in draft.spare if looks_numeric(frame[name].head(1_000))]
     if not figures or len(frame) < _LEAST_ROWS_OF_A_GRID:
         return []
@@ -53,21 +54,27 @@ def _figures_of_a_grid(draft: Draft) -> list[str]:
     return [name for name in figures if name not in splitting and not (splitting and is_id_name(name))]
 
 
-def tally(draft: Draft) -> None:
-    """Leave a row for each area and period that has a case. The map's population comes before the list's."""
+def tally(draft: Draft, cases: Counts | None = None) -> None:
+    """Leave a row for each area and period that has any. The map's population comes before the list's.
+
+    Each row is one case, unless its `cases` are given.
+    """
     assert draft.calendar is not None
     roles, frame, unit = draft.roles, draft.frame, draft.calendar.unit
     cells = combined([draft.periods, draft.areas], len(frame))
     sizes = [name for name in roles.sizes.values() if name in frame and not can_look_up(draft, name)]
     counts = frame[[roles.area, *roles.time, AREA, PERIOD]].iloc[first_rows(cells)]
-    name = "cases"
+    name = roles.cases or "cases"
     while name in (*counts.columns, *roles.sizes.values()):
         name += "_"
     latest = {each: frame[each].groupby(cells).last().array for each in sizes}
-    draft.frame = counts.assign(**latest, **{name: np.bincount(cells)})
-    draft.roles, draft.is_tally = replace(roles, cases=name), True
+    totals = np.bincount(cells) if cases is None else cases.summed(cells).column
+    draft.frame = counts.assign(**latest, **{name: totals})
+    draft.roles, draft.is_tally, draft.dimensions = replace(roles, cases=name), True, []
+    if cases is not None:
+        return
     draft.notes.append(
         f"Counted {counted(len(frame), 'row')} as one case each, by {unit}. No row means no case."
     )
-    if draft.periods.max() < draft.n_periods - 1:
+    if draft.periods.max() < draft.n_periods - 1 and not roles.reported:
         draft.notes.append(f"No row lies in the latest {unit}. Check that the list is up to date.")

@@ -12,6 +12,7 @@ from bayesmap.data.counts import Counts, bounds_of, parse_counts
 from bayesmap.data.dimensions import cells_of, combined, spare_columns, splitting_columns
 from bayesmap.data.numbers import to_numbers
 from bayesmap.data.periods.calendars import Calendar
+from bayesmap.data.reports import Reports
 from bayesmap.errors import InputError, counted
 from bayesmap.graph import Graph
 from bayesmap.intake.options import Options, Roles, flag
@@ -19,6 +20,8 @@ from bayesmap.intake.options import Options, Roles, flag
 #: Columns that only the draft has: each row's position in `Draft.ids` or -1, its code in the calendar, and
 #: where rows are grouped into longer periods the ordinal of its own.
 AREA, PERIOD, DATE = "\0area", "\0period", "\0date"
+#: With dates of reports: the ordinal of each row's, and the periods by which it follows the case.
+REPORT, DELAY = "\0report", "\0delay"
 #: What messages call the map when a column is taken from it.
 MAP = "the map"
 
@@ -53,6 +56,11 @@ class Draft:
     used: set[str] = field(default_factory=set)
     #: The rows after ``as_of=``.
     n_later: int = 0
+    #: Whether `DATE` holds days.
+    is_dated: bool = False
+    #: With dates of reports: the last day or period that counts, and the cases by their delays.
+    as_of: str | None = None
+    reports: Reports | None = None
 
     @property
     def rows(self) -> Rows:
@@ -78,7 +86,8 @@ class Draft:
         """The strata, and the formula's or failing those any other columns that tell an area's rows apart."""
         placed, found = self.frame[self.areas >= 0], list(self.strata)
         times = [name for name in (DATE, PERIOD) if name in placed][:1] or self.roles.time
-        for candidates in [name for name in self.roles.others if name in placed], self.spare:
+        own = [name for name in (*self.roles.others, self.roles.reported) if name and name in placed]
+        for candidates in own, self.spare:
             cells = cells_of(placed, [AREA, *times, *found])
             found += splitting_columns(placed, cells, [name for name in candidates if name not in found])
         self.dimensions = found
@@ -92,7 +101,7 @@ class Draft:
     def spare(self) -> list[str]:
         """The columns that have no role."""
         roles = self.roles
-        taken = [AREA, PERIOD, DATE, roles.area, roles.cases]
+        taken = [AREA, PERIOD, DATE, REPORT, DELAY, roles.area, roles.cases, roles.reported]
         taken += [*roles.time, *roles.sizes.values(), *roles.others]
         return spare_columns(self.frame, [*taken, *self.strata])
 

@@ -35,6 +35,7 @@ class Roles:
     people: bool = False  #: whether each row is a person, who is a case or not
     grid: bool = False  #: whether every area needs a row in every period
     measured: bool = False  #: whether `cases` holds any real numbers, and not counts
+    reported: str | None = None  #: the dates or periods of the reports
 
 
 @dataclass(frozen=True, eq=False)

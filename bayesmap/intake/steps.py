@@ -11,6 +11,7 @@ import pandas as pd
 from bayesmap import limits
 from bayesmap.data.columns import find_column, listed_columns, numbered
 from bayesmap.data.periods.calendars import Calendar
+from bayesmap.data.reports import Reports
 from bayesmap.data.totals import is_doubt_of_total
 from bayesmap.errors import DataWarning, InputError, listing, quoted
 from bayesmap.graph import Graph
@@ -23,6 +24,7 @@ from bayesmap.intake import (
     maps,
     measurements,
     oddities,
+    reports,
     strata,
     timing,
     wide,
@@ -54,6 +56,7 @@ class Prepared:
     cells: np.ndarray | None = None
     #: The rows after ``as_of=``.
     n_later: int = 0
+    reports: Reports | None = None
 
 
 def start(data: pd.DataFrame, roles: Roles, options: Options) -> Draft:
@@ -79,7 +82,8 @@ def start(data: pd.DataFrame, roles: Roles, options: Options) -> Draft:
     cases = roles.cases and find_column(draft.frame, roles.cases, "the cases")
     sizes = {role: draft.real(name, f"the {role}") for role, name in roles.sizes.items()}
     others = tuple(draft.real(name, "the formula") for name in roles.others)
-    draft.roles = replace(roles, time=time, cases=cases, sizes=sizes, others=others)
+    reported = roles.reported and find_column(draft.frame, roles.reported, "the dates of the reports")
+    draft.roles = replace(roles, time=time, cases=cases, sizes=sizes, others=others, reported=reported)
     return draft
 
 
@@ -101,8 +105,12 @@ def finish(draft: Draft, area: str | None) -> Prepared:
         case_lists.refuse_counts_as_list(draft)
     if is_counts:
         leave_out_totals(draft)
+    if roles.grid and draft.graph is None:
+        areas.make_graph_without_links(draft)
     if roles.time:
         timing.place_in_time(draft)
+    if roles.reported:
+        reports.place_reports(draft)
     if roles.grid:
         timing.cut_to_span(draft)
     areas.settle_unplaced(draft)
@@ -110,6 +118,8 @@ def finish(draft: Draft, area: str | None) -> Prepared:
     if is_list:
         case_ids.settle_repeats(draft)
     oddities.check_rows(draft)
+    if roles.reported:
+        return _with_reports(draft)
     if is_counts:
         _settle_counts(draft)
     if roles.measured:
@@ -128,6 +138,17 @@ def finish(draft: Draft, area: str | None) -> Prepared:
         strata.standardise_strata(draft)
     if is_list or is_counts:
         oddities.check_counts(draft)
+    return _prepared(draft, n_rows, n_areas)
+
+
+def _with_reports(draft: Draft) -> Prepared:
+    """Each area and period gets the cases that have been reported so far."""
+    new = None if draft.roles.cases is None else reports.settle_counts(draft)
+    n_rows, n_areas = len(draft.frame), len(np.unique(draft.areas))
+    reports.collect(draft, new or draft.bounds())
+    case_lists.tally(draft, new)
+    absent.complete(draft, "zero")
+    oddities.check_counts(draft)
     return _prepared(draft, n_rows, n_areas)
 
 
@@ -170,6 +191,12 @@ def _check_roles(draft: Draft) -> None:
         raise InputError(
             "The areas, the periods, the strata and the cases need a column each. Name different columns."
         )
+    if roles.reported is not None and (
+        roles.reported in (roles.area, roles.cases, *roles.time) or options.wide
+    ):
+        raise InputError(
+            f"{flag('reported')} needs a column of its own, in a table with a row for each case or each report."
+        )
     for needing, has, cure in (
         (_NEED_PERIODS, roles.time, "a column of periods. Name it with time= (--time)"),
         (_NEED_AREAS, roles.area is not None, "a column of areas. Name it with area= (--area)"),
@@ -205,4 +232,14 @@ def _prepared(draft: Draft, n_rows: int, n_areas: int | None) -> Prepared:
     frame = draft.frame.drop(columns=[AREA, PERIOD, DATE], errors="ignore")
     reading = replace(reading_of(draft, n_rows, n_areas), cautions=cautions)
     distinct, cells = tuple(dict.fromkeys(notes)), draft.periods * len(draft.ids) + draft.areas
-    return Prepared(frame, draft.graph, distinct, reading, draft.roles, draft.calendar, cells, draft.n_later)
+    return Prepared(
+        frame,
+        draft.graph,
+        distinct,
+        reading,
+        draft.roles,
+        draft.calendar,
+        cells,
+        draft.n_later,
+        draft.reports,
+    )

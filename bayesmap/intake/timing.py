@@ -60,6 +60,7 @@ def place_in_time(draft: Draft) -> None:
             column if is_list else settled(None, True, []), draft.rows, [], weeks=options.weeks
         )
         added[DATE] = np.array([each.ordinal for each in dates.periods])[dates.places]
+        draft.is_dated = dates.periods[0].kind == "day"
     if is_list:
         unit = options.period or "week"
         column = to_periods(column, unit, draft.rows, draft.notes, weeks=options.weeks)
@@ -67,7 +68,7 @@ def place_in_time(draft: Draft) -> None:
         codes = np.array([each.ordinal for each in read.periods])[read.places]
         calendar = Calendar(unit, int(codes.min()), day_first=dates.day_first, weeks=week_rule(options.weeks))
         codes = codes - codes.min()
-        if dates.periods[0].kind != "day":
+        if not draft.is_dated:
             del added[DATE]
     else:
         periods = parse_periods(column.rename(name), draft.rows, draft.notes, weeks=options.weeks)
@@ -97,13 +98,14 @@ def cut_to_span(draft: Draft) -> None:
             f"The data in use run from {draft.label(0)} to {draft.label(min(last, draft.n_periods - 1))}, which "
             f"does not include {quoted(options.since)}. Correct since= (--since)."
         )
-    first = max(first - bool(options.cumulative), 0)  # New cases need the total before theirs.
+    # New cases need the total before theirs, unless the totals run along the reports.
+    first = max(first - bool(options.cumulative and not draft.roles.reported), 0)
     draft.leave_out(draft.periods < first, f"before {draft.label(first)}", with_cases=not options.cumulative)
     later = (draft.periods > last) | (
-        _after_the_day(draft, last) if is_list and DATE in draft.frame else False
+        _after_the_day(draft, last) if is_list and draft.is_dated and not draft.roles.reported else False
     )
     # What comes later changes nothing in the results, so only the terminal hears of it.
-    draft.n_later, draft.frame = int(later.sum()), draft.frame[~later]
+    draft.n_later, draft.frame = draft.n_later + int(later.sum()), draft.frame[~later]
     if not len(draft.frame):
         raise InputError(
             f"No row lies in the periods in use, up to {quoted(options.as_of)}. Correct as_of= (--as-of)."
@@ -162,7 +164,7 @@ def _refuse_strays(draft: Draft) -> None:
     for option, step in ("as_of", 1), ("since", -1):
         if (
             getattr(draft.options, option) is not None
-            or (edge := _edge_of_main_span(n_rows[::step], step)) is None
+            or (edge := edge_of_main_span(n_rows[::step], step)) is None
         ):
             continue
         edge, end = (edge, len(n_rows) - 1) if step > 0 else (len(n_rows) - 1 - edge, 0)
@@ -182,7 +184,7 @@ def _refuse_strays(draft: Draft) -> None:
         )
 
 
-def _edge_of_main_span(n_rows: np.ndarray, step: int) -> int | None:
+def edge_of_main_span(n_rows: np.ndarray, step: int) -> int | None:
     """The last period before a gap that only a few rows lie beyond, when the periods are taken in that direction."""
     filled = np.flatnonzero(n_rows)
     beyond, gaps = (n_rows.sum() - np.cumsum(n_rows[filled]))[:-1], np.diff(filled) - 1

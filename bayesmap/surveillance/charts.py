@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 46, 634, 8, 158
+LEFT, RIGHT, TOP, BOTTOM = 46, 634, 8, 158
 
 
 @dataclass(frozen=True)
@@ -20,14 +20,17 @@ class Chart:
     times: list[tuple[float, str, str]]
 
 
-def chart(course: pd.DataFrame) -> Chart:
-    """From a row for each ``period``, with its count's ``low`` and ``high``, ``lower``, ``upper`` and ``raised``."""
+def chart(course: pd.DataFrame, most: float | None = None, power: float = 1) -> Chart:
+    """From a row for each ``period``, with its count's ``low`` and ``high``, ``lower``, ``upper`` and ``raised``.
+
+    Heights go with this `power` of the counts, up to the `most` that is shown.
+    """
     figures = course[["low", "high", "lower", "upper"]].to_numpy(dtype=float)
     # A usual range can dwarf the counts, and is then cut off.
     counted, usual = (np.nan_to_num(figures[:, end]).max() for end in (1, 3))
-    most, step = 1.05 * max(counted, min(usual, 2.5 * counted), 4), (_RIGHT - _LEFT) / len(course)
-    heights = (_BOTTOM - (_BOTTOM - _TOP) * (figures / most).clip(max=1)).round(1)
-    lefts, band, bars = (_LEFT + step * np.arange(len(course))).round(1), [], []
+    most, step = most or 1.05 * max(counted, min(usual, 2.5 * counted), 4), (RIGHT - LEFT) / len(course)
+    heights = (BOTTOM - (BOTTOM - TOP) * (figures / most).clip(max=1) ** power).round(1)
+    lefts, band, bars = (LEFT + step * np.arange(len(course))).round(1), [], []
     for left, (low, high, lower, upper), own, row in zip(
         lefts, heights, figures, course.itertuples(), strict=True
     ):
@@ -45,16 +48,18 @@ def chart(course: pd.DataFrame) -> Chart:
                     f"{row.period}: {count}",
                 )
             )
-    ticks = MaxNLocator(4, integer=True, steps=[1, 2, 5]).tick_values(0, most)
+    ticks = np.array(MaxNLocator(4, integer=True, steps=[1, 2, 5]).tick_values(0, most))
+    if power < 1:  # The counts lie low on such a scale, and need levels of their own.
+        ticks = np.union1d(ticks, np.floor(ticks[ticks > 0][0] / np.array([5, 20])))
     levels = [
-        (round(_BOTTOM - (_BOTTOM - _TOP) * tick / most, 1), f"{tick:,.0f}")
+        (round(BOTTOM - (BOTTOM - TOP) * (tick / most) ** power, 1), f"{tick:,.0f}")
         for tick in ticks
         if 0 <= tick <= most
     ]
     periods, middle = course["period"].tolist(), len(course) // 2
     times = [
-        (_LEFT, periods[0], "start"),
+        (LEFT, periods[0], "start"),
         (lefts[middle] + step / 2, periods[middle], "middle"),
-        (_RIGHT, periods[-1], "end"),
+        (RIGHT, periods[-1], "end"),
     ]
     return Chart("".join(band), bars, levels, times[:: 1 if len(course) > 2 else 2])

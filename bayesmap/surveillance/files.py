@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,9 +22,12 @@ NAMES = (
     "forecast.csv",
     "summary.json",
     "signals.csv",
+    *(f"forecast_{name}.csv" for name in ("total", "quantiles")),
+    "nowcast.csv",
+    *(f"nowcast_{name}.csv" for name in ("total", "growth", "delays")),
 )
-#: With those of a replay and of a list of series, since a folder holds the files of one run only.
-EVERY_NAME = (*NAMES, "replay.csv", "series.csv")
+#: With those of a replay, a list of series and a backtest, since a folder holds the files of one run only.
+EVERY_NAME = (*NAMES, "replay.csv", "series.csv", "backtest.csv", "backtest_scores.csv")
 
 
 def write_report(result: "Surveillance", path: PathLike, title: str | None) -> Path:
@@ -78,6 +81,8 @@ def write_folder(
         **outputs.table_writers(result.fit, risk),
         "report.html": lambda path: path.write_bytes(render(result, title)),
     }
+    for name, table in ({} if result.curve is None else result.curve._tables()).items():
+        writers.setdefault(name, partial(outputs.write_csv, table))
     if not result.classic:
         writers["signals.csv"] = lambda path: outputs.write_csv(result.signals(), path)
     return write_run(folder, inputs, writers)

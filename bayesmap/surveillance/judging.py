@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 
 from bayesmap.data.counts import Counts
-from bayesmap.errors import DataWarning, InputError, counted, quoted
+from bayesmap.errors import DataWarning, InputError, counted, listing, quoted
 from bayesmap.fitting.model import Model
 from bayesmap.intake.steps import Prepared
 from bayesmap.intake.timing import period_labels
 from bayesmap.progress import Progress
 from bayesmap.surveillance import baselines, own_past
+from bayesmap.surveillance.delays.arrival import PROMPT, Arrival
+from bayesmap.surveillance.delays.incomplete import caution_if_incomplete
 from bayesmap.surveillance.groups import neighbourhoods
 from bayesmap.surveillance.model import FDR, THRESHOLD, outbreak_model
-from bayesmap.surveillance.observed import Observed
+from bayesmap.surveillance.observed import Observed, withheld
+from bayesmap.surveillance.outlook.lookout import Lookout
 from bayesmap.surveillance.settings import LEAST_PERIODS, Settings
 from bayesmap.threads import unlocked_property
 
@@ -42,7 +45,24 @@ class Judgement:
         self.observed.check()
         self.settings.share(self.observed.panel.year_length)
         needs_history = self.settings.own_past or self.settings.by_rarity
-        _ = self._first_fitted, needs_history and self._history
+        _ = self.lookout.triangle, self._first_fitted, needs_history and self._history
+
+    @unlocked_property
+    def lookout(self) -> Lookout:
+        settings = self.settings
+        return Lookout(self.observed, settings.ahead, 0, settings.max_delay, progress=settings.progress)
+
+    @unlocked_property
+    def _arrival(self) -> Arrival:
+        if self.lookout.triangle is None:
+            return PROMPT
+        with Progress(self.settings.progress) as bar:
+            bar.stage("Learning how late the reports come")
+            return Arrival.of(self.lookout.triangle)
+
+    def _by_now(self, sizes: np.ndarray, start: int = 0) -> np.ndarray:
+        """Sizes from the period `start` on, times the share of the cases that is usually in."""
+        return sizes * self._arrival.by_period(len(sizes), self.observed.panel.shape[0] - 1 - start)
 
     @unlocked_property
     def _given(self) -> baselines.Baseline | None:
@@ -51,10 +71,16 @@ class Judgement:
         if settings.own_past:
             return None
         if settings.expected is not None:
-            return baselines.Baseline(f"The expected counts are those of column {quoted(settings.expected)}.")
+            latest = (
+                np.tile(panel.sizes["expected"][-1], (settings.ahead + 1, 1)) if settings.reported else None
+            )
+            return baselines.Baseline(
+                f"The expected counts are those of column {quoted(settings.expected)}.", ahead=latest
+            )
+        people = self._by_now(panel.sizes["population"])
         if settings.years is not None:
-            return baselines.from_seasons(panel, panel.sizes["population"], settings.years, settings.ahead)
-        return baselines.from_window(panel, panel.sizes["population"], settings.baseline, settings.ahead)
+            return baselines.from_seasons(panel, people, settings.years, settings.ahead)
+        return baselines.from_window(panel, people, settings.baseline, settings.ahead)
 
     @unlocked_property
     def _without_baseline(self) -> int:
@@ -93,7 +119,7 @@ class Judgement:
     def _given_counts(self) -> np.ndarray:
         assert self._given is not None
         sizes, rates = self.observed.panel.sizes, self._given.rates
-        return (
+        return self._by_now(
             sizes["expected"]
             if rates is None
             else sizes["population"] * rates[: len(sizes["population"]), None]
@@ -106,13 +132,23 @@ class Judgement:
         whole, start, is_given = self.observed.panel, self._start, self._given is not None
         sizes = self._given_counts if is_given else whole.sizes.get("population", np.ones(whole.shape))
         sizes = own_past.without_gaps(sizes[start:], 0 if is_given else max(self.settings.ahead, 1))
+        sizes = sizes if is_given else self._by_now(sizes, start)
         with Progress(self.settings.progress) as bar:
             bar.stage("Learning what is usual (the first run ever also compiles)")
-            return learn(whole.spanning(start, whole.shape[0]), self._history[start:], sizes, is_given)
+            detector = learn(whole.spanning(start, whole.shape[0]), self._history[start:], sizes, is_given)
+        return replace(detector, arrival=self._arrival)
 
     @unlocked_property
     def baseline(self) -> baselines.Baseline:
-        return self._given or own_past.described(self.detector, bool(self._absence))
+        baseline = self._given or own_past.described(self.detector, bool(self._absence))
+        if not self._arrival.is_late:
+            return baseline
+        shares = listing(f"{share:.0%}" for share in self._arrival.overall[:3])
+        by_now = (
+            f" For the latest {self.observed.panel.unit}s the expected counts are those that are usually reported by "
+            f"now: from the latest backwards, about {shares} of the eventual ones."
+        )
+        return replace(baseline, description=baseline.description + by_now)
 
     @unlocked_property
     def watch(self) -> "Watch":
@@ -153,11 +189,18 @@ class Judgement:
             for note in own
             if settings.expected is not None or not note.startswith("The expected counts sum")
         ]
-        own += filter(None, [self.baseline.caution])
+        own += filter(None, [self.baseline.caution, *self._on_delays])
         private = withheld(settings.hide_below) or self.private_notes
         model.notes = tuple(dict.fromkeys([*private, *panel.graph.notes, *own]))
         model.reading = observed.reading if settings.hide_below is None else observed.reading.without_counts()
         return model, own
+
+    @unlocked_property
+    def _on_delays(self) -> list[str]:
+        """What is doubtful about the latest periods' reports."""
+        if self.lookout.triangle is not None:
+            return self.lookout.triangle.cautions
+        return list(filter(None, [caution_if_incomplete(self.observed.panel)]))
 
     @property
     def warnings(self) -> list[str]:
@@ -165,7 +208,8 @@ class Judgement:
 
     @property
     def private_notes(self) -> tuple[str, ...]:
-        return *self.observed.notes, *self.observed.reading.cautions
+        late = [] if self.lookout.triangle is None else self.lookout.triangle.notes
+        return *self.observed.notes, *late, *self.observed.reading.cautions
 
     def result(self) -> "Surveillance":
         from bayesmap.surveillance.result import Surveillance
@@ -190,20 +234,13 @@ class Judgement:
             self.private_notes,
             self.observed.reading,
             classic=settings.classic,
+            lookout=replace(self.lookout, seed=fit.run.seed, ahead=0 if settings.classic else settings.ahead),
+            on_delays=tuple(self._on_delays),
         )
         if not settings.by_rarity:
             return result
         allowed = result.alarmed_cells(self.detector.panel.shape[0]) if settings.by_threshold else None
         return replace(result, watch=replace(self.watch, allowed=allowed))
-
-
-def withheld(below: int | None) -> list[str]:
-    if below is None:
-        return []
-    return [
-        f"Counts from 1 to {below - 1} were replaced by that range before anything was computed. The notes "
-        "on reading the data are left out, since they may quote a count or a case."
-    ]
 
 
 def _model(observed: Observed, first: int, sizes: dict[str, np.ndarray], quantile: float) -> Model:

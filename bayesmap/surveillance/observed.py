@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmap.data.columns import has_column
 from bayesmap.errors import InputError, counted, quoted
 from bayesmap.intake import steps
 from bayesmap.intake.options import Options, Roles
@@ -40,18 +41,20 @@ class Observed:
 
     def known_by(self, period: int) -> "Observed":
         """As it was when this period was the latest."""
-        # A running total that was later revised changes the counts before the revision.
-        if self.source.options.cumulative:
+        # A running total that was later revised changes the counts before the revision, and so does a late report.
+        if self.panel.reports is not None and period == self.panel.shape[0] - 1:
+            return self
+        if self.source.options.cumulative or self.panel.reports is not None:
             return self.source.with_options(as_of=self.panel.label(period)).observe()
         return self.spanning(0, period + 1)
 
-    def check(self) -> None:
+    def check(self, task: str = "surveillance") -> None:
         """Refuse a series whose latest period cannot be judged."""
         panel, n_periods = self.panel, self.panel.shape[0]
         if n_periods < LEAST_PERIODS:
             raise InputError(
                 f"Up to {panel.label(n_periods - 1)} the data have {counted(n_periods, 'period')}, but "
-                f"surveillance needs at least {LEAST_PERIODS}. Add earlier periods; for one map of risk, use a "
+                f"{task} needs at least {LEAST_PERIODS}. Add earlier periods; for one map of risk, use a "
                 "Model (bayesmap fit)."
             )
         if panel.counts.missing[-1].all():
@@ -67,7 +70,7 @@ class Source:
 
     data: pd.DataFrame
     roles: Roles
-    area: str
+    area: str | None  #: None for one series
     options: Options
     hide_below: int | None
 
@@ -76,20 +79,35 @@ class Source:
 
     def observe(self) -> Observed:
         roles, options, hide_below = self.roles, self.options, self.hide_below
-        prepared = steps.finish(steps.start(self.data, roles, options), self.area)
+        draft, area = steps.start(self.data, roles, options), self.area
+        if area is None:
+            area = "series"
+            while has_column(draft.frame, area):
+                area += "_"
+            draft.frame = pd.DataFrame(draft.frame).assign(**{area: "all"})
+        prepared = steps.finish(draft, area)
         assert prepared.roles and prepared.reading and prepared.cells is not None
         notes, found = [*prepared.notes], prepared.roles
         panel = Panel.of(prepared, options.suppressed, notes)
         if hide_below is not None:
             summed = options.sum_over or options.period or options.cumulative or options.duplicates == "keep"
-            panel = panel.hiding(hide_below, bool(summed))
+            panel = panel.hiding(hide_below, bool(summed or roles.reported))
         names = {"area": str(found.area), "time": str(found.time[0]), "cases": str(found.cases)}
         if len(set(names.values())) < len(names):
             raise InputError(
                 "The areas, the periods and the cases need a column each. Name three different columns."
             )
         # The order of a table that was sorted by its counts would give hidden ones away.
-        in_order = (roles.cases is not None or options.wide) and not hide_below
+        in_order = (roles.cases is not None or options.wide) and not (hide_below or roles.reported)
         leading = prepared.cells[(prepared.data.index.to_numpy() > 0) & in_order]
         later = [f"{counted(prepared.n_later, 'row')} after {quoted(options.as_of)}"] * bool(prepared.n_later)
         return Observed(panel, names, leading, tuple(notes), prepared.reading, tuple(later), self)
+
+
+def withheld(below: int | None) -> list[str]:
+    if below is None:
+        return []
+    return [
+        f"Counts from 1 to {below - 1} were replaced by that range before anything was computed. The notes "
+        "on reading the data are left out, since they may quote a count or a case."
+    ]

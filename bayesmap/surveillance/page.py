@@ -15,6 +15,8 @@ from bayesmap.results.alarms import QUESTIONS, row_places
 from bayesmap.results.protocol import Section
 from bayesmap.surveillance.charts import chart
 from bayesmap.surveillance.explaining import with_places
+from bayesmap.surveillance.outlook.page import outlook_section
+from bayesmap.surveillance.outlook.paths import ends, points
 from bayesmap.surveillance.panel import area_names
 from bayesmap.surveillance.tables import records
 
@@ -41,12 +43,6 @@ class _Page(Content):
     """Its templates are in this folder."""
 
 
-class PlainPage:
-    """Its templates are in this folder. It shows no fit, so it has no caution on one."""
-
-    caution = ""
-
-
 def render(result: "Surveillance", title: str | None = None) -> bytes:
     """The report's file, in UTF-8."""
     content = _Page(result.fit, result.threshold)
@@ -61,7 +57,10 @@ def render(result: "Surveillance", title: str | None = None) -> bytes:
             _watch_section(result, outlines),
             _alarms_section(result),
         ]
-    parts += [_outlook_section(result)] if result.ahead else []
+    if result.curve is not None:
+        own = [*(result.outlook.own_cautions if result.outlook else [])]
+        parts.insert(1, outlook_section(result.curve, own, on_its_own=False))
+    parts += [_outlook_section(result)] if result.ahead and result.outlook is None else []
     closing = [sections.reading_section, sections.notes_section]
     closing += [sections.diagnostics_section, sections.model_section, sections.run_section]
     parts += filter(None, (build(content) for build in closing))
@@ -85,9 +84,8 @@ def _signals_section(result: "Surveillance", outlines: Outlines | None) -> Secti
         shown["leaders"] = listing(watch.panel.names[area] for area in signal.listed).removesuffix(".")
     figures = records(watch.alarm_table(watch.latest))
     areas, risks = row_places(result.fit.model)[0][latest.index], records(latest[_RATIOS["baseline"]])
-    rows = list(
-        zip(areas, (watch.panel.names[area] for area in areas), _counts(latest), figures, risks, strict=True)
-    )
+    counts = [each["reported"] for each in figures] if watch.is_delayed else _counts(latest)
+    rows = list(zip(areas, (watch.panel.names[area] for area in areas), counts, figures, risks, strict=True))
     has_total = any(each["scale"] == "total" for each in signals)
     values = {
         "result": result,
@@ -95,6 +93,9 @@ def _signals_section(result: "Surveillance", outlines: Outlines | None) -> Secti
         "rows": rows,
         "outlines": outlines,
         "unit": watch.panel.unit,
+        "span": " to ".join(
+            dict.fromkeys(map(watch.panel.label, (watch.first_fresh(watch.latest), watch.latest)))
+        ),
     }
     values["total"] = not has_total and chart(watch.course(None, _CHARTED[1]))
     return Section("signals", f"Alarms in {result.periods[-1]}", values, cautioned=False)
@@ -205,6 +206,7 @@ def _watch_section(result: "Surveillance", outlines: Outlines | None) -> Section
         "rows": reverse_cuthill_mckee(graph.adjacency, symmetric_mode=True).tolist(),
         "ahead": [str(each) for each in forecast[model.time].unique()],
         "forecast": _forecast_by_area(result, forecast),
+        "nowcast": _nowcast_by_area(result),
         "first": _area_to_show(result),
     }
     choices = sorted((name, area) for area, name in enumerate(names))
@@ -222,6 +224,13 @@ def _forecast_by_area(result: "Surveillance", forecast: pd.DataFrame) -> list:
         for area, part in forecast.reindex(columns=columns).groupby(forecast[model.area])
     }
     return [[_short(row) for row in own.get(area, [])] for area in model.graph.ids]
+
+
+def _nowcast_by_area(result: "Surveillance") -> list:
+    """As (area, period, figure), up to the latest period: the eventual count and its interval."""
+    if result.nowcast is None:
+        return []
+    return points(result.nowcast.draws[:, -len(result.periods) :], ends(0.95)).T.astype(int).tolist()
 
 
 def _area_to_show(result: "Surveillance") -> int:

@@ -11,6 +11,7 @@ from bayesmap.data.labels import label
 from bayesmap.data.numbers import refuse_values, to_numbers
 from bayesmap.data.periods.calendars import Calendar
 from bayesmap.data.periods.words import hinted
+from bayesmap.data.reports import Reports
 from bayesmap.errors import InputError, quoted
 from bayesmap.graph import Graph
 from bayesmap.intake.options import flag
@@ -33,6 +34,9 @@ class Panel:
     sizes: dict[str, np.ndarray]  #: the "population" and the "expected" counts that are given
     #: The periods in a year. Plain numbers are taken for weeks, unless their column's name says otherwise.
     year_length: float = 52
+    #: With dates of reports, the same counts by their delays.
+    reports: Reports | None = None
+    hide_below: int | None = None
 
     @classmethod
     def of(cls, prepared: Prepared, suppressed: tuple[int, int] | None, notes: list[str]) -> "Panel":
@@ -49,7 +53,8 @@ class Panel:
             refuse_values(column, rows, values < 0, "which is negative. Correct it.")
             sizes[role] = values[order]
         year = prepared.calendar.year_length or _NUMBERED.get(hinted(roles.time[0]), 52)
-        panel = cls(graph, prepared.calendar, Counts(counts.low[order], counts.high[order]), sizes, year)
+        counts = Counts(counts.low[order], counts.high[order])
+        panel = cls(graph, prepared.calendar, counts, sizes, year, prepared.reports)
         for role, name in roles.sizes.items():
             panel.check_sizes(sizes[role], name)
         return panel
@@ -99,7 +104,11 @@ class Panel:
             for end in (self.counts.low, self.counts.high)
         )
         sizes = {role: grid[nearest] for role, grid in self.sizes.items()}
-        return replace(self, calendar=self.calendar.starting_at(first), counts=Counts(*ends), sizes=sizes)
+        calendar, reports = (
+            self.calendar.starting_at(first),
+            self.reports and self.reports.spanning(first, stop),
+        )
+        return replace(self, calendar=calendar, counts=Counts(*ends), sizes=sizes, reports=reports)
 
     def label(self, code: int) -> str:
         return str(self.calendar.labels(code, code + 1)[0])
@@ -112,7 +121,20 @@ class Panel:
         low, high = self.counts.low, self.counts.high
         small = (low >= 1) & (low < below) & ((high < below) | summed)
         top = below - 1 + (high - low) * summed
-        return replace(self, counts=Counts(np.where(small, 1, low), np.where(small, top, high)))
+        counts = Counts(np.where(small, 1, low), np.where(small, top, high))
+        reports = self.reports and self.reports.hiding(small, counts)
+        return replace(self, counts=counts, reports=reports, hide_below=below)
+
+    def reported_by(self, period: int) -> "Panel":
+        """With the counts up to this period as they stood in it. Of a hidden one, only the first case is known."""
+        assert self.reports is not None
+        then = self.reports.spanning(0, period + 1).totals(self.shape)
+        later = np.arange(self.shape[0])[:, None] > period
+        counts = Counts(
+            np.where(later, self.counts.low, then.low), np.where(later, self.counts.high, then.high)
+        )
+        panel = replace(self, counts=counts, reports=None)
+        return panel if self.hide_below is None else panel.hiding(self.hide_below, False)
 
     def check_sizes(self, sizes: np.ndarray, column: str) -> None:
         """Refuse a count without a population or expected count, and cases where that is 0."""

@@ -18,8 +18,14 @@ from bayesmap.results.alarms import QUESTIONS, Comparison, row_places
 from bayesmap.results.forecast import rows_to_come
 from bayesmap.surveillance import explaining
 from bayesmap.surveillance.baselines import Baseline
+from bayesmap.surveillance.outlook.forecasts import Forecast
+from bayesmap.surveillance.outlook.lookout import Lookout
+from bayesmap.surveillance.outlook.nowcasts import Nowcast
+from bayesmap.surveillance.outlook.paths import Paths
+from bayesmap.surveillance.outlook.risks import as_risks
 from bayesmap.surveillance.tables import (
     ALARM_COLUMNS,
+    DELAY_COLUMNS,
     Lines,
     area_alarms,
     beside,
@@ -50,6 +56,10 @@ class Surveillance(Lines):
     classic: bool = False
     #: What decides the alarms against the baseline, unless `threshold` and `fdr` do so alone.
     watch: "Watch | None" = None
+    #: What makes the nowcast, and the forecast unless the run is classic.
+    lookout: Lookout | None = None
+    #: What is doubtful about the latest periods' reports.
+    on_delays: tuple[str, ...] = ()
 
     @cached_property
     def _comparisons(self) -> dict[str, Comparison]:
@@ -144,8 +154,26 @@ class Surveillance(Lines):
         return self._clusters[self._question(against)].copy()
 
     def forecast(self) -> pd.DataFrame:
-        """`Fit.forecast` for the periods ahead, against their own baseline. It is empty with ``ahead=0``."""
+        """The `outlook` in the columns of `Fit.forecast`, with risks against the baseline of the periods ahead.
+
+        A classic run has the forecast of its model of risk. The table is empty with ``ahead=0``.
+        """
         return self._forecast.copy()
+
+    @property
+    def outlook(self) -> Forecast | None:
+        """The simulated paths, with their totals and quantiles. It is None for a classic run and with ``ahead=0``."""
+        return self.lookout.forecast if self.lookout else None
+
+    @property
+    def nowcast(self) -> Nowcast | None:
+        """The latest periods' eventual counts, if the dates of the reports were given."""
+        return self.lookout.nowcast if self.lookout else None
+
+    @property
+    def curve(self) -> Paths | None:
+        """Whichever of the two reaches further."""
+        return self.outlook or self.nowcast
 
     @cached_property
     def _forecast(self) -> pd.DataFrame:
@@ -158,6 +186,8 @@ class Surveillance(Lines):
             assert model.graph is not None
             areas = pd.Index(model.graph.ids).get_indexer(rows[model.area])
             rows[model.arguments.expected] = self.baseline.ahead[rows.groupby(areas).cumcount(), areas]
+        if self.outlook is not None:
+            return as_risks(self.outlook, model, rows, self.threshold)
         return self.fit.forecast(rows, self.threshold).iloc[: None if self.ahead else 0]
 
     @cached_property
@@ -179,7 +209,12 @@ class Surveillance(Lines):
             f"can be raised there, and a cluster there may only seem to be over: {listing(self.unreported)}."
         )
         found = [diagnosis.verdict * (not diagnosis.converged), silent * bool(self.unreported)]
-        found += [*self.fit.model.cautions, self.watch.caution if self.watch else "", self.baseline.caution]
+        found += [
+            *self.on_delays,
+            *self.fit.model.cautions,
+            self.watch.caution if self.watch else "",
+            self.baseline.caution,
+        ]
         return [each for each in found if each]
 
     def headline(self, against: str = "baseline") -> str:
@@ -214,6 +249,7 @@ class Surveillance(Lines):
             "seed": self.fit.run.seed,
             "notes": list(self.fit.notes),
             **({} if self.classic else self._signal_summary()),
+            **({} if self.nowcast is None else {"nowcast": self.nowcast.summary()}),
         }
 
     def _signal_summary(self) -> dict[str, Any]:
@@ -239,7 +275,11 @@ class Surveillance(Lines):
                 **{new: latest[old] for new, old in zip(["ratio", "lower", "upper"], ratio, strict=True)},
                 "probability": latest[QUESTIONS[against]],
                 "cluster": latest["cluster"],
-                **{name: latest[name] for name in ALARM_COLUMNS if name in latest and name not in keys},
+                **{
+                    name: latest[name]
+                    for name in (*ALARM_COLUMNS, *DELAY_COLUMNS)
+                    if name in latest and name not in keys
+                },
             }
         )
         clusters = clusters.astype({"start": str, "end": str})
@@ -288,7 +328,12 @@ class Surveillance(Lines):
         told = [
             f"{explaining.place_of(each)}: {each['explanation']}" for each in records(self.signals().head(5))
         ]
-        return [self.headline(), *told, self.watch.overview]
+        return [
+            self.headline(),
+            *told,
+            self.watch.overview,
+            *(self.nowcast.findings()[:1] if self.nowcast else []),
+        ]
 
     def _lines(self) -> list[str]:
         findings = list(map(self.headline, QUESTIONS)) if self.watch is None else self.findings()

@@ -74,6 +74,8 @@ def surveil(
     names: str | None = None,
     on_read: OnRead | None = None,
     on_series: OnSeries | None = None,
+    reported: str | None = None,
+    max_delay: int | None = None,
 ) -> Any:
     """Raise alarms for the areas, the zones and the total that are above what is usual for them.
 
@@ -109,8 +111,11 @@ def surveil(
         A column, such as the disease, each of whose values is a series of its own.
     quantile
         The quantile of the risk that the terms describe, at which the Laplace error is 0.
+    reported, max_delay
+        The column of the reports' dates, and the longest delay to allow for, as in `nowcast`. The counts are then
+        held against what is usually reported by now.
     since, as_of
-        Use no data before, or after, this period.
+        Use no data before, or after, this period. With `reported`, use only what had been reported by `as_of`.
     window
         Estimate the risks in this many of the latest periods. The default is 5 to 52, and fewer on a large map.
     ahead
@@ -141,7 +146,7 @@ def surveil(
     sizes = {
         role: name for role, name in (("population", population), ("expected", expected)) if name is not None
     }
-    roles = Roles(None, tuple(listed_columns(data, time)), cases, sizes, grid=True)  # type: ignore[arg-type]
+    roles = Roles(None, tuple(listed_columns(data, time)), cases, sizes, grid=True, reported=reported)  # type: ignore[arg-type]
     source = Source(data, roles, area, options, hide_below)
 
     def outcome(observed: Observed, tell: OnRead | None = None) -> Any:

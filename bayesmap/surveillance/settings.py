@@ -17,6 +17,21 @@ _DEFAULT_SHARE = 1 / 6
 _LEAST_SHARE, _MOST_SHARE = 1 / 3000, 1 / 2
 
 
+def check_hiding(below: int | None) -> None:
+    if below is not None:
+        whole_number(below, "hide_below= (--hide-below)", 3)
+        limits.check("SUPPRESSED_RANGE", below - 1, "The number of counts to hide", "Hide fewer")
+
+
+def check_delays(reported: str | None, max_delay: int | None) -> None:
+    if max_delay is not None:
+        whole_number(max_delay, "max_delay= (--max-delay)")
+        if reported is None:
+            raise InputError(
+                "max_delay= (--max-delay) needs the dates of the reports. Give reported= (--reported)."
+            )
+
+
 @dataclass(frozen=True, eq=False)
 class Settings:
     """The arguments of `surveil` of these names."""
@@ -37,6 +52,8 @@ class Settings:
     chains: int = 4
     seed: int | None = None
     progress: bool = True
+    reported: str | None = None
+    max_delay: int | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Settings":
@@ -55,13 +72,11 @@ class Settings:
         for value, name, least in (
             (self.years, "years= (--years)", 1),
             (self.window, "window= (--window)", LEAST_PERIODS),
-            (self.hide_below, "hide_below= (--hide-below)", 3),
         ):
             if value is not None:
                 whole_number(value, name, least)
-        limits.check(
-            "SUPPRESSED_RANGE", (self.hide_below or 1) - 1, "The number of counts to hide", "Hide fewer"
-        )
+        check_hiding(self.hide_below)
+        check_delays(self.reported, self.max_delay)
         self._check_together()
 
     def _check_together(self) -> None:

@@ -17,6 +17,8 @@ FIGURES = ["usual", "usual_lower", "usual_upper", "excess", "excess_lower", "exc
 SIGNAL_COLUMNS = ["period", "scale", "state", "since", "start", "n_areas", "areas", "observed", "suppressed"]
 SIGNAL_COLUMNS += [*FIGURES, "quiet_chance", "explanation"]
 ALARM_COLUMNS = ["scale", "since", *FIGURES, "quiet_chance", "explanation"]
+#: With dates of reports an alarm's figures cover the periods from the first of these, whose cases are the second.
+DELAY_COLUMNS = ["start", "reported"]
 LISTED_COLUMNS = ["period", "area", "name", "observed", "suppressed", *ALARM_COLUMNS]
 
 
@@ -38,6 +40,12 @@ class Lines(ABC):
         )
 
 
+class PlainPage:
+    """Its templates are in this folder. It shows no fit, so it has no caution on one."""
+
+    caution = ""
+
+
 def area_alarms(period: str, graph: Graph, counts: Counts, figures: pd.DataFrame) -> pd.DataFrame:
     """One period's alarms in the `LISTED_COLUMNS`. `counts` and the index of `figures` are by place in the graph."""
     areas, names = figures.index.to_numpy(), area_names(graph)
@@ -49,7 +57,7 @@ def area_alarms(period: str, graph: Graph, counts: Counts, figures: pd.DataFrame
         observed=pd.array(own.observed, dtype="Int64"),
         suppressed=np.where(own.censored, own.text, None) if len(areas) else None,  # type: ignore[call-overload]
     )
-    return table.reindex(columns=LISTED_COLUMNS)
+    return table.reindex(columns=[*LISTED_COLUMNS, *(name for name in DELAY_COLUMNS if name in figures)])
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

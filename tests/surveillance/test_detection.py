@@ -11,7 +11,7 @@ import bayesmap as bm
 from bayesmap.data.counts import Counts
 from bayesmap.surveillance.detection import zones
 from bayesmap.surveillance.detection.detector import rises
-from bayesmap.surveillance.detection.evidence import HYPOTHESES, Sums
+from bayesmap.surveillance.detection.evidence import Sums, hypotheses
 from bayesmap.surveillance.detection.quiet import QuietScores
 from bayesmap.surveillance.detection.tails import log_normal_chance
 from bayesmap.surveillance.detection.tracking import Noise, follow
@@ -35,14 +35,14 @@ def test_every_small_connected_set_is_a_zone_once_and_the_evidence_is_their_sum(
         connected
     )
 
-    logs = np.random.default_rng(0).normal(0, 2, (len(graph), *HYPOTHESES.shape))
+    logs = np.random.default_rng(0).normal(0, 2, (len(graph), *hypotheses().shape))
     terms = found.priors * [
-        np.exp(logs[each].sum(axis=0)[int(len(each) > 1)]) @ HYPOTHESES[int(len(each) > 1)]
+        np.exp(logs[each].sum(axis=0)[int(len(each) > 1)]) @ hypotheses()[int(len(each) > 1)]
         for each in members
     ]
-    [score], [best] = found.evidence(logs[None], HYPOTHESES)
+    [score], [best] = found.evidence(logs[None], hypotheses())
     assert (score, best) == (pytest.approx(np.log(terms.sum())), terms.argmax())
-    assert found.evidence(0 * logs[None], HYPOTHESES)[0] == pytest.approx(0, abs=1e-9)
+    assert found.evidence(0 * logs[None], hypotheses())[0] == pytest.approx(0, abs=1e-9)
 
 
 def test_a_hub_does_not_make_the_zones_too_many():
@@ -51,7 +51,7 @@ def test_a_hub_does_not_make_the_zones_too_many():
 
 
 def test_a_zone_grows_along_a_river_and_a_distant_spike_is_another():
-    logs = np.full((60, *HYPOTHESES.shape), -3.0)
+    logs = np.full((60, *hypotheses().shape), -3.0)
     logs[5:30], logs[50] = 4.0, 15.0
     assert [sorted(each.areas) for each in rises(zones.zones_of(path(60)), logs, 2.0)] == [
         [*range(5, 30)],

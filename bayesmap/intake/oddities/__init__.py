@@ -14,6 +14,8 @@ def check_rows(draft: Draft) -> None:
 def check_counts(draft: Draft) -> None:
     grid = Grid(draft)
     draft.cautions += [*rates.outlying_areas(grid), *rates.odd_populations(grid)]
+    if draft.roles.reported:  # The latest periods are known to be incomplete.
+        return
     if draft.n_periods > 2:
         for check in series.common_jumps, series.copied_periods, series.lone_spikes, series.mergers:
             draft.cautions += check(grid)

@@ -1,6 +1,6 @@
 // The surveillance report's slider, maps, area chart and heat map. Values run period by period.
 {
-  const { names, periods, counts, expected, band, questions, rows, ahead, forecast } = data.watch;
+  const { names, periods, counts, expected, band, questions, rows, ahead, forecast, nowcast } = data.watch;
   const state = { period: periods.length - 1, area: data.watch.first, question: Object.keys(questions)[0] };
   const CHART = { left: 38, right: 434, top: 10, bottom: 246, periods: 60 };
   const cell = (period, area) => period * names.length + area;
@@ -41,12 +41,16 @@
     const coming = stop === periods.length ? forecast[state.area] : [];
     const labels = [...periods.slice(start, stop), ...ahead.slice(0, coming.length)];
     const mean = (end, place) => band[end][place] * expected[place];
-    // A forecast's upper end can dwarf the counts, so an arrow marks one that is off the chart.
+    const open = stop === periods.length ? (nowcast[state.area] ?? []).slice(-places.length) : [];
+    const predicted = [...open, ...coming].filter(([middle]) => middle !== null);
     const heights = places.flatMap((place) => [...range(counts[place]), mean(1, place), expected[place]]);
-    const most = 1.2 * Math.max(2, ...heights, ...coming.map(([middle]) => middle));
+    const highest = Math.max(2, ...heights, ...predicted.map(([middle]) => middle));
+    const most = 1.08 * Math.max(highest, ...predicted.map(([, , upper]) => upper));
+    // A band can dwarf the counts. On a scale of square roots both are seen.
+    const exponent = most > 3 * Math.max(highest, 4) ? 0.5 : 1;
     const width = (CHART.right - CHART.left) / labels.length;
     const x = (step) => CHART.left + (step + 0.5) * width;
-    const y = (value) => CHART.bottom - (CHART.bottom - CHART.top) * Math.min(value / most, 1);
+    const y = (value) => CHART.bottom - (CHART.bottom - CHART.top) * (value / most) ** exponent;
     const column = (step, share, low, high) => ({
       x: x(step - share / 2), width: width * share, y: y(high), height: y(low) - y(high),
     });
@@ -55,7 +59,8 @@
     mark("rect", { ...column(state.period - start, 1, 0, most), fill: "#ffc40044" });
     const power = 10 ** Math.floor(Math.log10(most / 2));
     const tick = power * [1, 2, 5].find((factor) => most / (power * factor) <= 6);
-    for (let value = 0; value <= most; value += tick) {
+    const levels = Array.from({ length: Math.floor(most / tick) + 1 }, (_, step) => step * tick);
+    for (const value of exponent < 1 ? [...levels, Math.ceil(tick / 5)] : levels) {
       mark("path", { d: `M${CHART.left} ${y(value)}H${CHART.right}`, stroke: "#d9dee3" });
       mark("text", { x: CHART.left - 5, y: y(value) + 4, "text-anchor": "end" }, value);
     }
@@ -67,13 +72,18 @@
       mark("rect", { ...column(step, 0.6, 0, low), fill, class: "count" });
       if (high > low) mark("rect", { ...column(step, 0.6, low, high), fill, opacity: 0.35, class: "range" });
     });
-    coming.forEach(([middle, lower, upper], later) => {
-      if (middle === null) return;
-      const at = x(places.length + later);
-      mark("path", { d: `M${at} ${y(lower)}V${y(upper)}`, stroke: "#14507a", "stroke-width": 1.5 });
-      if (upper > most) mark("path", { d: `M${at} ${CHART.top - 6}l4 7h-8z`, fill: "#14507a", class: "beyond" });
-      mark("circle", { cx: at, cy: y(middle), r: 3, fill: "#14507a" });
-    });
+    // One curve runs through the complete counts, the nowcast and the forecast.
+    const complete = places.slice(0, places.length - open.length).map((place) => range(counts[place]));
+    const curve = [...complete.map((ends) => Array(3).fill(ends.length === 1 ? ends[0] : null)), ...open, ...coming];
+    const through = (steps, figure) => steps.filter((step) => curve[step]?.[0] != null).map((step) => `${x(step)},${y(curve[step][figure])}`);
+    for (const [kind, first, length] of [["nowcast", complete.length, open.length], ["forecast", places.length, coming.length]]) {
+      const steps = Array.from({ length: length + 1 }, (_, step) => first - 1 + step);
+      if (length) mark("polygon", { points: [...through(steps, 2), ...through(steps, 1).reverse()].join(" "), class: `band ${kind}` });
+      for (const step of steps.slice(1)) if (curve[step][0] !== null) mark("circle", { cx: x(step), cy: y(curve[step][0]), r: 2.2 });
+    }
+    const moves = curve.map(([middle], step) => (middle === null ? "" : `${curve[step - 1]?.[0] == null ? "M" : "L"}${x(step)} ${y(middle)}`));
+    mark("path", { d: moves.join(""), class: "middle" });
+    if (exponent < 1) mark("text", { x: CHART.left + 6, y: CHART.top + 10 }, "Square-root scale");
     const baseline = [...places.map((place) => expected[place]), ...coming.map((figures) => figures[3])];
     const line = baseline.map((value, step) => (value === null ? "" : `${x(step)},${y(value)}`)).join(" ");
     mark("polyline", { points: line, fill: "none", stroke: "#000", "stroke-width": 1.5, "stroke-dasharray": "4 3" });

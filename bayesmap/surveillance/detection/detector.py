@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from bayesmap.data.counts import Counts
-from bayesmap.surveillance.detection.evidence import HYPOTHESES, SPAN, Windows, windows_ending
+from bayesmap.surveillance.delays.arrival import PROMPT, Arrival
+from bayesmap.surveillance.detection.evidence import SPAN, Windows, hypotheses, windows_ending
 from bayesmap.surveillance.detection.quiet import QuietScores, quiet_windows
 from bayesmap.surveillance.detection.tracking import Track, follow
 from bayesmap.surveillance.detection.usual import Shape, Usual, baseline_model, fit_usual
@@ -40,22 +41,22 @@ class Rise:
     score: float
 
 
-def rises(zones: Zones, logs: np.ndarray, least: float) -> list[Rise]:
+def rises(zones: Zones, logs: np.ndarray, least: float, arrival: Arrival = PROMPT) -> list[Rise]:
     """The likeliest zone, and then that of the other areas, for as long as the evidence is at `least` this."""
     found: list[Rise] = []
-    logs = logs.copy()
+    logs, priors = logs.copy(), hypotheses(arrival)
     while True:
-        [score], [zone] = zones.evidence(logs[None], HYPOTHESES)
+        [score], [zone] = zones.evidence(logs[None], priors)
         if not score >= least or np.isinf(logs).all():
             return found
         areas = zones.members(zone)
         in_zone = int(len(areas) > 1)
-        joint = logs[areas, in_zone].sum(axis=0) + np.log(HYPOTHESES[in_zone])
+        joint = logs[areas, in_zone].sum(axis=0) + np.log(priors[in_zone])
         best = int(joint.argmax())
         for area in areas:  # The list grows, so that a zone can be longer than any that was tried.
             near = zones.neighbours[area]
             areas += [int(other) for other in near[logs[near, 1, best] > _JOINS] if other not in areas]
-        found.append(Rise(tuple(areas), best * SPAN // len(joint) + 1, float(score)))
+        found.append(Rise(tuple(areas), best * (SPAN + arrival.fresh) // len(joint) + 1, float(score)))
         logs[areas] = -np.inf
 
 
@@ -70,6 +71,23 @@ class Detector:
     history: np.ndarray  #: the periods that it learnt from
     outbreaks: np.ndarray  #: the counts among them that were left out as local outbreaks
     epidemics: np.ndarray  #: the periods that were left out for their totals
+    #: How much of the latest periods is usually in. The usual counts are those that would be by now.
+    arrival: Arrival = PROMPT
+
+    def as_of(self, period: int) -> "Detector":
+        """With the counts, and the usual counts, as far as they had been reported in this period."""
+        latest, length = self.panel.shape[0] - 1, len(self.usual.counts)
+        if not self.arrival.is_late or period == latest:
+            return self
+        usual = replace(self.usual, counts=self.eventual * self.arrival.by_period(length, period))
+        earlier = replace(self, panel=self.panel.reported_by(period), usual=usual)
+        vars(earlier).update(zones=self.zones, smoother=self.smoother)
+        return earlier
+
+    @unlocked_property
+    def eventual(self) -> np.ndarray:
+        """The usual counts once every report is in."""
+        return self.usual.counts / self.arrival.by_period(len(self.usual.counts), self.panel.shape[0] - 1)
 
     @unlocked_property
     def zones(self) -> Zones:
@@ -89,14 +107,14 @@ class Detector:
 
     def windows(self, periods: np.ndarray) -> Windows:
         track, counts = self._tracked
-        return windows_ending(periods, track, self.usual, self.variation, counts)
+        return windows_ending(periods, track, self.usual, self.variation, counts, self.arrival)
 
     def scores(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
         """The evidence for a zone, and for the total. A map of one area has the total alone."""
         total = windows.total_deviates().max(axis=(1, 2))
         if len(self.panel.graph) == 1:
             return np.zeros(len(total)), total
-        return self.zones.evidence(windows.log_factors(), HYPOTHESES)[0], total
+        return self.zones.evidence(windows.log_factors(), hypotheses(self.arrival))[0], total
 
     def quiet(self, period: int, number: int) -> QuietScores:
         """About this many simulations of a period. A fixed seed gives the same data the same alarms."""

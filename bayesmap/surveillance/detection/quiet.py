@@ -1,12 +1,12 @@
 """Quiet periods simulated from the baseline, by which any evidence becomes a frequency."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from bayesmap.surveillance.detection.evidence import SPAN, Windows
+from bayesmap.surveillance.detection.evidence import Windows
 from bayesmap.surveillance.detection.tracking import Noise, follow
 
 #: The total's part of the false alarms. Areas and zones have the rest.
@@ -98,9 +98,16 @@ def quiet_windows(
         in_area,
         unknown * spread * noise.lasting(means[0] * level),
     )
-    counts, hold, keep = np.empty((number, SPAN, len(spread))), true.area_persistence, true.map_persistence
+    counts, hold, keep = (
+        np.empty((number, like.span, len(spread))),
+        true.area_persistence,
+        true.map_persistence,
+    )
     is_log_normal = rng.random((number, 1)) < variation.log_normal
-    for period in range(SPAN):
+    # The share that is in by now varies too: for the whole map in all its periods together, and in each area.
+    late_on_map, late = like.arrival.doubts(like.span)
+    pace = normal(1.0) if late_on_map.any() else 0.0
+    for period in range(like.span):
         if period:
             on_map, in_area = keep * on_map, 1 + hold * (in_area - 1)
         on_map = on_map + normal((1 - keep**2 if period else 1 - knows_map) * true.map_variance)
@@ -109,6 +116,9 @@ def quiet_windows(
             (1 - hold**2 if period else unknown) * spread * true.lasting(mean * in_area)
         )
         mean = mean * in_area
+        if late_on_map[period]:
+            mean = mean * np.exp(pace * np.sqrt(late_on_map[period]) - late_on_map[period] / 2)
+            mean = mean * rng.gamma(1 / (late[period] + 1e-9), late[period] + 1e-9, mean.shape)
         jitter = spread * true.area_jitter * true.eased(mean)
         alone = is_log_normal * (1 - regional) * jitter
         excess = spread * true.batches + ~is_log_normal * (1 - regional) * jitter * mean + 1e-9
@@ -119,4 +129,4 @@ def quiet_windows(
     if hidden:
         within = (hidden[0] <= counts) & (counts <= hidden[1])
         low, high = np.where(within, hidden[0], counts), np.where(within, hidden[1], counts)
-    return Windows(follow(low, high, means, noise, spread, start)[0], like.means, like.usual, variation)
+    return replace(like, track=follow(low, high, means, noise, spread, start)[0])

@@ -54,17 +54,17 @@ def signals_in(detector: Detector, quiet: QuietScores, period: int, share: float
 
 
 def _is_explained(total: Signal, local: list[Signal], windows: Windows) -> bool:
-    """Whether areas and zones that have alarms of their own hold most of the last period's excess."""
-    forecast = (windows.total_by_season if total.against == "season" else windows.total_by_recent).at((0, 0))
-    own = windows.areas.at((0, 0, [area for each in local for area in each.areas]))
+    """Whether areas and zones that have alarms of their own hold most of the fresh periods' excess."""
+    sums = windows.total_by_season if total.against == "season" else windows.total_by_recent
+    forecast = sums.at((0, windows.fresh))
+    own = windows.areas.at((0, windows.fresh, [area for each in local for area in each.areas]))
     excess = (own.counts - own.mean).sum()
     rest = forecast._replace(current=np.maximum(forecast.counts - excess, 0))
     return bool(local and excess > (forecast.counts - forecast.mean) / 2 and rest.deviates() < _EXPLAINED)
 
 
-def _raised(windows: Windows, areas: np.ndarray, means: np.ndarray) -> np.ndarray:
-    """Those of the areas that have a case in the last period and more than `means`, the greatest excess first."""
-    counts = np.nan_to_num(windows.track.counts[0, -1])
+def _raised(counts: np.ndarray, areas: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Those of the areas that have a case and more than `means`, the greatest excess first."""
     ranked = areas[np.argsort(means[areas] - counts[areas], kind="stable")]
     return ranked[(counts[ranked] >= 1) & (counts[ranked] > means[ranked])]
 
@@ -79,12 +79,15 @@ def _of_total(windows: Windows, quiet: QuietScores, period: int, local_chance: f
     comparisons = windows.total_by_season, windows.total_by_recent
     forecast = comparisons[way].at((0, back))
     own = windows.areas_by_season(given_map=False)
-    means = windows.areas.mean[0, 0] / windows.track.level[0, -1] * np.exp(windows.track.map_mean[0, -1])
+    fresh, track = windows.fresh, windows.track
+    means = windows.areas.mean[0, fresh] / track.level[0, -1] * np.exp(track.map_mean[0, -1 - fresh])
     areas = np.arange(len(means))
-    raised = _raised(windows, areas, np.minimum(means, own.mean[0, 0]))
+    raised = _raised(own.counts[0, 0], areas, np.minimum(means, own.mean[0, 0]))
     above = own.deviates()[0, 0, raised]
     listed = raised[above >= min(_ABOVE, above.max(initial=-np.inf))]
-    if comparisons[way].deviates()[0, 0] < _STILL_RAISED:  # A great excess weeks ago is no reason to act now.
+    if (
+        comparisons[way].deviates()[0, fresh] < _STILL_RAISED
+    ):  # A great excess weeks ago is no reason to act now.
         listed = listed[:0]
     first, against = max(period - back, 0), "recent" if way else "season"
     return Signal("total", first, period, areas, listed, forecast, float(chances.min()), against)
@@ -96,10 +99,11 @@ def _of_zones(
     if len(detector.panel.graph) == 1:
         return []
     found, sums = [], windows.areas
-    for rise in rises(detector.zones, windows.log_factors()[0], quiet.local_cut_off(share)):
+    for rise in rises(detector.zones, windows.log_factors()[0], quiet.local_cut_off(share), windows.arrival):
         areas = np.array(rise.areas)
         areas = areas[sums.counts[0, rise.duration - 1, areas] > 0]
-        listed, chance = _raised(windows, areas, sums.mean[0, 0]), quiet.chance(np.array(rise.score), False)
+        fresh = sums.at((0, min(windows.fresh, rise.duration - 1)))
+        listed, chance = _raised(fresh.counts, areas, fresh.mean), quiet.chance(np.array(rise.score), False)
         scale, first = "area" if len(areas) == 1 else "zone", max(period + 1 - rise.duration, 0)
         found.append(
             Signal(
@@ -128,7 +132,7 @@ def wave(detector: Detector) -> np.ndarray | None:
     latest, year = detector.panel.shape[0] - 1, round(detector.panel.year_length)
     if not detector.shape.season:
         return None
-    windows, totals = detector.windows(np.array([latest])), detector.usual.counts[: latest + 1].sum(axis=1)
+    windows, totals = detector.windows(np.array([latest])), detector.eventual[: latest + 1].sum(axis=1)
     # The map's level, unlike its total, cannot be carried by one area's outbreak.
     middle, seen = np.median(totals[-year:]), totals[-1] * windows.track.level[0, -1]
     if totals[-1] < middle or seen < max(_WAVE * middle, middle + 5 * np.sqrt(middle), 10):

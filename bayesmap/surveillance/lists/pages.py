@@ -7,8 +7,7 @@ from bayesmap.report.page import render_page
 from bayesmap.results.protocol import Section
 from bayesmap.surveillance.charts import chart
 from bayesmap.surveillance.explaining import with_places
-from bayesmap.surveillance.page import PlainPage
-from bayesmap.surveillance.tables import records
+from bayesmap.surveillance.tables import PlainPage, records
 
 if TYPE_CHECKING:
     from bayesmap.surveillance.lists.replay import Replay

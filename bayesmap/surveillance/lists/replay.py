@@ -13,9 +13,9 @@ from bayesmap.intake.reading import OnRead
 from bayesmap.notes import announce_new
 from bayesmap.progress import Progress
 from bayesmap.surveillance import explaining, own_past
-from bayesmap.surveillance.judging import Judgement, withheld
+from bayesmap.surveillance.judging import Judgement
 from bayesmap.surveillance.lists.listing import Listing, stacked
-from bayesmap.surveillance.observed import Observed
+from bayesmap.surveillance.observed import Observed, withheld
 from bayesmap.surveillance.settings import Settings
 from bayesmap.surveillance.tables import area_alarms, records
 from bayesmap.threads import in_threads, one_thread
@@ -175,9 +175,14 @@ def _step(judgement: Judgement) -> _Step:
         watch = judgement.watch
         signals = watch.signal_table(watch.latest)
         alarms = area_alarms(period, panel.graph, counts, watch.alarm_table(watch.latest))
-    lower, upper = (np.nan, np.nan) if watch is None else watch.total[2:]
+    low, high, lower, upper = (low, high, np.nan, np.nan) if watch is None else watch.total
     row = {
         "period": period,
+        **(
+            {"start": watch.panel.label(watch.first_fresh(watch.latest))}
+            if watch and watch.is_delayed
+            else {}
+        ),
         "observed": low if low == high else None,
         "suppressed": None if low == high else f"{low:.0f} to {high:.0f}",
         "usual_lower": lower,

@@ -10,7 +10,7 @@ from bayesmap.data.columns import find_column, has_column
 from bayesmap.data.dimensions import levels_of
 from bayesmap.data.ids import loose
 from bayesmap.errors import InputError, listing, quoted
-from bayesmap.intake import filtering, steps, timing
+from bayesmap.intake import filtering, reports, steps, timing
 from bayesmap.intake.options import flag
 from bayesmap.intake.reading import OnRead, Reading
 from bayesmap.surveillance.observed import Observed, Source
@@ -23,7 +23,12 @@ def read_each(source: Source, by: str, on_read: OnRead | None) -> dict[str, Obse
     column, where = find_column(source.data, by, flag("by")), filtering.conditions(source.options.where)
     if any(
         has_column(source.data[[column]], name)
-        for name in (source.area, *source.roles.time, source.roles.cases or "")
+        for name in (
+            str(source.area),
+            *source.roles.time,
+            source.roles.cases or "",
+            source.roles.reported or "",
+        )
     ):
         raise InputError(
             f"Column {quoted(column)} has another role. Give {flag('by')} the column that names the series."
@@ -31,8 +36,11 @@ def read_each(source: Source, by: str, on_read: OnRead | None) -> dict[str, Obse
     draft = steps.start(source.data, source.roles, source.options)
     # Years between a rare disease's cases are no sign of a mistyped date, if other series fill them.
     try:
-        draft.roles = replace(draft.roles, area=find_column(draft.frame, source.area, "the area ids"))
+        draft.roles = replace(draft.roles, area=find_column(draft.frame, str(source.area), "the area ids"))
         timing.place_in_time(draft)
+        if draft.roles.reported:  # A rare disease's last report is not the end of the reporting.
+            reports.place_reports(draft)
+            source = source.with_options(as_of=draft.as_of)
         timing.cut_to_span(draft)
         source = source.with_options(
             span_checked=True, since=None if source.roles.cases is None else source.options.since
@@ -77,7 +85,11 @@ def _over_one_span(read: dict[str, Observed], span: tuple[str, str] | None) -> d
             codes = [calendar.code(each) for each in labels]
         except InputError:  # Its periods lie on another grid.
             continue
-        is_zero = (own.source.roles.cases is None and not options.wide) or options.absent == "zero"
+        is_zero = (
+            (own.source.roles.cases is None and not options.wide)
+            or options.absent == "zero"
+            or own.panel.reports is not None
+        )
         first, stop = min(codes) if is_zero else 0, max(max(codes) + 1, own.panel.shape[0])
         extended[name] = own.spanning(first, stop, 0 if is_zero else np.nan)
     return extended

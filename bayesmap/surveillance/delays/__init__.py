@@ -1,0 +1,1 @@
+"""Late reports: the reporting triangle, its model, and the share of cases that has usually arrived."""

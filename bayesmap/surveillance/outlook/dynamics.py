@@ -1,0 +1,162 @@
+"""How counts carry on: the whole map's total from its recent totals, and then each area's share of it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import signal, sparse, special
+
+from bayesmap.data.counts import Counts
+from bayesmap.surveillance.delays.filling import filled, rough_means
+from bayesmap.surveillance.detection.usual import Shape
+from bayesmap.surveillance.outlook.regression import Features, Step, learn_step
+from bayesmap.surveillance.panel import Panel
+
+#: The weight of the newest count in each running mean, from the last count alone to the long-run level.
+_WEIGHTS = np.array([1.0, 0.5, 0.2, 0.05, 0.005])
+_SPANS = ("last", "short", "medium", "long")
+_YEARS, _LEAST_PERIODS = 6, 30
+#: The prior sds of the harmonics' coefficients.
+_HARMONICS = (0.5, 0.2)
+_LARGEST_LOG = np.log(1e12)
+
+
+class Memory(NamedTuple):
+    """Running means before they are divided, as (span, path or period, area), and what they are divided by."""
+
+    sums: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def before_each(cls, counts: np.ndarray) -> "Memory":
+        """Before each period of one series, and after the last."""
+        padded = np.vstack([np.zeros(counts.shape[1] + 1), np.c_[counts, np.ones(len(counts))]])
+        both = np.array([signal.lfilter([1], [1, weight - 1], padded, axis=0) for weight in _WEIGHTS])
+        return cls(both[..., :-1], both[..., -1:])
+
+    def after(self, counts: np.ndarray) -> "Memory":
+        kept = (1 - _WEIGHTS)[:, None, None]
+        return Memory(kept * self.sums + counts, kept * self.weights + 1)
+
+    def at(self, periods: slice) -> "Memory":
+        return Memory(self.sums[:, periods], self.weights[:, periods])
+
+    def for_total(self) -> tuple[np.ndarray, Features]:
+        """The log of a first guess at the next total, and what may correct it."""
+        logs = np.log(self.sums.sum(axis=2, keepdims=True) / self.weights.clip(1e-9) + 0.5)
+        steps = zip(_SPANS, logs[:-1] - logs[1:], (0.5, 0.4, 0.3, 0.2), strict=True)
+        return 0.7 * logs[0] + 0.3 * logs[1], {f"map_{span}": (step, sd) for span, step, sd in steps}
+
+    def for_shares(self, adjacency: sparse.csr_array) -> tuple[np.ndarray, Features]:
+        """The logs of a first guess at the areas' next shares, and what may correct them."""
+        usual = self.sums[-1] + 0.5
+        usual = usual / usual.sum(axis=1, keepdims=True)
+        cases, expected = self.sums[:-1], self.sums[:-1].sum(axis=2, keepdims=True) * usual
+        own = np.log((cases + 1) / (expected + 1))
+        features = {f"own_{span}": values for span, values in zip(_SPANS, own, strict=True)}
+        for span, seen, foreseen in zip(_SPANS[:3], cases, expected, strict=False):
+            features[f"near_{span}"] = np.log((seen @ adjacency + 1) / (foreseen @ adjacency + 1))
+        features["level"] = np.log(usual)
+        guess = special.log_softmax(features["level"] + 0.3 * own[0] + 0.7 * own[1], axis=1)
+        # Only differences between areas can move a share.
+        weights = np.exp(guess)
+        return guess, {
+            name: (values - (weights * values).sum(axis=1, keepdims=True), 0.1 if name == "level" else 0.3)
+            for name, values in features.items()
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """What a panel's past says of each next period. Areas without any count are left out of it."""
+
+    panel: Panel
+    shape: Shape
+    has_counts: np.ndarray  #: by area
+    adjacency: sparse.csr_array
+    memory: Memory  #: before each period
+    total: Step
+    shares: Step | None  #: None for a single area
+
+    @classmethod
+    def learn(cls, panel: Panel, counts: Counts, settled: int) -> "Dynamics":
+        """From the best `counts` for all periods, of which the first few are `settled` enough to learn from."""
+        has_counts = np.asarray(~counts.missing.all(axis=0))
+        counts = Counts(counts.low[:, has_counts], counts.high[:, has_counts])
+        adjacency = panel.graph.adjacency[has_counts][:, has_counts].astype(float)
+        values = filled(counts)
+        whole = _without_gaps(values, counts)
+        memory = Memory.before_each(whole)
+        used = slice(
+            max(settled - max(round(_YEARS * panel.year_length), _LEAST_PERIODS), 1), max(settled, 1)
+        )
+        codes = np.arange(len(values))[used]
+        shape, totals = Shape.for_history(panel, len(codes)), whole[used].sum(axis=1, keepdims=True)
+        guess, features = memory.at(used).for_total()
+        is_known = (~counts.missing[used]).mean(axis=1, keepdims=True) > 0.5
+        total = learn_step(
+            np.where(is_known, totals.round(), np.nan), guess, features | _season(panel, shape, codes)
+        )
+        shares = None
+        if has_counts.sum() > 1:
+            guess, features = memory.at(used).for_shares(adjacency)
+            seen, free = np.where(totals > 0, values[used], np.nan), 1 - np.exp(guess)
+            shares = learn_step(seen, guess + np.log(totals.clip(1e-9)), features, free)
+        return cls(panel, shape, has_counts, adjacency, memory, total, shares)
+
+    def simulate(
+        self, recent: np.ndarray, ahead: int, draws: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Paths that go on from draws of the `recent` periods: counts, Poisson means, and those before an area's noise.
+
+        All four are (path, period, area).
+        """
+        n_periods = self.panel.shape[0]
+        start = n_periods - recent.shape[1]
+        memory = self.memory.at(slice(start, start + 1))
+        memory = memory._replace(sums=memory.sums.repeat(len(draws), axis=1))
+        for counts in recent.transpose(1, 0, 2):
+            memory = memory.after(counts[:, self.has_counts])
+        paths = np.full((3, len(draws), ahead, len(self.has_counts)), np.nan)
+
+        def noisy(step: Step, means: np.ndarray) -> np.ndarray:
+            variance = step.noise(means, draws)
+            return means * rng.gamma(1 / variance, variance)
+
+        for period in range(ahead):
+            guess, features = memory.for_total()
+            features |= _season(self.panel, self.shape, np.array([n_periods + period]))
+            mean = np.exp(self.total.log_means(guess, features, draws).clip(max=_LARGEST_LOG))
+            means = total = noisy(self.total, mean)
+            if self.shares is not None:
+                logs = self.shares.log_means(*memory.for_shares(self.adjacency), draws)
+                mean = total * special.softmax(logs, axis=1)
+                means = noisy(self.shares, mean) + 1e-12 * mean
+                means *= total / means.sum(axis=1, keepdims=True).clip(1e-300)
+            counts = rng.poisson(means.clip(max=1e15))
+            paths[:, :, period, self.has_counts] = counts, means, mean
+            memory = memory.after(counts)
+        return paths[0], paths[1], paths[2]
+
+
+def _without_gaps(values: np.ndarray, counts: Counts) -> np.ndarray:
+    """A missing count is its area's share of the period's level, as far above or below that as it last was."""
+    if not counts.missing.any():
+        return values
+    means = pd.DataFrame(rough_means(counts)).interpolate(limit_direction="both")
+    seen, foreseen = (
+        each.where(~counts.missing, 0).ewm(alpha=_WEIGHTS[2], adjust=False).mean() / _WEIGHTS[2]
+        for each in (pd.DataFrame(values), means)
+    )
+    return np.where(counts.missing, means * (seen + 1) / (foreseen + 1), values)
+
+
+def _season(panel: Panel, shape: Shape, codes: np.ndarray) -> Features:
+    features: Features = {}
+    for order, sd in enumerate(_HARMONICS[: int(panel.year_length // 3)] * shape.season, 1):
+        turns = 2 * np.pi * order * codes[:, None] / panel.year_length
+        features |= {f"cos{order}": (np.cos(turns), sd), f"sin{order}": (np.sin(turns), sd)}
+    return features | {
+        f"day{day}": (1.0 * (codes[:, None] % 7 == day), 1.5) for day in range(1, 7 * shape.weekday)
+    }
