@@ -79,7 +79,7 @@ def found(worlds: list[pd.DataFrame]) -> pd.DataFrame:
     return best
 
 
-def with_errors(groups: list[list[pd.DataFrame]], measure) -> pd.DataFrame:
+def with_errors(groups: list[list[pd.DataFrame]], measure, digits: int = 1) -> pd.DataFrame:
     """A table with its standard errors, by resampling the worlds within each group."""
     rng = np.random.default_rng(0)
     again = [
@@ -88,7 +88,7 @@ def with_errors(groups: list[list[pd.DataFrame]], measure) -> pd.DataFrame:
     ]
     value = measure([world for group in groups for world in group])
     errors = pd.DataFrame(np.std(again, axis=0), value.index, value.columns)
-    return value.map("{:.1f}".format) + " ± " + errors.map("{:.1f}".format)
+    return value.map(f"{{:.{digits}f}}".format) + " ± " + errors.map(f"{{:.{digits}f}}".format)
 
 
 def as_usual(worlds: list[pd.DataFrame]) -> pd.DataFrame:

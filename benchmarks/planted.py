@@ -46,6 +46,7 @@ class World:
     seed: int
     weeks: int = 265
     noise: str = "gamma"
+    open_weeks: int = ENDING  #: the last weeks, which each ending draws anew
 
     def __post_init__(self) -> None:
         graph, centres = named_map(self.map_name)
@@ -64,7 +65,7 @@ class World:
         if self.noise == "uneven":
             variation *= np.exp(0.5 * rng.standard_normal(len(graph)) - 0.25)
         vars(self).update(steady=steady * MEANS[self.mean] / steady.mean(), variation=variation)
-        history, usual, state = self._quiet(slice(self.weeks - ENDING), None)
+        history, usual, state = self._quiet(slice(self.weeks - self.open_weeks), None)
         vars(self)["sds"] = history.std(axis=0)
         for _ in range(rng.poisson(OUTBREAKS_A_YEAR * len(history) / 52)):
             self._plant(history, rng.choice(KINDS), int(rng.integers(len(history))), usual)
@@ -135,8 +136,8 @@ class World:
 
     def ending(self, kind: str) -> tuple[np.ndarray, list[int]]:
         """New last weeks, which are ``"quiet"`` or end in an outbreak, and that outbreak's areas."""
-        counts, usual, _ = self._quiet(slice(-ENDING, None), self.state)
-        return counts, [] if kind == "quiet" else self._plant(counts, kind, ENDING - 1, usual)
+        counts, usual, _ = self._quiet(slice(-self.open_weeks, None), self.state)
+        return counts, [] if kind == "quiet" else self._plant(counts, kind, self.open_weeks - 1, usual)
 
     def table(self, ending: np.ndarray) -> pd.DataFrame:
         mondays = pd.date_range("2015-01-05", periods=self.start + self.weeks, freq="7D")[self.start :]

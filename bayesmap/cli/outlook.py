@@ -16,7 +16,7 @@ Reported = Annotated[str, flag("--reported", "COL", "The dates or periods of the
 Area = Annotated[str | None, flag("--area", "COL", "The area ids. Without it or a map, there is one series.")]
 Drift = Annotated[bool, flag("--drift/--no-drift", None, "Whether the delays may change over time.")]
 Method = Annotated[
-    str, flag("--method", "NAME", "For the nowcast: auto, block, nuts or the approximate laplace.")
+    str, flag("--method", "NAME", "For the nowcast: auto or laplace, or the exact block or nuts.")
 ]
 Target = Annotated[str, flag("--target", "TEXT", "The target's name in forecast_quantiles.csv.")]
 Whole = Annotated[str, flag("--whole", "TEXT", "The total's location there, such as US.")]

@@ -18,7 +18,7 @@ from bayesmap.terms.priors import PC, Fixed, HalfNormal, Normal, Prior
 #: The default ``max_delay`` covers this share of the cases, and is at most so many periods.
 _COVERED, _LONGEST = 0.99, {"day": 28, "week": 20}
 _LONGEST_OTHERWISE = 12
-#: The periods that are fitted, unless long delays need more. They are up to trebled to hold so many cases.
+#: The periods that are fitted, unless long delays need more. They are up to doubled to hold so many cases.
 _WINDOW, _LEAST_CASES = 40, 100
 #: From this share on, the cases that come later than ``max_delay`` get a caution, and not only a note.
 _MANY_LATE = 0.05
@@ -55,7 +55,7 @@ class Triangle:
             np.bincount(n_periods - 1 - reports.periods, cases),
         )
         needed = np.searchsorted(backwards.cumsum(), _LEAST_CASES) + 1
-        length = min(int(np.clip(needed, length, 3 * length)), n_periods)
+        length = min(int(np.clip(needed, length, 2 * length)), n_periods)
         subject, cure = (
             "The number of periods times areas times delays",
             "Give a shorter max_delay= (--max-delay)",
@@ -143,7 +143,9 @@ class Triangle:
             terms["rw2(period, slope=0.3)"] = {"rw2_period_sigma": PC(0.5 if drift else 2, 0.05)}
             terms["iid(period)"] = {}
         # Reports to come only move cases between delays, so the pace of reporting stays where it last was.
-        columns = {"report": periods + delays, "pace": np.minimum(periods + delays, n_periods - 1)}
+        # It cannot change in the last period or two either, or a holiday would pass for a lasting change.
+        last_change = max(n_periods - (3 if panel.unit == "day" else 2), 1)
+        columns = {"report": periods + delays, "pace": np.minimum(periods + delays, last_change)}
         if drift:
             terms |= _drift()
         if panel.unit == "day" and n_periods >= 14:

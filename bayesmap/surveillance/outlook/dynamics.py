@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import signal, sparse, special
+from scipy import sparse, special
 
 from bayesmap.data.counts import Counts
 from bayesmap.surveillance.delays.filling import filled, rough_means
@@ -19,6 +19,9 @@ _SPANS = ("last", "short", "medium", "long")
 _YEARS, _LEAST_PERIODS = 6, 30
 #: The prior sds of the harmonics' coefficients.
 _HARMONICS = (0.5, 0.2)
+#: A history of under two years may never have shown a rise end. With each week such a rise keeps this share of its
+#: pace, and turns into a fall with this chance.
+_FADING, _TURN = 0.75, 0.2
 _LARGEST_LOG = np.log(1e12)
 
 
@@ -29,15 +32,17 @@ class Memory(NamedTuple):
     weights: np.ndarray
 
     @classmethod
-    def before_each(cls, counts: np.ndarray) -> "Memory":
+    def before_each(cls, counts: np.ndarray, sizes: np.ndarray) -> "Memory":
         """Before each period of one series, and after the last."""
-        padded = np.vstack([np.zeros(counts.shape[1] + 1), np.c_[counts, np.ones(len(counts))]])
-        both = np.array([signal.lfilter([1], [1, weight - 1], padded, axis=0) for weight in _WEIGHTS])
-        return cls(both[..., :-1], both[..., -1:])
+        states = [cls(np.zeros((len(_WEIGHTS), 1, counts.shape[1])), np.zeros((len(_WEIGHTS), 1, 1)))]
+        for own, size in zip(counts, sizes, strict=True):
+            states.append(states[-1].after(own, size))
+        return cls(*(np.concatenate(each, axis=1) for each in zip(*states, strict=True)))
 
-    def after(self, counts: np.ndarray) -> "Memory":
-        kept = (1 - _WEIGHTS)[:, None, None]
-        return Memory(kept * self.sums + counts, kept * self.weights + 1)
+    def after(self, counts: np.ndarray, size: float) -> "Memory":
+        """A period of a small `size`, such as a Sunday, displaces less of the past."""
+        kept = (1 - _WEIGHTS * min(size, 1))[:, None, None]
+        return Memory(kept * self.sums + counts, kept * self.weights + size)
 
     def at(self, periods: slice) -> "Memory":
         return Memory(self.sums[:, periods], self.weights[:, periods])
@@ -75,6 +80,7 @@ class Dynamics:
     shape: Shape
     has_counts: np.ndarray  #: by area
     adjacency: sparse.csr_array
+    weekdays: np.ndarray  #: the size of a period, by its code modulo 7
     memory: Memory  #: before each period
     total: Step
     shares: Step | None  #: None for a single area
@@ -87,13 +93,15 @@ class Dynamics:
         adjacency = panel.graph.adjacency[has_counts][:, has_counts].astype(float)
         values = filled(counts)
         whole = _without_gaps(values, counts)
-        memory = Memory.before_each(whole)
         used = slice(
             max(settled - max(round(_YEARS * panel.year_length), _LEAST_PERIODS), 1), max(settled, 1)
         )
         codes = np.arange(len(values))[used]
         shape, totals = Shape.for_history(panel, len(codes)), whole[used].sum(axis=1, keepdims=True)
+        weekdays = _by_weekday(whole[:settled].sum(axis=1)) if shape.weekday else np.ones(7)
+        memory = Memory.before_each(whole, np.resize(weekdays, len(whole)))
         guess, features = memory.at(used).for_total()
+        guess = guess + np.log(weekdays[codes % 7, None])
         is_known = (~counts.missing[used]).mean(axis=1, keepdims=True) > 0.5
         total = learn_step(
             np.where(is_known, totals.round(), np.nan), guess, features | _season(panel, shape, codes)
@@ -103,7 +111,7 @@ class Dynamics:
             guess, features = memory.at(used).for_shares(adjacency)
             seen, free = np.where(totals > 0, values[used], np.nan), 1 - np.exp(guess)
             shares = learn_step(seen, guess + np.log(totals.clip(1e-9)), features, free)
-        return cls(panel, shape, has_counts, adjacency, memory, total, shares)
+        return cls(panel, shape, has_counts, adjacency, weekdays, memory, total, shares)
 
     def simulate(
         self, recent: np.ndarray, ahead: int, draws: np.ndarray, rng: np.random.Generator
@@ -116,9 +124,10 @@ class Dynamics:
         start = n_periods - recent.shape[1]
         memory = self.memory.at(slice(start, start + 1))
         memory = memory._replace(sums=memory.sums.repeat(len(draws), axis=1))
-        for counts in recent.transpose(1, 0, 2):
-            memory = memory.after(counts[:, self.has_counts])
+        for code, counts in enumerate(recent.transpose(1, 0, 2), start):
+            memory = memory.after(counts[:, self.has_counts], self.weekdays[code % 7])
         paths = np.full((3, len(draws), ahead, len(self.has_counts)), np.nan)
+        has_turned, weeks = np.zeros((len(draws), 1), dtype=bool), min(52 / self.panel.year_length, 1)
 
         def noisy(step: Step, means: np.ndarray) -> np.ndarray:
             variance = step.noise(means, draws)
@@ -127,7 +136,14 @@ class Dynamics:
         for period in range(ahead):
             guess, features = memory.for_total()
             features |= _season(self.panel, self.shape, np.array([n_periods + period]))
-            mean = np.exp(self.total.log_means(guess, features, draws).clip(max=_LARGEST_LOG))
+            logs = self.total.log_means(guess, features, draws)
+            if period and not self.shape.season:
+                has_turned |= rng.random(has_turned.shape) < _TURN * weeks
+                logs = np.minimum(
+                    logs, guess + np.where(has_turned, -1, _FADING ** (period * weeks)) * (logs - guess)
+                )
+            size = self.weekdays[(n_periods + period) % 7]
+            mean = size * np.exp(logs.clip(max=_LARGEST_LOG))
             means = total = noisy(self.total, mean)
             if self.shares is not None:
                 logs = self.shares.log_means(*memory.for_shares(self.adjacency), draws)
@@ -136,7 +152,7 @@ class Dynamics:
                 means *= total / means.sum(axis=1, keepdims=True).clip(1e-300)
             counts = rng.poisson(means.clip(max=1e15))
             paths[:, :, period, self.has_counts] = counts, means, mean
-            memory = memory.after(counts)
+            memory = memory.after(counts, size)
         return paths[0], paths[1], paths[2]
 
 
@@ -157,6 +173,11 @@ def _season(panel: Panel, shape: Shape, codes: np.ndarray) -> Features:
     for order, sd in enumerate(_HARMONICS[: int(panel.year_length // 3)] * shape.season, 1):
         turns = 2 * np.pi * order * codes[:, None] / panel.year_length
         features |= {f"cos{order}": (np.cos(turns), sd), f"sin{order}": (np.sin(turns), sd)}
-    return features | {
-        f"day{day}": (1.0 * (codes[:, None] % 7 == day), 1.5) for day in range(1, 7 * shape.weekday)
-    }
+    return features
+
+
+def _by_weekday(totals: np.ndarray) -> np.ndarray:
+    """Each day's cases over those of the week around it, in the latest 16 weeks, by its code modulo 7."""
+    around = pd.Series(totals).rolling(7, center=True).mean().dropna().iloc[-112:]
+    seen, foreseen = (np.bincount(around.index % 7, each, 7) + 1 for each in (totals[around.index], around))
+    return seen / foreseen / (seen / foreseen).mean()

@@ -26,7 +26,6 @@ HUB_LEVELS = (0.01, 0.025, *(round(0.05 * step, 2) for step in range(1, 20)), 0.
 _COUNTS, _PATHS, _COUNTS_AT_A_TIME = 300_000, (500, 4000), 50_000
 #: A period teaches the forecast once this share of its cases is usually in.
 _SETTLED = 0.9
-_SHORT_HISTORY = 20
 _SATURDAY = 5
 
 
@@ -105,13 +104,13 @@ class Forecast(Paths):
         """Those that concern the forecast alone."""
         blank = [self.panel.names[area] for area in np.flatnonzero(~self.dynamics.has_counts)]
         short = (
-            f"The forecast has only {counted(self.settled, self.panel.unit)} to learn from, so it mostly carries the "
-            "latest counts forward."
+            f"The forecast has only {counted(self.settled, self.panel.unit)} to learn from, so it knows no season, "
+            "and may well miss a turn."
         )
         without = (
             f"There is no count, and so no forecast, for {listing(blank)}. The total leaves such areas out."
         )
-        return [short] * (self.settled < _SHORT_HISTORY) + [without] * bool(blank)
+        return [short] * (self.settled < self.panel.year_length) + [without] * bool(blank)
 
     def table(self, level: float = 0.95, cumulative: bool = False) -> pd.DataFrame:
         """For each area and period, the median count and its interval; if `cumulative`, of all periods up to it."""

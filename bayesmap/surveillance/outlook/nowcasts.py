@@ -1,7 +1,6 @@
 """The eventual totals of the periods whose reports are still coming in."""
 
 import time
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmap.data.counts import Counts
-from bayesmap.errors import ConvergenceWarning, counted
+from bayesmap.errors import counted
 from bayesmap.fitting.fit import Fit
 from bayesmap.fitting.model import Model
 from bayesmap.inference.laplace import at_mode
@@ -26,8 +25,8 @@ from bayesmap.surveillance.outlook.paths import Paths, ends, in_words, points, s
 from bayesmap.surveillance.tables import beside, records
 from bayesmap.versions import versions_of
 
-#: The draws of each chain for one series, the most rows for which they are tried, and the draws for a map.
-_PER_CHAIN, _ROWS_FOR_CHAINS, _ON_A_MAP = 1000, 1200, 1000
+#: The most rows of a triangle that is fitted at many values of the hyperparameters, and the draws of any other.
+_SMALL, _DRAWS = 1200, 1000
 #: Growth compares so many of the latest periods with as many before them.
 _COMPARED = {"day": 7, "week": 2}
 #: Past this ratio of its interval's ends, a nowcast of the latest period says little.
@@ -209,20 +208,15 @@ class Nowcast(Paths):
 
 
 def _fitted(model: Model, method: str, seed: int, progress: bool) -> Fit:
-    """By default it is exact where a few seconds of sampling are enough, and otherwise approximate."""
+    """By default it is a Laplace fit, which for a map or a large triangle is at the best hyperparameters alone."""
     assert model.graph is not None
     if method != "auto":
         return model.fit(method, seed=seed, progress=progress)
-    if len(model.graph) == 1 and model.n_rows <= _ROWS_FOR_CHAINS:
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            fit = model.fit("block", _PER_CHAIN, seed=seed, progress=progress)
-        if fit.diagnose().converged:
-            return fit
-    if len(model.graph) == 1:
-        return model.fit("laplace", _PER_CHAIN, seed=seed, progress=progress)
+    if len(model.graph) == 1 and model.n_rows <= _SMALL:
+        return model.fit("laplace", seed=seed, progress=progress)
     started = time.perf_counter()
     with Progress(progress) as bar:
         bar.stage("Fitting the delays")
-        posterior = Posterior(model, at_mode(model, _ON_A_MAP, seed))
+        posterior = Posterior(model, at_mode(model, _DRAWS, seed))
     seconds, versions = time.perf_counter() - started, versions_of("numpy", "scipy", "numba")
-    return Fit(posterior, Run("laplace", seed, 1, _ON_A_MAP, 1, True, seconds, versions))
+    return Fit(posterior, Run("laplace", seed, 1, _DRAWS, 1, True, seconds, versions))

@@ -68,7 +68,7 @@ def nowcast(
     drift
         Whether the delays may change over time.
     method
-        As in `Model.fit`. ``"auto"`` is exact for one series if a few seconds suffice, and otherwise approximate.
+        As in `Model.fit`. ``"auto"`` is a Laplace fit, which takes seconds and is marked as approximate.
     seed, hide_below, progress, on_read, **reading
         As in `surveil`, whose other arguments for reading a table and a map are taken too.
     """

@@ -1,0 +1,63 @@
+"""Forecasts of dengue in Sri Lanka and of influenza in southern Germany, against R's hhh4.
+
+    python benchmarks/epidemics.py --data FOLDER     # needs Debian's r-cran-surveillance
+
+The folder has dengue_sri_lanka.csv, sri_lanka.gal, dengue_sri_lanka_hhh4.csv and flu_full.csv.gz. The model was
+chosen on other years than these.
+"""
+
+import argparse
+import subprocess
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bayesmap as bm
+from bayesmap.surveillance.outlook.backtests import LEVELS, interval_score
+
+
+def score_of(rival: pd.DataFrame) -> float:
+    size, mean = rival["size"].to_numpy(), rival["mean"].to_numpy()
+    return interval_score(
+        stats.nbinom.ppf(LEVELS[:, None], size, size / (size + mean)), rival["cases"].to_numpy()
+    ).mean()
+
+
+def show(name: str, run, rivals: dict) -> None:
+    scores = run.scores()
+    print(f"\n{name}\n{scores.drop(columns=['kind', 'status']).round(3).to_string(index=False)}")
+    for variant, rival in rivals.items():
+        own = scores.query("scale == 'area' and horizon == 1").iloc[0]
+        assert own["n"] == len(rival)
+        print(f"hhh4 {variant}: {score_of(rival):.3f}, so the gain is {1 - own['wis'] / score_of(rival):.1%}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--data", type=Path, required=True)
+    folder = parser.parse_args().data
+    warnings.simplefilter("ignore", bm.DataWarning)
+
+    data, graph = bm.read(folder / "dengue_sri_lanka.csv"), bm.Graph.read(folder / "sri_lanka.gal")
+    run = bm.backtest(data, "week", "cases", "id", graph, span="2016-W01:2016-W49", every=2, seed=1)
+    show("Dengue", run, {"fitted once": pd.read_csv(folder / "dengue_sri_lanka_hhh4.csv")})
+
+    with tempfile.TemporaryDirectory() as scratch:
+        subprocess.run(
+            ["Rscript", Path(__file__).with_name("hhh4.R"), out := Path(scratch, "out.csv")], check=True
+        )
+        rivals = dict(iter(pd.read_csv(out).groupby(["seasonal", "normalize"])))
+    data, areas = bm.read(folder / "flu_full.csv.gz"), bm.read(bm.datasets.path("flu.geojson"))
+    run = bm.backtest(data, "week", "cases", "id", areas, span="2008-W01:2008-W14", seed=1)
+    assert run.table().query("scale == 'area' and horizon == 1")["observed"].sum() == np.sum(
+        rivals[False, False]["cases"]
+    )
+    show(
+        "Influenza; hhh4 by whether its epidemic parts are seasonal and its weights are normalised",
+        run,
+        rivals,
+    )
