@@ -121,14 +121,17 @@ def one_map(settings: tuple) -> dict:
     warnings.simplefilter("ignore")
     pace, seed, hide_below = settings
     world = World("baden-wuerttemberg", "common", seed, 60, "lasting")
-    truth = np.vstack([world.history, world.ending("slow")[0]])
+    ending, zone = world.ending("slow")
+    truth = np.vstack([world.history, ending])
     table = table_of(Reporting(pace, 60, truth.shape[1], world.rng).of(truth), world.graph.ids, 60)
     made = bm.nowcast(
         table, "week", "reported", "cases", "id", world.graph, seed=1, hide_below=hide_below, cumulative=False
     )
+    table, ids = made.table(), [world.graph.ids[area] for area in zone]
     found = {"pace": pace, "hide_below": hide_below or 0}
     for scale, own, came in (
-        ("areas", made.table(), truth[-3:].ravel()),
+        ("areas", table, truth[-3:].ravel()),
+        ("outbreak", table[table["id"].isin(ids)], truth[-3:, sorted(zone)].ravel()),
         ("total", made.total(), truth[-3:].sum(axis=1)),
     ):
         own = own.tail(len(came))

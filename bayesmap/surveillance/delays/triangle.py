@@ -13,7 +13,7 @@ from bayesmap.fitting.model import Model
 from bayesmap.intake.steps import Prepared
 from bayesmap.surveillance.delays.filling import with_stand_ins
 from bayesmap.surveillance.panel import Panel
-from bayesmap.terms.priors import PC, Fixed, HalfNormal, Normal, Prior
+from bayesmap.terms.priors import PC, Fixed, HalfNormal, Normal, Prior, Uniform
 
 #: The default ``max_delay`` covers this share of the cases, and is at most so many periods.
 _COVERED, _LONGEST = 0.99, {"day": 28, "week": 20}
@@ -22,6 +22,9 @@ _LONGEST_OTHERWISE = 12
 _WINDOW, _LEAST_CASES = 40, 100
 #: From this share on, the cases that come later than ``max_delay`` get a caution, and not only a note.
 _MANY_LATE = 0.05
+#: The least sd of an area's own course, since one that is learnt from quiet periods would smooth an outbreak away,
+#: and its correlation from one week or longer period to the next.
+_LEAST_COURSE, _PERSISTENCE = 0.4, 0.8
 _DRIFT = "ar1_delay_ar1_period"
 
 
@@ -153,7 +156,7 @@ class Triangle:
             terms["iid(report_weekday)"] = {"iid_report_weekday_sigma": PC(3, 0.05)}
             terms |= {} if given_totals else {"iid(weekday)": {}}
         if n_areas > 1:
-            terms |= _by_area(panel.graph.n_links > 0, given_totals)
+            terms |= _by_area(panel, given_totals)
         cases = Counts(counts.low.ravel(), counts.high.ravel()).column
         table = pd.DataFrame({"id": pd.Index(panel.graph.ids)[areas], "period": periods + 1, "delay": delays})
         table = table.assign(**columns, cases=cases, expected=sizes.ravel())
@@ -189,13 +192,18 @@ def _drift() -> dict[str, dict[str, Prior]]:
     }
 
 
-def _by_area(has_links: bool, given_totals: bool) -> dict[str, dict[str, Prior]]:
+def _by_area(panel: Panel, given_totals: bool) -> dict[str, dict[str, Prior]]:
     """Each area has its own delays, level and course, which are drawn towards the common ones."""
     terms: dict[str, dict[str, Prior]] = {"iid(id):ar1(delay)": {"iid_id_ar1_delay_rho": Fixed(0.8)}}
     if given_totals:
         return terms
-    if has_links:
+    if panel.graph.n_links:
         terms["bym2(id)"] = {"bym2_id_sigma": PC(3, 0.05), "bym2_id_mixing": Fixed(0.5)}
     else:
         terms["iid(id)"] = {"iid_id_sigma": PC(3, 0.05)}
-    return terms | {"iid(id):ar1(period)": {"iid_id_ar1_period_sigma": PC(1, 0.05)}}
+    persistence = Fixed(_PERSISTENCE ** (1 / 7 if panel.unit == "day" else 1))
+    course: dict[str, Prior] = {
+        "iid_id_ar1_period_sigma": Uniform(_LEAST_COURSE, 4),
+        "iid_id_ar1_period_rho": persistence,
+    }
+    return terms | {"iid(id):ar1(period)": course}

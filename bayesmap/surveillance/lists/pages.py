@@ -22,7 +22,7 @@ def render_replay(replay: "Replay", title: str | None) -> bytes:
     course = periods.rename(columns={"usual_lower": "lower", "usual_upper": "upper"})
     course = course.assign(low=counts.low, high=counts.high, raised=periods["n_signals"] > 0)
     by_period = [(period, with_places(own)) for period, own in replay.signals().groupby("period", sort=False)]
-    values = {"replay": replay, "chart": chart(course), "signals": by_period}
+    values = {"replay": replay, "chart": chart(course), "signals": by_period, "by_reports": replay.by_reports}
     sections = [
         Section("replay", "What would have been raised", values),
         Section("notes", "Notes on the data", {"notes": replay.notes}),

@@ -36,6 +36,7 @@ class Replay(Listing):
     cautions: list[str]
     notes: tuple[str, ...]
     hide_below: int | None
+    by_reports: bool = False  #: whether each period was judged on what had been reported by then
 
     def periods(self) -> pd.DataFrame:
         """A row for each period, with its cases, their usual range, and the numbers of signals and of areas listed."""
@@ -159,6 +160,7 @@ def replay_of(observed: Observed, settings: Settings, span: object, on_read: OnR
         cautions,
         (*(withheld(settings.hide_below) or observed.notes), *panel.graph.notes),
         settings.hide_below,
+        panel.reports is not None,
     )
 
 

@@ -22,6 +22,10 @@ _HARMONICS = (0.5, 0.2)
 #: A history of under two years may never have shown a rise end. With each week such a rise keeps this share of its
 #: pace, and turns into a fall with this chance.
 _FADING, _TURN = 0.75, 0.2
+#: The deviates between which a rise becomes a surge, and the relative variance that they allow for beyond Poisson's.
+_SURGE, _QUIET_NOISE = (2.0, 4.0), 0.05
+#: The least relative variance of an area in a surge, however steady its quiet past was.
+_SURGE_NOISE = 0.15
 _LARGEST_LOG = np.log(1e12)
 
 
@@ -53,23 +57,23 @@ class Memory(NamedTuple):
         steps = zip(_SPANS, logs[:-1] - logs[1:], (0.5, 0.4, 0.3, 0.2), strict=True)
         return 0.7 * logs[0] + 0.3 * logs[1], {f"map_{span}": (step, sd) for span, step, sd in steps}
 
-    def for_shares(self, adjacency: sparse.csr_array) -> tuple[np.ndarray, Features]:
-        """The logs of a first guess at the areas' next shares, and what may correct them."""
+    def for_shares(self, adjacency: sparse.csr_array) -> tuple[np.ndarray, Features, np.ndarray]:
+        """The logs of a first guess at the areas' next shares, what may correct them, and which areas surge."""
         usual = self.sums[-1] + 0.5
         usual = usual / usual.sum(axis=1, keepdims=True)
         cases, expected = self.sums[:-1], self.sums[:-1].sum(axis=2, keepdims=True) * usual
-        own = np.log((cases + 1) / (expected + 1))
-        features = {f"own_{span}": values for span, values in zip(_SPANS, own, strict=True)}
+        own, surge = np.log((cases + 1) / (expected + 1)), _surge(cases[1], expected[1])
+        features: Features = {"level": (np.log(usual), 0.1)}
+        # Quiet years show that a high count is noise. They must not teach that of a surge, which has its own slopes.
+        for span, values in zip(_SPANS, own, strict=True):
+            features |= {f"own_{span}": (values * (1 - surge), 0.3), f"surge_{span}": (values * surge, 0.15)}
         for span, seen, foreseen in zip(_SPANS[:3], cases, expected, strict=False):
-            features[f"near_{span}"] = np.log((seen @ adjacency + 1) / (foreseen @ adjacency + 1))
-        features["level"] = np.log(usual)
-        guess = special.log_softmax(features["level"] + 0.3 * own[0] + 0.7 * own[1], axis=1)
-        # Only differences between areas can move a share.
+            features[f"near_{span}"] = np.log((seen @ adjacency + 1) / (foreseen @ adjacency + 1)), 0.3
+        guess = special.log_softmax(np.log(usual) + 0.3 * own[0] + 0.7 * own[1], axis=1)
         weights = np.exp(guess)
-        return guess, {
-            name: (values - (weights * values).sum(axis=1, keepdims=True), 0.1 if name == "level" else 0.3)
-            for name, values in features.items()
-        }
+        for name, (values, sd) in features.items():  # Only differences between areas can move a share.
+            features[name] = values - (weights * values).sum(axis=1, keepdims=True), sd
+        return guess, features, surge
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +112,7 @@ class Dynamics:
         )
         shares = None
         if has_counts.sum() > 1:
-            guess, features = memory.at(used).for_shares(adjacency)
+            guess, features, _ = memory.at(used).for_shares(adjacency)
             seen, free = np.where(totals > 0, values[used], np.nan), 1 - np.exp(guess)
             shares = learn_step(seen, guess + np.log(totals.clip(1e-9)), features, free)
         return cls(panel, shape, has_counts, adjacency, weekdays, memory, total, shares)
@@ -129,8 +133,8 @@ class Dynamics:
         paths = np.full((3, len(draws), ahead, len(self.has_counts)), np.nan)
         has_turned, weeks = np.zeros((len(draws), 1), dtype=bool), min(52 / self.panel.year_length, 1)
 
-        def noisy(step: Step, means: np.ndarray) -> np.ndarray:
-            variance = step.noise(means, draws)
+        def noisy(step: Step, means: np.ndarray, least: np.ndarray | float = 0.0) -> np.ndarray:
+            variance = np.maximum(step.noise(means, draws), least)
             return means * rng.gamma(1 / variance, variance)
 
         for period in range(ahead):
@@ -146,14 +150,21 @@ class Dynamics:
             mean = size * np.exp(logs.clip(max=_LARGEST_LOG))
             means = total = noisy(self.total, mean)
             if self.shares is not None:
-                logs = self.shares.log_means(*memory.for_shares(self.adjacency), draws)
+                guess, features, surge = memory.for_shares(self.adjacency)
+                logs = self.shares.log_means(guess, features, draws)
                 mean = total * special.softmax(logs, axis=1)
-                means = noisy(self.shares, mean) + 1e-12 * mean
+                means = noisy(self.shares, mean, _SURGE_NOISE * surge) + 1e-12 * mean
                 means *= total / means.sum(axis=1, keepdims=True).clip(1e-300)
             counts = rng.poisson(means.clip(max=1e15))
             paths[:, :, period, self.has_counts] = counts, means, mean
             memory = memory.after(counts, size)
         return paths[0], paths[1], paths[2]
+
+
+def _surge(cases: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """From 0 to 1, how surely the last few counts stand far above their long-run level."""
+    deviates = 2 * (np.sqrt(cases + 0.4) - np.sqrt(usual + 0.4)) / np.sqrt(1 + _QUIET_NOISE * usual)
+    return ((deviates - _SURGE[0]) / (_SURGE[1] - _SURGE[0])).clip(0, 1)
 
 
 def _without_gaps(values: np.ndarray, counts: Counts) -> np.ndarray:
