@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bayesmap.data.adding import refuse_named_totals
 from bayesmap.data.columns import column_title
 from bayesmap.data.dimensions import levels_of
 from bayesmap.data.ids import locate_ids, mismatch, unaccented
@@ -37,6 +38,8 @@ def place_rows(draft: Draft) -> None:
 
 def make_graph_without_links(draft: Draft) -> None:
     """Without a map, the areas are those of the rows that remain."""
+    if draft.options.totals is None and draft.roles.cases is not None:
+        refuse_named_totals(draft.frame, [str(draft.roles.area)], draft.rows)
     place_rows(draft)
     if not draft.ids:
         raise InputError(f"Column {quoted(draft.roles.area)} names no area. Fill it in, or choose another.")

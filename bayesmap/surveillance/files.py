@@ -22,12 +22,12 @@ NAMES = (
     "forecast.csv",
     "summary.json",
     "signals.csv",
-    *(f"forecast_{name}.csv" for name in ("total", "quantiles")),
-    "nowcast.csv",
-    *(f"nowcast_{name}.csv" for name in ("total", "growth", "delays")),
+    "forecast_total.csv",
+    "forecast_quantiles.csv",
 )
-#: With those of a replay, a list of series and a backtest, since a folder holds the files of one run only.
-EVERY_NAME = (*NAMES, "replay.csv", "series.csv", "backtest.csv", "backtest_scores.csv")
+_OF_A_NOWCAST = ("nowcast.csv", "nowcast_total.csv", "nowcast_growth.csv", "nowcast_delays.csv")
+#: With those of a nowcast, a replay, a list of series and a backtest, since a folder holds the files of one run only.
+EVERY_NAME = (*NAMES, *_OF_A_NOWCAST, "replay.csv", "series.csv", "backtest.csv", "backtest_scores.csv")
 
 
 def write_report(result: "Surveillance", path: PathLike, title: str | None) -> Path:
@@ -82,7 +82,7 @@ def write_folder(
         "report.html": lambda path: path.write_bytes(render(result, title)),
     }
     for name, table in ({} if result.curve is None else result.curve._tables()).items():
-        writers.setdefault(name, partial(outputs.write_csv, table))
+        writers.setdefault(name, partial(outputs.write_csv, result.fit.labelled(table)))
     if not result.classic:
         writers["signals.csv"] = lambda path: outputs.write_csv(result.signals(), path)
     return write_run(folder, inputs, writers)

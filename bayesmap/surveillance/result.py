@@ -187,7 +187,7 @@ class Surveillance(Lines):
             areas = pd.Index(model.graph.ids).get_indexer(rows[model.area])
             rows[model.arguments.expected] = self.baseline.ahead[rows.groupby(areas).cumcount(), areas]
         if self.outlook is not None:
-            return as_risks(self.outlook, model, rows, self.threshold)
+            return self.fit.labelled(as_risks(self.outlook, model, rows, self.threshold))
         return self.fit.forecast(rows, self.threshold).iloc[: None if self.ahead else 0]
 
     @cached_property

@@ -83,3 +83,34 @@ def with_counts(watch, counts, hide_below=None):
     counts = np.asarray(counts, dtype=float)
     panel = replace(watch.panel, counts=Counts(counts, counts)).hiding(hide_below or 1, summed=False)
     return replace(watch, detector=replace(watch.detector, panel=panel))
+
+
+LATE = {"time": "onset", "reported": "report"}
+#: The chance of each delay, in weeks.
+DELAYS = np.array([0.2, 0.4, 0.3, 0.1])
+
+
+def triangle(counts, chances=DELAYS, seed=0):
+    """Counts as (week, area) with a row for each delay, whether reported yet or not. Week 0 is 2021-W01."""
+    by_delay = np.random.default_rng(seed).multinomial(counts, chances)
+    weeks, areas, delays = (each.ravel() for each in np.indices(by_delay.shape))
+    mondays = pd.date_range("2021-01-04", periods=len(counts) + by_delay.shape[2], freq="7D")
+    labels = mondays.strftime("%G-W%V")
+    table = {"id": AREAS["id"].to_numpy()[areas], "onset": labels[weeks], "report": labels[weeks + delays]}
+    return pd.DataFrame(table | {"n": by_delay.ravel()})
+
+
+def known(table):
+    """What had been reported in the last week with an onset."""
+    return table[table["report"] <= table["onset"].max()].reset_index(drop=True)
+
+
+def listed(table):
+    return table.loc[table.index.repeat(table["n"])].drop(columns="n").reset_index(drop=True)
+
+
+def late_cases(n_weeks=30, rise=8):
+    """A list as it stood in its last week. Area a is raised in the last two, and the others have 5 cases a week."""
+    means = np.full((n_weeks, len(AREAS)), 5.0)
+    means[-2:, 0] *= rise
+    return listed(known(triangle(np.random.default_rng(0).poisson(means))))

@@ -1,9 +1,11 @@
 """The surveillance report as a reader uses it, in headless Chromium."""
 
+import numpy as np
 import pytest
 
+import bayesmap as bm
 from tests.report.samples import HOSTILE
-from tests.surveillance.samples import WEEKS, outbreak, sparse
+from tests.surveillance.samples import AREAS, LATE, WEEKS, late_cases, outbreak, sparse
 
 pytestmark = pytest.mark.slow
 
@@ -63,12 +65,51 @@ def test_a_click_shows_the_areas_counts_against_expectation(opened, found):
     assert page.inner_text("#reading").startswith("Town 1, 2021-W08: 60 cases")
 
 
-def test_a_forecast_interval_that_leaves_the_chart_ends_in_an_arrow(opened, found):
+def bands_and_chart(page, chart):
+    """The top and the bottom of each band, and the chart's height, in its own units."""
+    ends = page.eval_on_selector_all(
+        f"{chart} .band", "bands => bands.map(band => band.getBBox()).map(box => [box.y, box.y + box.height])"
+    )
+    return np.array(ends), page.eval_on_selector(chart, "chart => chart.viewBox.baseVal.height")
+
+
+def test_a_band_that_dwarfs_the_counts_still_fits_its_chart(opened, found):
     page = opened(found)
     page.evaluate("data.watch.forecast[0].forEach((figures, later) => { figures[2] = later ? 20 : 1000; })")
     click_square(page, 0, 0)
-    assert page.locator("#series circle").count() == 3
-    assert page.locator("#series .beyond").count() == 1
+    ends, height = bands_and_chart(page, "#series")
+    assert 0 <= ends.min() < 0.15 * height and ends.max() <= height
+    assert "Square-root scale" in page.text_content("#series")
+    assert page.locator("#series .count").first.bounding_box()["height"] > 10
+
+
+@pytest.mark.parametrize("width", [1280, 380])
+def test_reported_nowcast_and_forecast_counts_are_one_curve(opened, quick, width):
+    result = quick(late_cases(), **LATE, cases=None, population=None)
+    page = opened(result, width)
+    page.select_option("#area", "0")
+    curves = {"#total-curve svg": result.outlook.curve(), "#series": result.outlook.curve(0)}
+    for chart, curve in curves.items():
+        ends, height = bands_and_chart(page, chart)
+        assert ends.min() >= 0 and ends.max() <= height
+        assert (
+            page.locator(f"{chart} .band.nowcast").count() and page.locator(f"{chart} .band.forecast").count()
+        )
+        assert page.get_attribute(f"{chart} .middle", "d").count("M") == 1
+        heights = page.eval_on_selector_all(
+            f"{chart} circle", "dots => dots.map(dot => dot.cy.baseVal.value)"
+        )
+        assert np.corrcoef(heights, curve.query("kind != 'reported'")["middle"])[0, 1] < -0.999
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_the_pages_of_a_nowcast_and_a_backtest_keep_names_as_text(opened):
+    with pytest.warns(bm.DataWarning):
+        made = bm.nowcast(late_cases().replace({"id": {"a": "t", "t": "a"}}), **LATE, map=AREAS, seed=1)
+        tested = bm.backtest(late_cases(), **LATE, span="2021-W20:2021-W22", ahead=1, seed=1)
+    page = opened(made)
+    assert HOSTILE[3] in page.inner_text("#curve table") and page.locator(".curves svg").count() == 6
+    assert opened(tested).locator("#backtest svg .band").count() == 4
 
 
 def test_a_black_cell_of_the_heat_map_leads_to_its_alarm(opened, found):

@@ -30,6 +30,9 @@ def leave_out_totals(draft: Draft) -> None:
     for name in [each for each in draft.dimensions if each in draft.filtered]:
         _leave_out(draft, _totals_before_filter(draft, name))
     _leave_out(draft, _search(draft, draft.areas, draft.options.totals))
+    if draft.graph is None and draft.roles.grid:  # No map tells a region from the areas that it adds up.
+        as_levels = replace(draft, dimensions=[*draft.dimensions, str(draft.roles.area)])
+        _leave_out(draft, _search(as_levels, 0 * draft.areas, draft.options.totals, draft.roles.area))
     wider = _totals_of_areas(draft)
     draft.leave_out(wider, "of totals over several areas", with_cases=False)
     draft.found_totals = len(draft.frame) < n_rows

@@ -22,6 +22,7 @@ _LONGEST_OTHERWISE = 12
 _WINDOW, _LEAST_CASES = 40, 100
 #: From this share on, the cases that come later than ``max_delay`` get a caution, and not only a note.
 _MANY_LATE = 0.05
+_MANY_REPORTS = 5
 #: The least sd of an area's own course, since one that is learnt from quiet periods would smooth an outbreak away,
 #: and its correlation from one week or longer period to the next.
 _LEAST_COURSE, _PERSISTENCE = 0.4, 0.8
@@ -109,21 +110,25 @@ class Triangle:
             f"The data cover only {counted(n_periods, unit)}, which is too few to show how late reports can come. "
             "The eventual totals may be well above the nowcast."
         )
-        arrivals = _arrivals(n_periods, self.max_delay)
-        reported = np.bincount(arrivals.ravel(), np.nansum(self.counts.high, axis=1).ravel())[:n_periods]
-        # A day may be quiet for being a Sunday.
-        before = reported[-8::-7] if unit == "day" else reported[-2::-1]
-        silent = (
-            f"No report came in {self.panel.label(n_periods - 1)}, though some usually do. If the file is older than "
-            f"that, the nowcast is too low: correct as_of= (--as-of)."
-        )
-        is_silent = not reported[-1] and len(before) > 0 and before[:4].min() >= 5
-        found = (
-            (late, self.late_share >= _MANY_LATE),
-            (short, n_periods < 2 * self.max_delay + 2),
-            (silent, is_silent),
-        )
-        return [text for text, holds in found if holds]
+        found = (late, self.late_share >= _MANY_LATE), (short, n_periods < 2 * self.max_delay + 2)
+        return [text for text, holds in found if holds] + self._silence()
+
+    def _silence(self) -> list[str]:
+        """For latest periods without any report, where the four like ones before them had many."""
+        panel, arrivals = self.panel, _arrivals(self.panel.shape[0], self.max_delay)
+        reported = np.bincount(arrivals.ravel(), np.nansum(self.counts.high, axis=1).ravel())[
+            : panel.shape[0]
+        ]
+        first = len(np.trim_zeros(reported, "b"))
+        # A day may be quiet for being a Sunday, so it is held against earlier Sundays.
+        step = 7 if panel.unit == "day" else 1
+        earlier = [reported[code::-step][1:5] for code in range(first, min(first + step, len(reported)))]
+        if not any(len(each) and each.min() >= _MANY_REPORTS for each in earlier):
+            return []
+        return [
+            f"No report has come since {panel.label(first - 1)}, though many usually do. If the file ends there, the "
+            "nowcast is too low and an alarm may be missed: correct as_of= (--as-of)."
+        ]
 
     def model(self, drift: bool = True, given_totals: bool = False) -> Model:
         """A negative binomial model with a row for each period, area and delay.

@@ -110,7 +110,13 @@ class Forecast(Paths):
         without = (
             f"There is no count, and so no forecast, for {listing(blank)}. The total leaves such areas out."
         )
-        return [short] * (self.settled < self.panel.year_length) + [without] * bool(blank)
+        silent = np.flatnonzero(self.dynamics.has_counts & self.panel.counts.missing[-1])
+        stale = (
+            f"The latest count is missing for {listing(self.panel.names[area] for area in silent)}, so the forecast "
+            "there goes on from earlier ones, and its intervals are too narrow."
+        )
+        found = (short, self.settled < self.panel.year_length), (without, blank), (stale, len(silent))
+        return [text for text, holds in found if holds]
 
     def table(self, level: float = 0.95, cumulative: bool = False) -> pd.DataFrame:
         """For each area and period, the median count and its interval; if `cumulative`, of all periods up to it."""
@@ -157,7 +163,9 @@ class Forecast(Paths):
             "output_type_id": np.array(HUB_LEVELS)[point],
             "value": values.ravel(),
         }
-        return pd.DataFrame(table).dropna(ignore_index=True).astype({"value": np.int64})
+        filled = pd.DataFrame(table).dropna(ignore_index=True).astype({"value": np.int64})
+        # A hub refuses any further column, which is just as well for a result that cannot be relied on.
+        return filled if self.converged else self.labelled(filled)
 
     def _last_day(self, code: int) -> str:
         """A Saturday that names a week is its end, as in the hubs. Plain numbers stay as they are."""
