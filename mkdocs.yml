@@ -66,6 +66,7 @@ nav:
       - guides/surveys.md
       - guides/quantiles.md
       - guides/surveillance.md
+      - guides/nowcasts.md
       - guides/splines.md
       - guides/surfaces.md
       - guides/frequentist.md
@@ -82,6 +83,7 @@ nav:
       - methods/latent-terms.md
       - methods/quantiles.md
       - methods/surveillance.md
+      - methods/nowcasts.md
       - methods/splines.md
       - methods/surfaces.md
       - methods/frequentist.md
@@ -96,6 +98,7 @@ nav:
       - evidence/forecasts.md
       - evidence/quantiles.md
       - evidence/surveillance.md
+      - evidence/nowcasts.md
       - evidence/splines.md
       - evidence/surfaces.md
       - evidence/frequentist.md

@@ -15,7 +15,7 @@ for (day in as.list(seq(as.Date(given[2]), as.Date(given[3]), by = 1))) {
     for (place in 1:3) {
       chances <- made@predPMF[[as.character(day - 3 + place)]]$bayes.trunc
       points <- sapply(levels, function(level) which(cumsum(chances) >= level)[1] - 1)
-      found <- rbind(found, data.frame(window, as_of = day, horizon = place - 3, t(points)))
+      found <- rbind(found, data.frame(window, as_of = day, horizon = place - 3, t(unname(points))))
     }
   }
 }

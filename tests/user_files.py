@@ -39,6 +39,8 @@ def write_all(folder):
     for name in ("flu.geojson", "districts.geojson"):
         shutil.copy(bm.datasets.path("flu.geojson"), folder / name)
 
+    bm.datasets.late_reports()[["id", "onset", "reported"]].to_csv(folder / "late.csv", index=False)
+
     people = bm.datasets.chorley().eval("easting = 1000 * x").eval("northing = 1000 * y")
     people[["case", "easting", "northing"]].to_csv(folder / "people.csv", index=False)
     window = shapely.Polygon(1000 * bm.datasets.chorley_window().to_numpy())

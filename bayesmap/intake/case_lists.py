@@ -60,7 +60,7 @@ def tally(draft: Draft, cases: Counts | None = None) -> None:
     Each row is one case, unless its `cases` are given.
     """
     assert draft.calendar is not None
-    roles, frame, unit = draft.roles, draft.frame, draft.calendar.unit
+    roles, frame, unit = draft.roles, draft.frame, draft.calendar.unit.replace("step", "period")
     cells = combined([draft.periods, draft.areas], len(frame))
     sizes = [name for name in roles.sizes.values() if name in frame and not can_look_up(draft, name)]
     counts = frame[[roles.area, *roles.time, AREA, PERIOD]].iloc[first_rows(cells)]

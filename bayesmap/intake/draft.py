@@ -22,6 +22,8 @@ from bayesmap.intake.options import Options, Roles, flag
 AREA, PERIOD, DATE = "\0area", "\0period", "\0date"
 #: With dates of reports: the ordinal of each row's, and the periods by which it follows the case.
 REPORT, DELAY = "\0report", "\0delay"
+#: The column of areas in a table that is one series.
+SERIES = "\0series"
 #: What messages call the map when a column is taken from it.
 MAP = "the map"
 
@@ -64,7 +66,7 @@ class Draft:
 
     @property
     def rows(self) -> Rows:
-        return Rows(self.frame, self.roles.area)
+        return Rows(self.frame, None if self.roles.area == SERIES else self.roles.area)
 
     @property
     def areas(self) -> np.ndarray:

@@ -21,8 +21,9 @@ from bayesmap.intake.counts import blanks
 from bayesmap.intake.draft import AREA, DATE, DELAY, PERIOD, REPORT, Draft
 from bayesmap.intake.options import flag
 
-#: Counts look like running totals if at least so many follow one with a case, and nearly none of them is lower.
-_LEAST_STEPS, _NEVER_LOWER = 10, 0.9
+#: Counts look like running totals if at least so many follow one with a case, and they rise so often for each fall.
+_LEAST_STEPS, _RISES_FOR_A_FALL = 10, 5
+_IDLE_ZONE = f"{flag('timezone')} has no effect"
 
 
 def place_reports(draft: Draft) -> None:
@@ -80,6 +81,8 @@ def _read(draft: Draft) -> tuple[np.ndarray, bool]:
         rows=draft.rows,
         notes=notes,
     )
+    if not any(note.startswith(_IDLE_ZONE) for note in notes):  # It may have an effect on the reports alone.
+        draft.notes[:] = [note for note in draft.notes if not note.startswith(_IDLE_ZONE)]
     draft.notes += [note for note in notes if "has no effect" not in note]
     read = read_periods(column, draft.rows, draft.notes, weeks=options.weeks)
     if read.periods[0].kind == "day" and calendar.unit in UNITS:
@@ -206,7 +209,11 @@ def _new_cases(draft: Draft, counts: Counts, series: np.ndarray) -> Counts:
     totals, own, said = pd.Series(counts.low[order]), series[order], draft.options.cumulative
     before = totals.groupby(own).shift()
     steps = (totals - before)[before > 0]
-    if said is None and len(steps) >= _LEAST_STEPS and (steps >= 0).mean() >= _NEVER_LOWER:
+    if (
+        said is None
+        and len(steps) >= _LEAST_STEPS
+        and (steps > 0).sum() > _RISES_FOR_A_FALL * (steps < 0).sum()
+    ):
         raise InputError(
             f"Column {quoted(draft.roles.cases)} hardly ever falls from one report to the next, so it looks like all "
             "the cases known by then. If it is, give cumulative=True (--cumulative); if it holds the new reports, "

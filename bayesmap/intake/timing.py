@@ -52,6 +52,12 @@ def place_in_time(draft: Draft) -> None:
             notes=notes,
         )
 
+    # Cases and reports in periods that are plain numbers cannot be grouped into weeks.
+    if is_list and roles.reported and options.period is None:
+        is_list = (
+            read_periods(settled(None, True, []), draft.rows, [], weeks=options.weeks).periods[0].kind
+            != "step"
+        )
     column = settled((options.period or "week") if is_list else options.period, is_list, draft.notes)
     name = roles.time_name or ("period" if column.name in roles.others else str(column.name))
     added: dict[str, object] = {}
@@ -112,7 +118,8 @@ def cut_to_span(draft: Draft) -> None:
         )
     draft.n_periods = last + 1
     draft.start_at(first)
-    if is_list and not options.span_checked:
+    assert draft.calendar is not None
+    if is_list and not options.span_checked and draft.calendar.unit != "step":
         _refuse_long_pause(draft)
     limits.check("PERIODS", draft.n_periods, "The number of periods", "Use longer periods")
     if not options.span_checked:

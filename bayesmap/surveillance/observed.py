@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmap.data.columns import has_column
 from bayesmap.errors import InputError, counted, quoted
 from bayesmap.intake import steps
+from bayesmap.intake.draft import SERIES
 from bayesmap.intake.options import Options, Roles
 from bayesmap.intake.reading import Reading
 from bayesmap.surveillance.panel import Panel
@@ -79,13 +79,10 @@ class Source:
 
     def observe(self) -> Observed:
         roles, options, hide_below = self.roles, self.options, self.hide_below
-        draft, area = steps.start(self.data, roles, options), self.area
-        if area is None:
-            area = "series"
-            while has_column(draft.frame, area):
-                area += "_"
-            draft.frame = pd.DataFrame(draft.frame).assign(**{area: "all"})
-        prepared = steps.finish(draft, area)
+        draft = steps.start(self.data, roles, options)
+        if self.area is None:
+            draft.frame = pd.DataFrame(draft.frame).assign(**{SERIES: "all"})
+        prepared = steps.finish(draft, self.area or SERIES)
         assert prepared.roles and prepared.reading and prepared.cells is not None
         notes, found = [*prepared.notes], prepared.roles
         panel = Panel.of(prepared, options.suppressed, notes)

@@ -46,6 +46,7 @@ def test_every_form_of_one_triangle_reads_alike():
         read(table[table["n"] > 0].sample(frac=1, random_state=0).sort_values("id", kind="stable"), "n"),
         read(table.assign(**mondays), "n"),
         read(table.assign(**numbers), "n"),
+        read(listed(table.assign(**numbers))),
         read(halves, "n"),
         read(
             pd.concat([table, table.groupby(["id", "onset", "report"], as_index=False).sum()[:5]]),
@@ -62,7 +63,7 @@ def test_every_form_of_one_triangle_reads_alike():
     for place, each in enumerate(forms):
         assert entries(each) == entries(first), place
         assert np.array_equal(each.panel.counts.low, first.panel.counts.low), place
-    assert any("Added up the rows over 'sex'" in note for note in forms[5].notes)
+    assert any("Added up the rows over 'sex'" in note for note in forms[6].notes)
 
 
 @pytest.mark.parametrize(
@@ -76,6 +77,12 @@ def test_a_delay_counts_the_same_days_of_earlier_periods(period, step, as_of):
     for back in range(4):
         expected = (cases["report"] <= today - back * pd.DateOffset(**step)).sum()
         assert reports.low[reports.periods + reports.delays < n_periods - back].sum() == expected
+
+
+def test_a_sparse_tally_is_not_taken_for_running_totals():
+    cases = dated(2000)
+    tally = cases.groupby(["id", "onset", "report"]).size().rename("n").reset_index()
+    assert entries(read(tally, "n", period="week")) == entries(read(cases))
 
 
 def test_later_reports_change_nothing():

@@ -193,7 +193,14 @@ def _lookout(given: Mapping[str, Any], ahead: int, task: str) -> Lookout:
     is_brief = (
         roles.cases is None and options.period is None and roles.reported is not None and _is_brief(source)
     )
-    observed = (source.with_options(period="day") if is_brief else source).observe()
+    try:
+        observed = (source.with_options(period="day") if is_brief else source).observe()
+    except InputError as error:
+        if area is None and "sum_over=" in str(error):
+            raise InputError(
+                f"{error} If that column holds the areas, name it with {flag('area')}."
+            ) from None
+        raise
     if is_brief:
         note = (
             f"The cases span under {_WEEKS_BY_DAY} weeks, so they go by day; {flag('period')} changes that."
@@ -217,5 +224,5 @@ def _is_brief(source: Source) -> bool:
     with suppress(InputError):  # Reading it in earnest will say what is wrong.
         draft = steps.start(source.data, source.roles, replace(source.options, period="day"))
         timing.place_in_time(draft)
-        return draft.n_periods < 7 * _WEEKS_BY_DAY and bool((draft.periods % 7).any())
+        return draft.is_dated and draft.n_periods < 7 * _WEEKS_BY_DAY and bool((draft.periods % 7).any())
     return False
