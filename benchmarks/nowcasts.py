@@ -67,10 +67,8 @@ def show(name: str, scored: pd.DataFrame) -> None:
 
 
 def sari(folder: Path) -> None:
-    table = sari_table(folder)
-    print(
-        bm.nowcast(table, "week", "reported", "cases", max_delay=15, drift=False, seed=1).table().iloc[16:22]
-    )
+    made = bm.nowcast(sari_table(folder), "week", "reported", "cases", max_delay=15, drift=False, seed=1)
+    print(made.table().iloc[16:22].to_string())
 
 
 def newport(folder: Path) -> None:
@@ -113,8 +111,8 @@ def hus(folder: Path) -> None:
         scored[f"R {window:g}"] = interval_score(points, truth)
         scored[f"R {window:g} in 95"] = (points[0] <= truth) & (truth <= points[-1])
     show("25 May to 20 June", scored)
-    show("The dates on which R gave a result", both := scored.dropna(subset=["R inf", "R 15"]))
-    show("Those up to 7 June", both[both["as_of"] <= "2011-06-07"])
+    assert scored.filter(like="R ").notna().all(axis=None)
+    show("Up to 7 June", scored[scored["as_of"] <= "2011-06-07"])
 
 
 def one_map(settings: tuple) -> dict:

@@ -30,43 +30,11 @@ Span = Annotated[
 Every = Annotated[int, flag("--every", "N", "The periods from one date of prediction to the next.")]
 
 #: The flags of ``surveil`` that all three commands have too.
-_SHARED = [
-    "data",
-    "out",
-    "map_file",
-    "map_id",
-    "graph_file",
-    "connect_islands",
-    "cases",
-    "period",
-    "as_of",
-    "since",
-]
-_SHARED += [
-    "max_delay",
-    "hide_below",
-    "seed",
-    "title",
-    "quiet",
-    "as_json",
-    "dry_run",
-    "encoding",
-    "map_encoding",
-]
-_SHARED += [
-    "separator",
-    "decimal",
-    "sheet",
-    "layer",
-    "where",
-    "wide",
-    "weeks",
-    "week_year",
-    "timezone",
-    "blank",
-]
-_SHARED += ["cumulative", "absent", "suppressed", "sum_over", "totals", "duplicates", "case_id", "dissolve"]
-_SHARED += ["drop_unmatched"]
+_SHARED = ["data", "out", "map_file", "map_id", "graph_file", "connect_islands", "cases", "period", "as_of"]
+_SHARED += ["since", "max_delay", "hide_below", "seed", "title", "quiet", "as_json", "dry_run", "encoding"]
+_SHARED += ["map_encoding", "separator", "decimal", "sheet", "layer", "where", "wide", "weeks", "week_year"]
+_SHARED += ["timezone", "blank", "cumulative", "absent", "suppressed", "sum_over", "totals", "duplicates"]
+_SHARED += ["case_id", "dissolve", "drop_unmatched"]
 _PASSED_ON = ("time", "reported", "cases", "area", "max_delay", "drift", "method", "hide_below", "seed")
 
 

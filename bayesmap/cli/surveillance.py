@@ -16,19 +16,8 @@ if TYPE_CHECKING:
 NOT_CONVERGED, ALARM, SERIES_FAILED = 3, 4, 5
 _DEMO_TITLE = "Simulated counts with a planted outbreak"
 _PASSED_ON = ["area", "time", "cases", "expected", "baseline", "years", "fdr", "quantile", "window", "ahead"]
-_PASSED_ON += [
-    "hide_below",
-    "draws",
-    "chains",
-    "seed",
-    "false_alarms",
-    "threshold",
-    "classic",
-    "replay",
-    "by",
-    "reported",
-    "max_delay",
-]
+_PASSED_ON += ["hide_below", "draws", "chains", "seed", "false_alarms", "threshold", "classic", "replay"]
+_PASSED_ON += ["by", "reported", "max_delay"]
 
 Area = Annotated[str, flag("--area", "COL", "The area ids.")]
 Time = Annotated[

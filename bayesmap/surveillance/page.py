@@ -37,6 +37,10 @@ _MOST_CLUSTERS, _MOST_FORECASTS, _MOST_CHARTS = 6, 10, 12
 _CHARTED = 60, 110
 #: Past this share of areas above their baseline, the rise is general.
 _GENERAL = 1 / 3
+_UNMOVED = (
+    "The forecast follows how raised counts have fared before, and an alarm does not move it. Where an outbreak goes "
+    "on, it may be too low."
+)
 
 
 class _Page(Content):
@@ -58,7 +62,7 @@ def render(result: "Surveillance", title: str | None = None) -> bytes:
             _alarms_section(result),
         ]
     if result.curve is not None:
-        own = [*(result.outlook.own_cautions if result.outlook else [])]
+        own = result.outlook.own_cautions + [_UNMOVED] * result.has_alarm if result.outlook else []
         parts.insert(1, outlook_section(result.curve, own, on_its_own=False))
     parts += [_outlook_section(result)] if result.ahead and result.outlook is None else []
     closing = [sections.reading_section, sections.notes_section]

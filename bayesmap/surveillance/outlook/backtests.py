@@ -170,7 +170,8 @@ def backtest_of(lookout: Lookout, span: object, every: int) -> Backtest:
         warn(cautions[0], ConvergenceWarning)
     status = table.pop("status")
     table = table if (status == "converged").all() else table.assign(status=status)
-    notes = *(withheld(panel.hide_below) or observed.notes), *panel.graph.notes
+    private = *observed.notes, *(triangle.notes if triangle else ())
+    notes = *(withheld(panel.hide_below) or private), *panel.graph.notes
     return Backtest(table, panel.unit, cautions, notes, panel.hide_below, lookout.seed)
 
 

@@ -115,7 +115,8 @@ class Forecast(Paths):
             f"The latest count is missing for {listing(self.panel.names[area] for area in silent)}, so the forecast "
             "there goes on from earlier ones, and its intervals are too narrow."
         )
-        found = (short, self.settled < self.panel.year_length), (without, blank), (stale, len(silent))
+        is_short = self.panel.year_length > 2 and not self.dynamics.shape.season
+        found = (short, is_short), (without, blank), (stale, len(silent))
         return [text for text, holds in found if holds]
 
     def table(self, level: float = 0.95, cumulative: bool = False) -> pd.DataFrame:
