@@ -47,6 +47,7 @@ class World:
     weeks: int = 265
     noise: str = "gamma"
     open_weeks: int = ENDING  #: the last weeks, which each ending draws anew
+    calm_weeks: int = 0  #: the last weeks of the history, which get no outbreak
 
     def __post_init__(self) -> None:
         graph, centres = named_map(self.map_name)
@@ -68,7 +69,7 @@ class World:
         history, usual, state = self._quiet(slice(self.weeks - self.open_weeks), None)
         vars(self)["sds"] = history.std(axis=0)
         for _ in range(rng.poisson(OUTBREAKS_A_YEAR * len(history) / 52)):
-            self._plant(history, rng.choice(KINDS), int(rng.integers(len(history))), usual)
+            self._plant(history, rng.choice(KINDS), int(rng.integers(len(history) - self.calm_weeks)), usual)
         vars(self).update(history=history, state=state)
 
     def _field(self, *shape: int) -> np.ndarray:

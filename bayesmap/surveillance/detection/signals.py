@@ -85,9 +85,8 @@ def _of_total(windows: Windows, quiet: QuietScores, period: int, local_chance: f
     raised = _raised(own.counts[0, 0], areas, np.minimum(means, own.mean[0, 0]))
     above = own.deviates()[0, 0, raised]
     listed = raised[above >= min(_ABOVE, above.max(initial=-np.inf))]
-    if (
-        comparisons[way].deviates()[0, fresh] < _STILL_RAISED
-    ):  # A great excess weeks ago is no reason to act now.
+    # A great excess weeks ago is no reason to act now.
+    if comparisons[way].deviates()[0, fresh] < _STILL_RAISED:
         listed = listed[:0]
     first, against = max(period - back, 0), "recent" if way else "season"
     return Signal("total", first, period, areas, listed, forecast, float(chances.min()), against)
