@@ -10,7 +10,7 @@ from scipy import sparse, special
 from bayesmap.data.counts import Counts
 from bayesmap.surveillance.delays.filling import filled, rough_means
 from bayesmap.surveillance.detection.usual import Shape
-from bayesmap.surveillance.outlook.regression import Features, Step, learn_step
+from bayesmap.surveillance.outlook.regression import DRIFT, Features, Step, learn_step
 from bayesmap.surveillance.panel import Panel
 
 #: The weight of the newest count in each running mean, from the last count alone to the long-run level.
@@ -22,6 +22,8 @@ _HARMONICS = (0.5, 0.2)
 #: A history of under two years may never have shown a rise end. With each week such a rise keeps this share of its
 #: pace, and turns into a fall with this chance.
 _FADING, _TURN = 0.75, 0.2
+#: Nor may it teach that counts always grow, so the intercept has this prior sd.
+_SHORT_DRIFT = 0.05
 #: The deviates between which a rise becomes a surge, and the relative variance that they allow for beyond Poisson's.
 _SURGE, _QUIET_NOISE = (2.0, 4.0), 0.05
 #: The least relative variance of an area in a surge, however steady its quiet past was.
@@ -107,9 +109,10 @@ class Dynamics:
         guess, features = memory.at(used).for_total()
         guess = guess + np.log(weekdays[codes % 7, None])
         is_known = (~counts.missing[used]).mean(axis=1, keepdims=True) > 0.5
-        total = learn_step(
-            np.where(is_known, totals.round(), np.nan), guess, features | _season(panel, shape, codes)
-        )
+        # The half case in the first guess is much of a small count, and the intercept must be free to take it out.
+        drift = DRIFT if shape.season else _SHORT_DRIFT + 0.5 * len(codes) / max(np.exp(guess).sum(), 1e-9)
+        features |= _season(panel, shape, codes)
+        total = learn_step(np.where(is_known, totals.round(), np.nan), guess, features, drift=drift)
         shares = None
         if has_counts.sum() > 1:
             guess, features, _ = memory.at(used).for_shares(adjacency)
@@ -190,5 +193,13 @@ def _season(panel: Panel, shape: Shape, codes: np.ndarray) -> Features:
 def _by_weekday(totals: np.ndarray) -> np.ndarray:
     """Each day's cases over those of the week around it, in the latest 16 weeks, by its code modulo 7."""
     around = pd.Series(totals).rolling(7, center=True).mean().dropna().iloc[-112:]
-    seen, foreseen = (np.bincount(around.index % 7, each, 7) + 1 for each in (totals[around.index], around))
-    return seen / foreseen / (seen / foreseen).mean()
+    days, counts = around.index % 7, totals[around.index]
+    if len(days) < 14:
+        return np.ones(7)
+    seen, foreseen = (np.bincount(days, each, 7) + 1 for each in (counts, around))
+    # One peak would pass for a weekly pattern, so the factors count only as far as the weeks agree.
+    logs = np.log((counts + 0.5) / (around + 0.5))
+    typical = logs.groupby(days).transform("mean")
+    within, between = ((logs - typical) ** 2).sum() / (len(days) - 7), typical.var(ddof=0) * len(days) / 6
+    factors = (seen / foreseen) ** max(1 - 2 * within / max(between, 1e-12), 0)
+    return factors / factors.mean()

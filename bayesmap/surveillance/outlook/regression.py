@@ -17,6 +17,7 @@ from bayesmap.terms.priors import Normal
 #: By name, the values of a covariate and the prior sd of its coefficient.
 Features = dict[str, tuple[np.ndarray, float]]
 
+DRIFT = 0.5
 _DRAWS, _MOST_ROWS, _ROWS_FOR_SCATTER = 200, 30_000, 6_000
 #: The log of the extra-Poisson variance at a typical mean, and the power of the mean by which that variance falls.
 _LOG_VARIANCES, _POWERS = np.linspace(-7, 2.5, 58), np.linspace(0, 0.9, 7)
@@ -49,9 +50,16 @@ class Step:
 
 
 def learn_step(
-    counts: np.ndarray, guess: np.ndarray, features: Features, free: np.ndarray | float = 1.0
+    counts: np.ndarray,
+    guess: np.ndarray,
+    features: Features,
+    free: np.ndarray | float = 1.0,
+    drift: float = DRIFT,
 ) -> Step:
-    """From counts that are NaN where they teach nothing. Only the share `free` of a count's variance can be seen."""
+    """From counts that are NaN where they teach nothing. Only the share `free` of a count's variance can be seen.
+
+    `drift` is the prior sd of the intercept.
+    """
     rng, rows = np.random.default_rng(0), np.flatnonzero(~np.isnan(counts))
     rows = np.sort(rng.permutation(rows)[:_MOST_ROWS])
 
@@ -73,11 +81,12 @@ def learn_step(
     seen, expected, design = taken(counts), np.exp(taken(guess)), np.c_[np.ones(len(rows)), table]
     model, coefficients = None, np.zeros((1, design.shape[1]))
     if seen.any():
-        priors = {"Intercept": Normal(0, 0.5)} | {name: Normal(0, features[name][1]) for name in table}
+        # The prior of a formula's own intercept would hold at the covariates' means, and not at 0.
+        priors = {"drift": Normal(0, drift)} | {name: Normal(0, features[name][1]) for name in table}
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             model = Model(
-                f"cases ~ {' + '.join(table) or 1}",
-                Prepared(table.assign(cases=seen.astype(np.int64), expected=expected)),
+                f"cases ~ 0 + {' + '.join(priors)}",
+                Prepared(table.assign(drift=1.0, cases=seen.astype(np.int64), expected=expected)),
                 expected="expected",
                 family="negative_binomial",
                 priors=priors,

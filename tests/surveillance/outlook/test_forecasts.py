@@ -106,6 +106,20 @@ def test_daily_counts_keep_their_week():
     assert not any("incomplete" in each for each in forecast.cautions)
 
 
+@pytest.mark.parametrize("n_days", [16, 22, 30])
+def test_one_wave_teaches_neither_a_weekly_pattern_nor_endless_growth(n_days):
+    means = np.r_[np.geomspace(1, 300, n_days - 4), 300, 240, 180, 140]
+    counts = np.random.default_rng(0).negative_binomial(20, 20 / (20 + means))
+    table = pd.DataFrame({"day": pd.date_range("2021-01-04", periods=n_days), "n": counts})
+    medians = bm.forecast(table, "day", "n", ahead=7, seed=1).table()["predicted"]
+    assert medians.max() < 240 and abs(np.diff(np.log(medians), 2)).max() < 0.15
+
+
+def test_a_short_history_of_a_rare_disease_foresees_as_few_cases():
+    table = pd.DataFrame({"week": range(1, 81), "n": np.arange(80) % 20 == 5}).astype(int)
+    assert bm.forecast(table, "week", "n", seed=1).draws.mean() == pytest.approx(0.05, abs=0.06)
+
+
 def test_gaps_and_zeros_give_a_forecast_or_say_why_not():
     counts = years(60, season=0)[0].astype(float)
     counts[:, 0], counts[-2:, 2], counts[:, 3], counts[30] = np.nan, np.nan, 0, np.nan
@@ -117,7 +131,7 @@ def test_gaps_and_zeros_give_a_forecast_or_say_why_not():
         and own["d"] == 0
         and "a" not in set(forecast.quantiles()["location"])
     )
-    assert "no forecast, for Town 0" in forecast.cautions[0] and "missing for Town 2" in forecast.cautions[1]
+    assert "no forecast, for Town 0" in forecast.cautions[1] and "missing for Town 2" in forecast.cautions[2]
     assert made(np.zeros((10, 20), dtype=int)).total()["predicted"].max() == 0
 
 
