@@ -64,7 +64,12 @@ def xlsb(rows):
             "_rels/.rels": link.format(kinds + "officeDocument", "xl/workbook.bin"),
             "xl/_rels/workbook.bin.rels": link.format(kinds + "worksheet", "worksheets/sheet1.bin"),
             "xl/workbook.bin": sheet + record(144) + record(132),
-            "xl/worksheets/sheet1.bin": extent + record(145) + cells + record(146),
+            "xl/worksheets/sheet1.bin": record(129)
+            + extent
+            + record(145)
+            + cells
+            + record(146)
+            + record(130),
         }
     )
 
