@@ -114,7 +114,7 @@ def backtest(
 
 def _run(name: str, given: dict[str, Any], **own: Any) -> None:
     from bayesmap.report.outputs import check_folder
-    from bayesmap.surveillance.files import EVERY_NAME, summary_text
+    from bayesmap.surveillance.folder import EVERY_NAME, summary_text
 
     options.count_range(given["suppressed"])
     quiet, dry_run, as_json = given["quiet"], given["dry_run"], given["as_json"]

@@ -137,7 +137,7 @@ def surveil(
     """
     given = dict(locals())
     from bayesmap.report.outputs import check_folder
-    from bayesmap.surveillance.files import EVERY_NAME, summary_text
+    from bayesmap.surveillance.folder import EVERY_NAME, summary_text
 
     options.count_range(suppressed)
     files, out = options.input_files(given), options.out_folder(out, dry_run)

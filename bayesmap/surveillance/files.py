@@ -1,6 +1,5 @@
 """The files of a surveillance run."""
 
-import json
 from collections.abc import Iterable
 from functools import cache, partial
 from pathlib import Path
@@ -8,26 +7,12 @@ from typing import TYPE_CHECKING
 
 from bayesmap.files import PathLike
 from bayesmap.report import outputs
-from bayesmap.report.folder import Writer, write_together
+from bayesmap.report.folder import Writer
+from bayesmap.surveillance.folder import NAMES as NAMES
+from bayesmap.surveillance.folder import summary_text, write_run
 
 if TYPE_CHECKING:
     from bayesmap.surveillance.result import Surveillance
-    from bayesmap.surveillance.tables import Lines
-
-NAMES = (
-    *outputs.NAMES,
-    "alarms.csv",
-    "alarms_above_map.csv",
-    "clusters.csv",
-    "forecast.csv",
-    "summary.json",
-    "signals.csv",
-    "forecast_total.csv",
-    "forecast_quantiles.csv",
-)
-_OF_A_NOWCAST = ("nowcast.csv", "nowcast_total.csv", "nowcast_growth.csv", "nowcast_delays.csv")
-#: With those of a nowcast, a replay, a list of series and a backtest, since a folder holds the files of one run only.
-EVERY_NAME = (*NAMES, *_OF_A_NOWCAST, "replay.csv", "series.csv", "backtest.csv", "backtest_scores.csv")
 
 
 def write_report(result: "Surveillance", path: PathLike, title: str | None) -> Path:
@@ -35,15 +20,6 @@ def write_report(result: "Surveillance", path: PathLike, title: str | None) -> P
     from bayesmap.surveillance.page import render
 
     return write_page(render(result, title), path)
-
-
-def summary_text(result: "Lines") -> str:
-    return json.dumps(result.summary(), indent=1, allow_nan=False)
-
-
-def write_run(folder: PathLike, inputs: Iterable[PathLike], writers: dict[str, Writer]) -> list[Path]:
-    """Put these files in place of those of an earlier run of any kind."""
-    return write_together(outputs.check_folder(folder, inputs, EVERY_NAME), EVERY_NAME, writers)
 
 
 def write_folder(

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesmap.inference.laplace import at_mode
 from bayesmap.results.posterior import Posterior
 from bayesmap.surveillance.delays.triangle import Triangle
 
@@ -28,6 +27,8 @@ class Arrival:
     @classmethod
     def of(cls, triangle: Triangle) -> "Arrival":
         """A fixed seed gives the same data the same shares."""
+        from bayesmap.inference.laplace import at_mode
+
         model, rng = triangle.model(given_totals=True), np.random.default_rng(0)
         posterior, shape = Posterior(model, at_mode(model, _DRAWS, seed=0)), triangle.panel.shape
         weights = triangle.panel.counts.high.sum(axis=0) + 1

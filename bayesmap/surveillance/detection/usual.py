@@ -9,7 +9,6 @@ import pandas as pd
 from bayesmap.data.counts import Counts
 from bayesmap.errors import DataWarning
 from bayesmap.fitting.model import Model
-from bayesmap.inference.laplace import at_mode
 from bayesmap.intake.steps import Prepared
 from bayesmap.results.posterior import Posterior
 from bayesmap.surveillance.panel import Panel
@@ -106,6 +105,8 @@ def baseline_model(panel: Panel, used: np.ndarray, sizes: np.ndarray, shape: Sha
 
 def fit_usual(model: Model, latest: int, search: bool = True) -> Usual:
     """Without a `search` for the hyperparameters it is rough, but enough to find past outbreaks."""
+    from bayesmap.inference.laplace import at_mode
+
     assert model.graph is not None
     posterior, n_areas = Posterior(model, at_mode(model, _DRAWS, seed=0, search=search)), len(model.graph)
     lasting = [term for term in model.terms if term.name != "ar1_period"]

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesmap.files import PathLike
 from bayesmap.report.folder import Writer
 from bayesmap.report.outputs import write_csv
-from bayesmap.surveillance.files import summary_text, write_run
+from bayesmap.surveillance.folder import summary_text, write_run
 from bayesmap.surveillance.tables import Lines
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from bayesmap.errors import DataWarning, InputError, listing, quoted, warn
 from bayesmap.files import PathLike
 from bayesmap.surveillance import explaining
-from bayesmap.surveillance.files import write_run
+from bayesmap.surveillance.folder import write_run
 from bayesmap.surveillance.lists.listing import Listing, stacked
 from bayesmap.surveillance.observed import Observed
 from bayesmap.surveillance.tables import LISTED_COLUMNS, SIGNAL_COLUMNS, records

@@ -3,20 +3,17 @@
 import time
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmap.data.counts import Counts
 from bayesmap.errors import counted
-from bayesmap.fitting.fit import Fit
 from bayesmap.fitting.model import Model
-from bayesmap.inference.laplace import at_mode
 from bayesmap.progress import Progress
 from bayesmap.report import wording
 from bayesmap.results.posterior import Posterior
-from bayesmap.results.protocol import Run
 from bayesmap.surveillance.delays.filling import drawn_within, rough_means
 from bayesmap.surveillance.delays.triangle import Triangle
 from bayesmap.surveillance.explaining import cases_in_words
@@ -24,6 +21,9 @@ from bayesmap.surveillance.observed import Observed
 from bayesmap.surveillance.outlook.paths import Paths, ends, in_words, points, shown
 from bayesmap.surveillance.tables import beside, records
 from bayesmap.versions import versions_of
+
+if TYPE_CHECKING:
+    from bayesmap.fitting.fit import Fit
 
 #: The most rows of a triangle that is fitted at many values of the hyperparameters, and the draws of any other.
 _SMALL, _DRAWS = 1200, 1000
@@ -38,7 +38,7 @@ class Nowcast(Paths):
     """The result of `bayesmap.nowcast`. `draws` has the eventual counts of the periods that are still open."""
 
     triangle: Triangle
-    fit: Fit  #: of the `model`, which has a row for each period, area and delay
+    fit: "Fit"  #: of the `model`, which has a row for each period, area and delay
 
     @classmethod
     def of(
@@ -207,8 +207,12 @@ class Nowcast(Paths):
         return tables | {"nowcast_growth.csv": self.growth(), "nowcast_delays.csv": self.delays()}
 
 
-def _fitted(model: Model, method: str, seed: int, progress: bool) -> Fit:
+def _fitted(model: Model, method: str, seed: int, progress: bool) -> "Fit":
     """By default it is a Laplace fit, which for a map or a large triangle is at the best hyperparameters alone."""
+    from bayesmap.fitting.fit import Fit
+    from bayesmap.inference.laplace import at_mode
+    from bayesmap.results.protocol import Run
+
     assert model.graph is not None
     if method != "auto":
         return model.fit(method, seed=seed, progress=progress)

@@ -9,7 +9,6 @@ from scipy import linalg, special, stats
 
 from bayesmap.errors import DataWarning
 from bayesmap.fitting.model import Model
-from bayesmap.inference.laplace import at_mode
 from bayesmap.intake.steps import Prepared
 from bayesmap.results.posterior import Posterior
 from bayesmap.terms.priors import Normal
@@ -60,6 +59,8 @@ def learn_step(
 
     `drift` is the prior sd of the intercept.
     """
+    from bayesmap.inference.laplace import at_mode
+
     rng, rows = np.random.default_rng(0), np.flatnonzero(~np.isnan(counts))
     rows = np.sort(rng.permutation(rows)[:_MOST_ROWS])
 
