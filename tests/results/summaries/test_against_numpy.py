@@ -1,5 +1,6 @@
 """Every summary, under every family, equals plain NumPy on the full draws."""
 
+import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
@@ -214,7 +215,7 @@ def test_ranks(fit, standard):
 
 
 def test_variance_shares(fit):
-    draws = fit.idata.posterior.stack(sample=("chain", "draw"))
+    draws = az.extract(fit.idata)
     parts = {
         "x": DATA[["x"]].to_numpy() * draws["x"].to_numpy(),
         "age": sum(
