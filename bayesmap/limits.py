@@ -34,6 +34,8 @@ CELLS = 5_000
 MESH = 250_000
 #: Levels of a factor in ``by=``.
 COPIES = 100
+#: Levels of the column in ``across=``.
+DISEASES = 40
 #: Cells along the longer side of a surface's grid.
 GRID = 1_000
 #: Series in one run of surveillance.

@@ -4,6 +4,7 @@ Give them to a model by posterior name: ``Model(..., priors={"aff": Normal(0, 0.
 """
 
 from bayesmap.terms.priors import (
+    LKJ,
     PC,
     Beta,
     Exponential,
@@ -22,5 +23,5 @@ from bayesmap.terms.priors import (
     Uniform,
 )
 
-__all__ = ["PC", "Beta", "Exponential", "Fixed", "Gamma", "GammaPrecision", "HalfCauchy", "HalfNormal"]
+__all__ = ["LKJ", "PC", "Beta", "Exponential", "Fixed", "Gamma", "GammaPrecision", "HalfCauchy", "HalfNormal"]
 __all__ += ["HalfStudentT", "InverseGamma", "LogNormal", "Normal", "PCMixing", "PCRange", "Prior", "Uniform"]

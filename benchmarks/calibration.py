@@ -24,7 +24,7 @@ from scipy.spatial.distance import cdist
 
 import bayesmap as bm
 from bayesmap.checks.prior_draws import draw_values, prior_batches
-from bayesmap.inference.block import system
+from bayesmap.inference.block import prior_density, system
 from bayesmap.inference.draws import Draws
 from bayesmap.inference.likelihood import likelihood_of, log_likelihoods
 from bayesmap.results.posterior import Posterior
@@ -264,13 +264,13 @@ def by_voronoi(rng):
 
 def without_jacobian():
     """A sampler that forgets that it works on the log of each sigma."""
-    right = system.from_free
+    right = prior_density.from_free
 
     def wrong(name, *arguments):
         value, log_prior = right(name, *arguments)
         return value, log_prior - log(value) if name.endswith("sigma") else log_prior
 
-    return mock.patch.object(system, "from_free", wrong)
+    return mock.patch.object(prior_density, "from_free", wrong)
 
 
 def without_ranges():

@@ -66,6 +66,7 @@ def from_pymc(model: Specification, trace: Any) -> PymcFit:
     store = read_sampled(sampled, model, run)
     few = Posterior(model, store.pick(samples := np.linspace(0, chains * draws - 1, 40).astype(int)))
     own = {*scalar_variables(few), *(each.name for each in array_variables(few))}
+    own |= {storable(name) for each in model.correlations for name in each.pymc_names}
     # nutpie also keeps each variable on its transformed scale, under a name that ends so.
     others = [name for name in found.data_vars if name not in own and not name.endswith("__")]
     _check_variables(found, few, samples, others)

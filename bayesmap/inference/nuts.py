@@ -15,6 +15,11 @@ from bayesmap.versions import nutpie_reports_progress, without_notices
 _STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size", "logp")
 
 
+def _stored_names(model: Specification) -> list[str]:
+    store = Draws(model, 1)
+    return [storable(name) for name in [*store.scalar_names, *store.spans]]
+
+
 class NutsSampler:
     """Compiles once. nutpie cannot go on from where it stopped, so each run starts afresh."""
 
@@ -23,9 +28,12 @@ class NutsSampler:
             import nutpie
 
             built = model.to_pymc()
-            self._compiled = nutpie.compile_pymc_model(
-                built, var_names=[each.name for each in built.free_RVs]
-            )
+            kept = _stored_names(model) if isinstance(model, Specification) else []
+            names = [
+                *(each.name for each in built.free_RVs),
+                *(name for name in kept if name in built.named_vars),
+            ]
+            self._compiled = nutpie.compile_pymc_model(built, var_names=list(dict.fromkeys(names)))
         self._model, self._chains, self._report = model, chains, report
         self._seeds = np.random.default_rng(seed)
 
@@ -65,10 +73,9 @@ class NutsSampler:
     def run(self, draws: int, thin: int, target_accept: float) -> Draws:
         trace = self.trace(draws * thin, target_accept)
         store = Draws(self._model, self._chains)
-        names = map(storable, [*store.scalar_names, *store.spans])
         parts = [
             trace.posterior[name].to_numpy()[:, thin - 1 :: thin].reshape(self._chains, draws, -1)
-            for name in names
+            for name in _stored_names(self._model)
         ]
         store.append(np.concatenate(parts, axis=2))
         for name in _STATISTICS:

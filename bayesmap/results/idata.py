@@ -11,7 +11,7 @@ from bayesmap import limits
 from bayesmap.results.posterior import Posterior
 from bayesmap.results.protocol import AreaFit
 from bayesmap.spec.observed import observed_variables
-from bayesmap.terms.description import Axis
+from bayesmap.terms.description import Axis, fields_of
 from bayesmap.terms.setting import storable
 from bayesmap.versions import __version__, inference_data
 
@@ -61,8 +61,7 @@ def array_variables(posterior: Posterior) -> list[Variable]:
     ]
     variables += [
         Variable(storable(block.name), term.axes, partial(posterior.field, block))
-        for term in posterior.terms
-        for block in term.blocks
+        for term, block in fields_of(posterior.terms)
     ]
     axes, rows = model.setting.grid
     variables.append(Variable("log_risk", axes, lambda places: posterior.log_risk(rows[places]), True))

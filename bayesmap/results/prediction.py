@@ -14,7 +14,7 @@ from bayesmap.notes import announce
 from bayesmap.results.posterior import Posterior
 from bayesmap.terms.covariates.measured import Measured
 from bayesmap.terms.description import Block, NewRows, Term
-from bayesmap.terms.expression import evaluate, in_order
+from bayesmap.terms.expression import evaluate, variables_in
 from bayesmap.terms.precision import Precision
 from bayesmap.threads import in_threads
 
@@ -145,7 +145,7 @@ def _noise(
 def _colouring(posterior: Posterior, precision: Precision) -> Callable[[np.ndarray], np.ndarray]:
     cholesky = Cholesky(precision.ridged(), precision.constraints)
     weights = np.array(np.broadcast_arrays(*(evaluate(each, posterior.values) for each in precision.weights)))
-    if not any(node.operation == "variable" for node in in_order(precision.weights)):
+    if not variables_in(precision.weights):
         return cholesky.factorise(weights).colour
     return lambda white: np.array(
         [cholesky.factorise(own).colour(row) for own, row in zip(weights.T, white, strict=True)]

@@ -31,10 +31,10 @@ from bayesmap.terms.coefficients import (
     is_factor,
 )
 from bayesmap.terms.covariates.measured import Measured
-from bayesmap.terms.description import Hyperparameter, Term
+from bayesmap.terms.description import Hyperparameter, Term, stem_of
 from bayesmap.terms.formula import Formula, parse
 from bayesmap.terms.overlap import check_straight_parts
-from bayesmap.terms.priors import Fixed, Normal, PCMixing, Prior
+from bayesmap.terms.priors import LKJ, Fixed, Normal, PCMixing, Prior
 from bayesmap.terms.quantile import check_quantile, laplace_errors
 from bayesmap.terms.setting import Setting, storable
 from bayesmap.terms.spatial import SpatialShare
@@ -203,7 +203,8 @@ def _check_names(
 ) -> None:
     names = [*_OWN_NAMES, formula.response, *coefficients.names, *(term.name for term in terms)]
     names += [each.name for each in hyperparameters]
-    names += [block.name for term in terms for block in term.blocks]
+    names += [block.name for term in terms for block in term.blocks if not block.is_shared]
+    names += {block.name for term in terms for block in term.blocks if block.is_shared}
     for name, times in Counter(map(storable, names)).items():
         if times > 1:
             raise InputError(
@@ -224,14 +225,15 @@ def resolve_priors(
         raise InputError(
             "Give priors= as a dict by name, such as {'Intercept': bayesmap.priors.Normal(0, 1)}."
         )
-    for name, prior in given.items():
-        if name not in priors:
-            raise InputError(
-                f"The model has no parameter {quoted(name)} to give a prior. {suggestion(name, priors)}"
-            )
+    for name, prior in _spelt_out(given, priors).items():
         if not isinstance(prior, Prior):
             raise InputError(
                 f"The prior for {quoted(name)} must come from bayesmap.priors, such as {priors[name]}."
+            )
+        if isinstance(prior, LKJ) != isinstance(priors[name], LKJ):
+            raise InputError(
+                f"An LKJ prior is for the correlations between levels, which take no other. For {quoted(name)}, "
+                f"choose one such as {priors[name]}."
             )
         if isinstance(prior, PCMixing):
             if name not in shares:
@@ -252,4 +254,22 @@ def resolve_priors(
                     f"{quoted(name)} lies {inside}, but {prior} does not. Choose a prior such as {priors[name]}."
                 )
         priors[name] = prior
+    matrices = {(stem_of(name), prior) for name, prior in priors.items() if isinstance(prior, LKJ)}
+    for stem, times in Counter(stem for stem, _ in matrices).items():
+        if times > 1:
+            raise InputError(
+                f"The correlations of a term have one prior together. Give it to {quoted(stem)}."
+            )
     return priors
+
+
+def _spelt_out(given: Mapping[str, Prior], known: Mapping[str, Prior]) -> dict[str, Prior]:
+    """A name without its level, as in ``"icar_id_across_disease_sigma"``, stands for every level's."""
+    spelt: dict[str, Prior] = {}
+    for name, prior in sorted(given.items(), key=lambda pair: pair[0] in known):
+        if not (names := [name] if name in known else [each for each in known if stem_of(each) == name]):
+            raise InputError(
+                f"The model has no parameter {quoted(name)} to give a prior. {suggestion(name, known)}"
+            )
+        spelt |= dict.fromkeys(names, prior)
+    return spelt

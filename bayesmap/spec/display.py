@@ -48,7 +48,8 @@ def describe(model: "Specification") -> Description:
     predictor = " + ".join(summands + [term.name for term in model.terms])
     equations = [(model.response, "~", model.family.law)]
     equations += model.family.link_equations(predictor, outcome.overall, model.arguments.population)
-    equations += [equation for term in model.terms for equation in term.equations]
+    # The copies that across= makes have their equations in common.
+    equations += [each for own in dict.fromkeys(term.equations for term in model.terms) for each in own]
 
     priors = []
     for name, prior in model.priors.items():

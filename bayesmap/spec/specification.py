@@ -18,7 +18,7 @@ from bayesmap.spec.new_rows import place_rows
 from bayesmap.spec.outcome import Outcome
 from bayesmap.terms.coefficients import CENTRED_INTERCEPT, INTERCEPT, Coefficients
 from bayesmap.terms.covariates.measured import Measured
-from bayesmap.terms.description import Axis, Block, Hyperparameter, NewRows, Term
+from bayesmap.terms.description import Axis, Block, Correlation, Hyperparameter, NewRows, Term, fields_of
 from bayesmap.terms.formula import Formula
 from bayesmap.terms.priors import Fixed, Normal, Prior
 from bayesmap.terms.setting import Setting
@@ -136,7 +136,16 @@ class Specification:
 
     @property
     def blocks(self) -> list[tuple[Term, Block]]:
-        return [(term, block) for term in self.terms for block in term.blocks]
+        return fields_of(self.terms)
+
+    @property
+    def correlations(self) -> list[Correlation]:
+        return list(dict.fromkeys(term.correlation for term in self.terms if term.correlation))
+
+    @property
+    def across(self) -> str | None:
+        """The column of the data whose levels are the diseases."""
+        return self.parsed.across and self.columns[self.parsed.across]
 
     @property
     def measured(self) -> list[Measured]:

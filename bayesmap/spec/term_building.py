@@ -13,6 +13,7 @@ from bayesmap.families.protocol import Family
 from bayesmap.spec.specification import Specification
 from bayesmap.terms.catalogue import KINDS
 from bayesmap.terms.coefficients import evaluate_again, evaluate_covariate
+from bayesmap.terms.covariates.across import correlated_copies, shared_copies
 from bayesmap.terms.covariates.varying import copy_for_level, varying_slope
 from bayesmap.terms.description import NewRows, Term
 from bayesmap.terms.formula import Call
@@ -24,7 +25,7 @@ from bayesmap.terms.setting import Setting
 def build_terms(
     setting: Setting, calls: tuple[Call, ...], names: Mapping[str, str], columns: Mapping[str, pd.Series]
 ) -> list[Term]:
-    """What one part of the formula stands for: a term, or with a factor in ``by=`` a copy for each level."""
+    """What one part of the formula stands for: a term, or a copy of it for each level of a factor."""
     if (by := calls[0].by) is None:
         return [build_term(setting, calls, names)]
     if calls[0].kind == "me":
@@ -49,6 +50,12 @@ def build_terms(
         over = [names[name] for call in calls for name in call.columns] or [str(setting.area_column)]
         term = build_term(setting, calls, names, f"_by_{title}")
         return [varying_slope(term, tuple(over), title, (values, at))]
+    if tie := calls[0].tie:
+        subject, cure = f"The number of levels of {quoted(title)} in across=", "Fit them in smaller groups"
+        limits.check("DISEASES", len(values.categories), subject, cure)
+        term = build_term(setting, calls, names, "" if tie == "shared" else f"_across_{title}")
+        make = shared_copies if tie == "shared" else correlated_copies
+        return make(term, title, list(values.categories), (values.codes, at))
     subject = f"The number of levels of {quoted(title)} in by="
     limits.check("COPIES", len(values.categories), subject, f"Write a product with iid({title}) in its place")
     shared = None if calls[0].separate else build_term(setting, calls, names, f"_by_{title}")

@@ -1,5 +1,6 @@
 """A model's description translated into PyMC. This is the definition that the other samplers are tested against."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,14 @@ from pymc.logprob.transforms import Transform
 from bayesmap.distributions.field import gaussian_field
 from bayesmap.distributions.laplace import asymmetric_laplace
 from bayesmap.distributions.operations import product
+from bayesmap.linalg.correlation import partial_shapes
 from bayesmap.spec import checksums
 from bayesmap.spec.pymc_likelihood import add_likelihood
 from bayesmap.spec.specification import Specification
 from bayesmap.terms.coefficients import CENTRED_INTERCEPT, INTERCEPT
-from bayesmap.terms.description import Axis, Block, Term
-from bayesmap.terms.expression import evaluate, in_order, variable
-from bayesmap.terms.priors import GammaPrecision, Normal, PCMixing, Prior
+from bayesmap.terms.description import PARTIAL, WHITE, Axis, Block, Correlation, Term
+from bayesmap.terms.expression import evaluate, variable, variables_in
+from bayesmap.terms.priors import LKJ, GammaPrecision, Normal, PCMixing, Prior
 from bayesmap.terms.setting import storable
 
 
@@ -29,12 +31,15 @@ def build(model: Specification) -> pm.Model:
         values |= {
             each.name: _hyperparameter(storable(each.name), model.priors[each.name], each.unit)
             for each in model.hyperparameters
+            if not isinstance(model.priors[each.name], LKJ)
         }
-        predictor = _fixed_part(model, values)
+        predictor, fields = _fixed_part(model, values), dict[str, Any]()
+        for correlation in model.correlations:
+            fields |= _correlated_fields(model, correlation, values)
         for term in model.terms:
             if term.blocks[0].quantile:
                 _add_log_risk(model, "log_quantile", predictor)
-            predictor += product(term.design, _effect(term, values).ravel())
+            predictor += product(term.design, _effect(term, values, fields).ravel())
         _add_log_risk(model, "log_risk", predictor)
         add_likelihood(model, predictor, values)
         pm.Data(checksums.NAME, list(checksums.checksums(model).values()))
@@ -133,11 +138,39 @@ def _fixed_part(model: Specification, values: dict[str, Any]) -> Any:
     return (coefficients.centred_design() * pt.stack(sampled)).sum(axis=1)
 
 
-def _effect(term: Term, values: dict[str, Any]) -> Any:
+def _correlated_fields(
+    model: Specification, correlation: Correlation, values: dict[str, Any]
+) -> dict[str, Any]:
+    """Independent fields times the correlations' Cholesky factor, which is made of partial correlations."""
+    size, names = len(correlation.levels), correlation.names
+    shapes, (columns, rows) = (
+        partial_shapes(size, **model.priors[names[0]].arguments),
+        np.triu_indices(size, 1),
+    )
+    shares = pm.Beta(storable(correlation.name + PARTIAL), shapes, shapes)
+    partials = pt.set_subtensor(pt.zeros((size, size))[rows, columns], 2 * shares - 1)
+    logs = pt.log1p(-(partials**2))
+    root = (partials + np.eye(size)) * pt.exp(0.5 * (pt.cumsum(logs, axis=1) - logs))
+    for name, row, column in zip(names, rows, columns, strict=True):
+        pm.Deterministic(storable(name), (root @ root.T)[row, column])
+    fields, known = {}, {block.name: (term, block) for term, block in model.blocks}
+    for part in correlation.fields:
+        term, block = known[part[0]]
+        white = pt.stack([_field(replace(block, name=name + WHITE), term, values) for name in part])
+        mixed = pt.tensordot(root, white, 1)
+        for place, name in enumerate(part):
+            fields[name] = pm.Deterministic(storable(name), mixed[place], dims=_dims(term.axes))
+    return fields
+
+
+def _effect(term: Term, values: dict[str, Any], fields: dict[str, Any]) -> Any:
+    """`fields` has those that have been made, by name, and gains the term's others."""
     dims = _dims(term.axes)
     parts = []
     for block in term.blocks:
-        field = _field(block, term, values)
+        if block.name not in fields:
+            fields[block.name] = _field(block, term, values)
+        field = fields[block.name]
         parts.append(evaluate(block.scale, values, pt) * field)
         if (seen := block.measurement) is not None:
             errors = seen.values - evaluate(seen.mean, values, pt) - field
@@ -161,6 +194,6 @@ def _field(block: Block, term: Term, values: dict[str, Any]) -> Any:
         )
         return pm.Normal(name, 0.0, total**-0.5, dims=dims, default_transform=_NonCentred())
     roots = [*precision.weights, *([block.measurement.mean] if block.measurement else [])]
-    shares = {node.name: values[node.name] for node in in_order(roots) if node.operation == "variable"}
+    shares = {name: values[name] for name in variables_in(roots)}
     recipe = gaussian_field("GaussianField", precision, 1.0, shares, shape, block.measurement)
     return recipe.variable(name, dims=dims)

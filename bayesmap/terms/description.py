@@ -1,7 +1,8 @@
 """How a term describes itself. PyMC, the block sampler and the Laplace fit all read this, and nothing else."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import combinations
 from typing import TypeVar
 
 import numpy as np
@@ -17,6 +18,8 @@ from bayesmap.terms.priors import PC, POSITIVE, Prior
 #: Left side, relation and right side, in plain text.
 Equation = tuple[str, str, str]
 Known = TypeVar("Known")
+#: The endings of the variables that PyMC samples in place of a `Correlation` and of its fields.
+PARTIAL, WHITE = "_partial", "_white"
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,11 @@ class Hyperparameter:
     @property
     def value(self) -> Expression:
         return variable(self.name)
+
+
+def stem_of(name: str) -> str:
+    """A parameter's name without the level that ends it in brackets."""
+    return name.partition("[")[0] if name.endswith("]") else name
 
 
 def standard_deviation(name: str, of: str) -> Hyperparameter:
@@ -140,6 +148,34 @@ class Block:
     quantile: float | None = None
     dynamics: Dynamics | None = None
     measurement: Measurement | None = None
+    is_shared: bool = False  #: whether other terms have the same field, under this name and with other scales
+
+
+@dataclass(frozen=True, eq=False)
+class Correlation:
+    """A matrix by which the fields of a term's copies are correlated. Each field alone keeps its own law."""
+
+    name: str
+    levels: tuple[str, ...]
+    sigmas: tuple[tuple[str, ...], ...]  #: by level, the hyperparameters to which its effect is proportional
+    fields: tuple[tuple[str, ...], ...]  #: by part of the term, each level's block
+
+    @property
+    def names(self) -> list[str]:
+        """The hyperparameter of each pair of levels."""
+        return [f"{self.name}[{one}, {other}]" for one, other in combinations(self.levels, 2)]
+
+    @property
+    def pymc_names(self) -> list[str]:
+        """The variables of its PyMC form that a fit does not keep."""
+        return [self.name + PARTIAL, *(name + WHITE for part in self.fields for name in part)]
+
+    def matrices(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        """From the hyperparameters' samples, as (sample, level, level)."""
+        pairs, (one, other) = [values[name] for name in self.names], np.triu_indices(len(self.levels), 1)
+        matrices = np.tile(np.eye(len(self.levels)), (len(pairs[0]), 1, 1))
+        matrices[:, one, other] = matrices[:, other, one] = np.transpose(pairs)
+        return matrices
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,6 +193,7 @@ class Term:
     #: The lengths of the extended axes, if there are two that can be extended.
     shape_at: Callable[[NewRows], tuple[int, int]] | None = None
     level: tuple[str, str] | None = None  #: for a copy that ``by=`` made, the factor and its level
+    correlation: Correlation | None = None  #: with the other copies that ``across=`` made
 
     @property
     def is_plain(self) -> bool:
@@ -169,8 +206,18 @@ class Term:
 
     def own_effects(self, rows: np.ndarray) -> list[Block]:
         """The blocks that give each of these rows an independent value, which no other of them shares."""
-        if not (blocks := [block for block in self.blocks if block.precision.independent]):
+        blocks = [block for block in self.blocks if block.precision.independent and not block.is_shared]
+        if not blocks or self.correlation:
             return []
         design = self.design[rows]
         one_each = (np.diff(design.indptr) == 1).all() and len(np.unique(design.indices)) == len(rows)
         return blocks if one_each and (design.data == 1).all() else []
+
+
+def fields_of(terms: Iterable[Term]) -> list[tuple[Term, Block]]:
+    """Each field once. One that is shared comes with the first of its terms."""
+    found: dict[str, tuple[Term, Block]] = {}
+    for term in terms:
+        for block in term.blocks:
+            found.setdefault(block.name, (term, block))
+    return list(found.values())

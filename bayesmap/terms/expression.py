@@ -78,16 +78,29 @@ def chebyshev(point: Expression, coefficients: Sequence[float]) -> Expression:
 def in_order(roots: Iterable[Expression]) -> list[Expression]:
     """Every node under the roots, once, and after its operands."""
     ordered: dict[Expression, None] = {}
-
-    def visit(node: Expression) -> None:
-        if node not in ordered:
-            for operand in node.operands:
-                visit(operand)
-            ordered[node] = None
-
-    for root in roots:
-        visit(root)
+    pending = list(roots)[::-1]  # The inverse of a large matrix is too deep for recursion.
+    while pending:
+        if unseen := [operand for operand in pending[-1].operands if operand not in ordered]:
+            pending += unseen[::-1]
+        else:
+            ordered[pending.pop()] = None
     return list(ordered)
+
+
+def variables_in(roots: Iterable[Expression]) -> list[str]:
+    return list(dict.fromkeys(node.name for node in in_order(roots) if node.operation == "variable"))
+
+
+def substitute(expression: Expression, values: Mapping[str, Operand]) -> Expression:
+    """The expression with the named variables replaced."""
+    made: dict[Expression, Expression] = {}
+    for node in in_order([expression]):
+        if node.operation == "variable":
+            made[node] = lift(values.get(node.name, node))
+        else:
+            operands = tuple(made[operand] for operand in node.operands)
+            made[node] = Expression(node.operation, operands, numbers=node.numbers)
+    return made[expression]
 
 
 def evaluate(expression: Expression, values: Mapping[str, Any], arrays: Any = np) -> Any:

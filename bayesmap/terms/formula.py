@@ -12,7 +12,7 @@ from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
 
 from bayesmap import limits
-from bayesmap.errors import InputError, counted, quoted, suggestion
+from bayesmap.errors import InputError, counted, listing, quoted, suggestion
 from bayesmap.terms.arithmetic import Calculation, dotted_name, read_calculation
 from bayesmap.terms.catalogue import KINDS, ROLES
 
@@ -26,6 +26,8 @@ _PRODUCTS = (
     "x:bym2(id)."
 )
 _MOST_PRODUCTS = 100_000
+_GENERAL_OPTIONS = {"by": None, "separate": False, "across": None}
+_SHARED_KINDS = ("bym2", "icar", "leroux", "car", "iid")
 _FROM_OTHER_PACKAGES = {
     "f": "Write R-INLA's f(id, model='bym2') as bym2(id).",
     "cbind": "Name the column of cases on the left, and give trials= (--trials).",
@@ -54,6 +56,8 @@ class Call:
     options: tuple[tuple[str, Any], ...] = ()
     by: Covariate | None = None
     separate: bool = False  #: whether the copies for a factor have their own hyperparameters
+    #: For ``across=``, whose column is then in `by`: whether the copies are "correlated" or one field is "shared".
+    tie: str | None = None
 
     @property
     def role(self) -> str:
@@ -90,6 +94,11 @@ class Formula:
     def area(self) -> str | None:
         """The column that the spatial terms name, or else the first that an independent effect does."""
         return next(iter(self.columns_of("area") + self.columns_of("group")), None)
+
+    @property
+    def across(self) -> str | None:
+        """The column whose levels are the diseases."""
+        return next((call.by.text for call in self.calls if call.tie and call.by), None)
 
     @property
     def all_covariates(self) -> list[Covariate]:
@@ -245,6 +254,11 @@ def _assemble(response: str, products: list[Any], restore: Callable[[str], str])
         )
     if len(offsets) > 1:
         raise InputError("The formula has more than one offset. Combine them, as in offset(log(a * b)).")
+    if len(tied := {first.by.text for first, *_ in calls if first.tie and first.by}) > 1:
+        raise InputError(
+            f"A model has one column in across=, but it is given as {listing(map(quoted, sorted(tied)))}. "
+            "Join them into one column, with levels such as 'lung, women'."
+        )
     if not (intercept or covariates or calls):
         raise InputError(f"The formula has nothing to estimate. {_EXAMPLE}")
     return Formula(response, intercept, tuple(covariates), tuple(calls), next(iter(offsets), None))
@@ -253,16 +267,21 @@ def _assemble(response: str, products: list[Any], restore: Callable[[str], str])
 def _term(calls: list[Call], multipliers: list[Covariate]) -> tuple[Call, ...]:
     """A term or a product of two, of which the first holds any ``by=``."""
     first, *rest = _interaction(calls) if calls[1:] else calls
-    if len(given := [*multipliers, *(call.by for call in calls if call.by)]) > 1:
+    given = [*multipliers, *(call.by for call in calls if call.by)]
+    separate = any(call.separate for call in calls)
+    if (tied := next((call for call in calls if call.tie), None)) and (given[1:] or separate):
+        raise InputError(
+            f"{quoted(tied.text)} already has a copy for each level, so it takes no by=, separate=, covariate or "
+            "second across=. Take that out."
+        )
+    if len(given) > 1:
         raise InputError(
             f"{quoted(first.text)} is multiplied by more than one covariate. Combine them, as in by=I(a * b)."
         )
-    separate = any(call.separate for call in calls)
     if separate and not given:
         raise InputError(f"In {quoted(first.text)}, separate= is for the copies that by= makes. Take it out.")
-    return replace(first, by=next(iter(given), None), separate=separate), *(
-        replace(each, by=None) for each in rest
-    )
+    first = replace(first, by=next(iter(given), None), separate=separate, tie=tied and tied.tie)
+    return first, *(replace(each, by=None, tie=None) for each in rest)
 
 
 def _interaction(calls: list[Call]) -> tuple[Call, ...]:
@@ -284,13 +303,15 @@ def _read_factor(factor: Any, restore: Callable[[str], str]) -> Covariate | Call
 
 
 def _read_node(node: ast.expr, text: str, restore: Callable[[str], str]) -> Covariate | Call:
-    others = ["C", "lag", "offset", *KINDS]
+    others = ["C", "lag", "offset", "shared", *KINDS]
     if isinstance(node, ast.Call):
         function = dotted_name(node.func)
         if function in _FROM_OTHER_PACKAGES:
             raise InputError(f"A formula may not contain {quoted(text)}. {_FROM_OTHER_PACKAGES[function]}")
         if function in KINDS:
             return _read_call(node, function, text, restore)
+        if function == "shared":
+            return _read_shared(node, text, restore)
         if function in ("C", "factor"):
             [column] = _columns(node.args, (1,), text, restore)
             reference = _options(node.keywords, {"reference": None}, text, restore).get("reference")
@@ -311,13 +332,38 @@ def _read_call(node: ast.Call, function: str, text: str, restore: Callable[[str]
         if role not in keywords:
             raise InputError(f"{quoted(text)} in the formula needs a column in {role}=. Add it.")
         columns += _columns([keywords.pop(role).value], (1,), text, restore)
-    general = {
-        key: value for key, value in {"by": None, "separate": False}.items() if key not in kind.options
-    }
+    general = {key: value for key, value in _GENERAL_OPTIONS.items() if key not in kind.options}
     by = _read_by(keywords.pop("by").value, text, restore) if "by" in keywords and "by" in general else None
+    tie = None
+    if "across" in keywords and "across" in general:
+        if by or kind.role not in ("area", "group", "time"):
+            raise InputError(
+                f"{quoted(text)} cannot take across=, which is for a term by area, group or time that has no by=. "
+                "Give the factor in by= alone."
+            )
+        [column] = _columns([keywords.pop("across").value], (1,), text, restore)
+        if column in columns:
+            raise InputError(f"In {quoted(text)}, across= takes the column of diseases. Name that one.")
+        by, tie = Covariate(column, Calculation(column=column), categorical=True), "correlated"
     options = _options(list(keywords.values()), kind.options | general, text, restore)
     separate = "separate" in general and options.pop("separate", False)
-    return Call(text, name, function, columns, tuple(options.items()), by, separate)
+    return Call(text, name, function, columns, tuple(options.items()), by, separate, tie)
+
+
+def _read_shared(node: ast.Call, text: str, restore: Callable[[str], str]) -> Call:
+    """It is the term that ``spatial=`` names, with one field for all the levels."""
+    own = [each for each in node.keywords if each.arg == "spatial"]
+    kind = _options(own, {"spatial": "bym2"}, text, restore).get("spatial", "bym2")
+    if kind not in _SHARED_KINDS:
+        raise InputError(
+            f"{quoted(text)} cannot share a field {quoted(kind)}. {suggestion(kind, _SHARED_KINDS)}"
+        )
+    rest = ast.Call(node.func, node.args, [each for each in node.keywords if each not in own])
+    if not (call := _read_call(rest, kind, text, restore)).tie:
+        raise InputError(
+            f"{quoted(text)} needs the column of diseases. Write it like shared(id, across=disease)."
+        )
+    return replace(call, name="shared" + call.name.removeprefix(kind), tie="shared")
 
 
 def _read_by(node: ast.expr, text: str, restore: Callable[[str], str]) -> Covariate:

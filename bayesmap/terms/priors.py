@@ -281,6 +281,20 @@ class Uniform(Prior):
 
 
 @dataclass(frozen=True)
+class LKJ(Prior):
+    """For a whole correlation matrix, with density proportional to its determinant to the power ``eta - 1``.
+
+    With `eta` 1 every matrix is equally likely, and a larger one favours weak correlations.
+    """
+
+    eta: float = 1.0
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return (-1.0, 1.0)
+
+
+@dataclass(frozen=True)
 class Fixed(Prior):
     """Holds a hyperparameter at a known `value`. It is then no part of the posterior."""
 

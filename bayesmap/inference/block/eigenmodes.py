@@ -79,7 +79,7 @@ def no_modes() -> Modes:
 def in_eigenmodes(model: Specification) -> ModeLayout | None:
     """None unless the model has such an interaction, every series is whole and the counts are steady."""
     periods = model.setting.periods
-    if periods is None or model.quantile is not None or len(periods.axis) > _MOST_PERIODS:
+    if periods is None or model.quantile is not None or model.across or len(periods.axis) > _MOST_PERIODS:
         return None
     whole = [term for term in model.terms if term.is_plain and not term.level]
     in_time = [(term, block) for term in whole for block in term.blocks if term.axes[-1] is periods.axis]

@@ -1,8 +1,8 @@
-"""Compiled products with the design matrix A."""
+"""Compiled products with the design matrix A, whose `scattered` entries are its own times any loadings."""
 
 import numpy as np
 
-from bayesmap.inference.block.system import Design
+from bayesmap.inference.block.matrices import Design
 from bayesmap.linalg.compiled import LANES, address, inlined, internal
 
 
@@ -21,15 +21,15 @@ def dot(one: np.ndarray, other: np.ndarray) -> float:
 
 
 @internal
-def multiply(design: Design, vector: np.ndarray, result: np.ndarray) -> None:
+def multiply(design: Design, scattered: np.ndarray, vector: np.ndarray, result: np.ndarray) -> None:
     x = address(vector)
     result[:] = 0.0
     for number in range(len(design.dense)):
         entries, value = design.dense[number], x[design.dense_column[number]]
         for row in range(len(result)):
             result[row] += entries[row] * value
-    for slot in range(len(design.entry)):
-        entries, columns = design.entry[slot], design.column[slot]
+    for slot in range(len(scattered)):
+        entries, columns = scattered[slot], design.column[slot]
         for row in range(len(result)):
             result[row] += entries[row] * x[columns[row]]
     vectors, column = design.modes.vectors, design.modes.column
@@ -44,13 +44,15 @@ def multiply(design: Design, vector: np.ndarray, result: np.ndarray) -> None:
 
 
 @internal
-def multiply_transposed(design: Design, values: np.ndarray, vector: np.ndarray) -> None:
+def multiply_transposed(
+    design: Design, scattered: np.ndarray, values: np.ndarray, vector: np.ndarray
+) -> None:
     x = address(vector)
     vector[:] = 0.0
     for number in range(len(design.dense)):
         x[design.dense_column[number]] = dot(design.dense[number], values)
-    for slot in range(len(design.entry)):
-        entries, columns = design.entry[slot], design.column[slot]
+    for slot in range(len(scattered)):
+        entries, columns = scattered[slot], design.column[slot]
         for row in range(len(values)):
             x[columns[row]] += entries[row] * values[row]
     vectors, column = design.modes.vectors, design.modes.column
@@ -84,12 +86,14 @@ def _add_dense_products(design: Design, weights: np.ndarray, factor: np.ndarray)
 
 
 @internal
-def _add_mixed_products(design: Design, weights: np.ndarray, factor: np.ndarray) -> None:
+def _add_mixed_products(
+    design: Design, scattered: np.ndarray, weights: np.ndarray, factor: np.ndarray
+) -> None:
     """The part of ``A' W A`` between the dense columns and the others."""
     values, place, dense = address(factor), address(design.cross_place), address(design.dense)
     width, n_rows = design.dense.shape
-    for slot in range(len(design.entry)):
-        entries, columns = design.entry[slot], design.column[slot]
+    for slot in range(len(scattered)):
+        entries, columns = scattered[slot], design.column[slot]
         if width < LANES:
             for one in range(width):
                 full = design.dense[one]
@@ -103,16 +107,18 @@ def _add_mixed_products(design: Design, weights: np.ndarray, factor: np.ndarray)
 
 
 @internal
-def add_cross_products(design: Design, weights: np.ndarray, factor: np.ndarray) -> None:
+def add_cross_products(
+    design: Design, scattered: np.ndarray, weights: np.ndarray, factor: np.ndarray
+) -> None:
     """Add ``A' W A`` to the matrix that is to be factorised."""
     values, pair = address(factor), 0
     _add_dense_products(design, weights, factor)
     for at in range(len(design.modes.place)):
         values[design.modes.place[at]] += design.modes.entry[at] * weights[design.modes.row[at]]
-    _add_mixed_products(design, weights, factor)
-    for one in range(len(design.entry)):
-        for other in range(one, len(design.entry)):
-            left, right, where = design.entry[one], design.entry[other], design.pair_place[pair]
+    _add_mixed_products(design, scattered, weights, factor)
+    for one in range(len(scattered)):
+        for other in range(one, len(scattered)):
+            left, right, where = scattered[one], scattered[other], design.pair_place[pair]
             for row in range(len(weights)):
                 values[where[row]] += weights[row] * left[row] * right[row]
             pair += 1

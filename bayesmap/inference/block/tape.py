@@ -1,13 +1,13 @@
 """Expressions as a list of instructions, so that one compiled sampler serves every model."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesmap.linalg.compiled import internal
-from bayesmap.terms.expression import Expression, exp, in_order, lift, log, variable
+from bayesmap.terms.expression import Expression, exp, in_order, log, variable
 from bayesmap.terms.priors import Prior
 
 _OPERATIONS = ("input", "constant", "add", "multiply", "divide", "power", "log", "exp", "chebyshev")
@@ -47,18 +47,6 @@ def from_free(
     else:
         value, jacobian = low + (high - low) / (1 + exp(-link)), jacobian - 2 * log(1 + exp(link))
     return value, prior.log_kernel(value) + jacobian
-
-
-def substitute(expression: Expression, values: Mapping[str, Expression | float]) -> Expression:
-    """The expression with each variable replaced."""
-    made: dict[Expression, Expression] = {}
-    for node in in_order([expression]):
-        if node.operation == "variable":
-            made[node] = lift(values[node.name])
-        else:
-            operands = tuple(made[operand] for operand in node.operands)
-            made[node] = Expression(node.operation, operands, numbers=node.numbers)
-    return made[expression]
 
 
 def record(outputs: Sequence[Expression], inputs: Sequence[str]) -> Tape:

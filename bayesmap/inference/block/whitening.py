@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesmap.inference.block.matrices import Design
 from bayesmap.inference.block.products import add_cross_products, copy, dot, multiply, multiply_transposed
 from bayesmap.inference.block.system import (
     FAMILY_PARAMETER,
     FIRST_WEIGHT,
     LOG_PRIOR,
     OWN_SCALE,
-    Design,
     Layout,
     System,
 )
@@ -47,6 +47,7 @@ class Gaussian(NamedTuple):
     kept: np.ndarray  #: the factor's start, when the rows' part of it never changes
     rows: np.ndarray
     columns: np.ndarray
+    entry: np.ndarray  #: the design's, times their loadings
 
 
 class Point(NamedTuple):
@@ -66,10 +67,14 @@ class Work(NamedTuple):
 
 
 def new_gaussian(system: System, layout: Layout) -> Gaussian:
-    n_values, varies = system.pattern.n_values, system.n_own or system.has_parameter
+    n_values, is_loaded = system.pattern.n_values, system.design.loading.size
+    varies = system.n_own or system.has_parameter or is_loaded
+    entry = system.design.entry.copy() if is_loaded else system.design.entry
     rows, columns = np.zeros((5, len(system.design.offset))), np.zeros((3, len(system.pattern.origin)))
     results, kept = np.zeros(len(system.tape.outputs)), np.zeros(0 if varies else n_values)
-    return Gaussian(np.zeros(layout.n_free), results, np.zeros(4), np.zeros(n_values), kept, rows, columns)
+    return Gaussian(
+        np.zeros(layout.n_free), results, np.zeros(4), np.zeros(n_values), kept, rows, columns, entry
+    )
 
 
 def new_point(system: System) -> Point:
@@ -144,8 +149,11 @@ def _absorb_rows(design: Design, work: np.ndarray, gaussian: Gaussian) -> float:
         product *= shrink[row]
         if product < 1e-200:  # One logarithm serves many rows.
             total, product = total + 0.5 * math.log(product), 1.0
-    multiply_transposed(design, gradient, gaussian.columns[_RIGHT_SIDE])
-    add_cross_products(design, weights, gaussian.factor)
+    for slot in range(len(design.loading)):
+        for row in range(len(linear)):
+            gaussian.entry[slot, row] = design.entry[slot, row] * gaussian.results[design.loading[slot, row]]
+    multiply_transposed(design, gaussian.entry, gradient, gaussian.columns[_RIGHT_SIDE])
+    add_cross_products(design, gaussian.entry, weights, gaussian.factor)
     return total + 0.5 * math.log(product)
 
 
@@ -203,7 +211,7 @@ def evaluate(system: System, work: Work, gaussian: Gaussian, point: Point) -> fl
         x[place] = mean[place] + point.z[place]
     project(system.pattern, gaussian.factor, x, work.scratch)
     solve_upper(system.pattern, gaussian.factor, x, work.scratch)
-    multiply(system.design, x, shared)
+    multiply(system.design, gaussian.entry, x, shared)
     for row in range(len(shared)):
         predictor[row] = shrink[row] * shared[row] + pull[row]
     own = point.z[len(x) :]
@@ -229,7 +237,7 @@ def push(
     shrunk, force, own = work.rows[_ONE], work.vector, velocity[len(work.vector) :]
     for row in range(len(slope)):
         shrunk[row] = shrink[row] * slope[row]
-    multiply_transposed(system.design, shrunk, force)
+    multiply_transposed(system.design, gaussian.entry, shrunk, force)
     solve_lower(system.pattern, gaussian.factor, force, work.scratch)
     project(system.pattern, gaussian.factor, force, work.scratch)
     for place in range(len(force)):

@@ -1,0 +1,178 @@
+"""The design and the prior precision as flat arrays, laid out for one sparse factor."""
+
+from itertools import combinations_with_replacement
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bayesmap.inference.block.eigenmodes import ModeLayout, Modes, no_modes
+from bayesmap.inference.block.prior_density import Piece
+from bayesmap.linalg.laplacian import RIDGE
+from bayesmap.linalg.pattern import Pattern, analyse, blank_values, locate, places
+from bayesmap.terms.description import Block
+
+
+class Design(NamedTuple):
+    """The matrix A from x to the rows, and where the products of its columns go in the factor."""
+
+    offset: np.ndarray
+    dense: np.ndarray  #: full columns, one to a row of this array
+    dense_column: np.ndarray
+    entry: np.ndarray  #: the other entries, as (slot, row), padded with zeros
+    column: np.ndarray
+    loading: np.ndarray  #: the tape's result that multiplies each of those entries; empty if none does
+    dense_place: np.ndarray  #: by two dense columns
+    cross_place: np.ndarray  #: by any column and a dense column
+    pair_place: np.ndarray  #: by pair of slots and row
+    modes: Modes
+
+
+class Structures(NamedTuple):
+    """The prior precision: `blank` and the weighted structures, each with a ridge that keeps it definite."""
+
+    blank: np.ndarray
+    start: np.ndarray
+    place: np.ndarray
+    entry: np.ndarray
+    ridge_start: np.ndarray
+    ridge_column: np.ndarray
+    ridge: np.ndarray
+    #: What measurements of a field add to the right side, under the same weights.
+    pull_start: np.ndarray
+    pull_column: np.ndarray
+    pull: np.ndarray
+
+
+def lay_out(
+    offset: np.ndarray,
+    parts: list[Any],
+    blocks: list[Block],
+    pieces: list[Piece],
+    loadings: np.ndarray | None = None,
+    modal: ModeLayout | None = None,
+) -> tuple[Pattern, Design, Structures]:
+    """`parts` are the designs of the coefficients and then of each block, and `loadings` are (part, row)."""
+    starts, n_rows = np.cumsum([0, *(part.shape[1] for part in parts)]), len(offset)
+    is_dense = [True] + [
+        part.nnz > max(0.5 * np.prod(part.shape), 4 * n_rows) and not block.is_shared
+        for part, block in zip(parts[1:], blocks, strict=True)
+    ]
+    dense = np.hstack(
+        [parts[0], *(part.toarray() for part, full in zip(parts[1:], is_dense[1:], strict=True) if full)]
+    )
+    dense_variables = np.flatnonzero(np.repeat(is_dense, np.diff(starts)))
+    rest = [
+        sparse.csr_array(part.shape) if full else part for part, full in zip(parts, is_dense, strict=True)
+    ]
+    scattered = sparse.csr_array(sparse.hstack(rest, format="csr"))
+
+    unconstrained = sparse.csr_array((0, starts[1]))
+    constraints = sparse.block_diag(
+        [unconstrained, *(each.precision.constraints for each in blocks)], format="csr"
+    )
+    first = {block.name: int(start) for block, start in zip(blocks, starts[1:], strict=False)}
+    priors = [sparse.eye_array(starts[1], format="coo"), *(_placed(piece, first) for piece in pieces)]
+    filled = np.hstack([each.coords for each in priors])
+    links = sparse.csr_array((np.ones(filled.shape[1]), tuple(filled)), shape=(starts[-1],) * 2)
+    links += _couplings(scattered, dense_variables)
+    if modal is None:
+        pattern, modes = analyse(links, constraints), no_modes()
+    else:
+        by_block = {block: first[block.name] for block in blocks}
+        pairs = modal.couplings(
+            by_block, sparse.csr_array(sparse.hstack([sparse.csr_array(part) for part in parts]))
+        )
+        more = sparse.csr_array((np.ones(len(pairs[0])), pairs[:2]), shape=links.shape)
+        pattern = analyse(links + more + more.T, constraints)
+        modes = modal.modes(pattern, by_block, pairs)
+
+    design = _design(pattern, offset, dense, dense_variables, scattered, modes)
+    if loadings is not None:
+        part = np.searchsorted(starts, pattern.order[design.column], side="right") - 1
+        design = design._replace(loading=loadings[part, np.arange(n_rows)].astype(np.int32))
+    return pattern, design, _structures(pattern, priors, pieces, first, constraints)
+
+
+def _placed(piece: Piece, first: dict[str, int]) -> sparse.coo_array:
+    """Its structure among all the variables. One between two fields stands on both sides of the diagonal."""
+    entries = piece.structure.tocoo(copy=True)
+    entries.eliminate_zeros()
+    rows, columns, values = entries.row + first[piece.one], entries.col + first[piece.other], entries.data
+    if piece.one != piece.other:
+        rows, columns, values = np.r_[rows, columns], np.r_[columns, rows], np.r_[values, values]
+    size = max(first[piece.one], first[piece.other]) + entries.shape[0]
+    return sparse.coo_array((values, (rows, columns)), shape=(size, size))
+
+
+def _couplings(scattered: sparse.csr_array, dense_variables: np.ndarray) -> sparse.csr_array:
+    """The pattern of A'A."""
+    used = np.union1d(scattered.indices, dense_variables)
+    one, other = np.repeat(dense_variables, len(used)), np.tile(used, len(dense_variables))
+    border = sparse.csr_array((np.ones(len(one)), (one, other)), shape=(scattered.shape[1],) * 2)
+    return abs(scattered.T) @ abs(scattered) + border + border.T
+
+
+def _design(
+    pattern: Pattern,
+    offset: np.ndarray,
+    dense: np.ndarray,
+    dense_variables: np.ndarray,
+    scattered: sparse.csr_array,
+    modes: Modes,
+) -> Design:
+    column_of, counts = np.argsort(pattern.order), np.diff(scattered.indptr)
+    slots, n_rows = int(counts.max(initial=0)), len(counts)
+    entry, column = np.zeros((slots, n_rows)), np.zeros((slots, n_rows), np.int32)
+    row = np.repeat(np.arange(n_rows), counts)
+    slot = np.arange(scattered.nnz) - scattered.indptr[row]
+    entry[slot, row], column[slot, row] = scattered.data, column_of[scattered.indices]
+
+    def place(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return places(pattern, np.maximum(one, other).astype(np.int64), np.minimum(one, other))
+
+    pairs = list(combinations_with_replacement(range(slots), 2))
+    pair_place = np.zeros((len(pairs), n_rows), np.int32)
+    for number, (one, other) in enumerate(pairs):
+        filled = counts > other
+        pair_place[number, filled] = place(column[one, filled], column[other, filled])
+    dense_column, used = column_of[dense_variables], column_of[np.unique(scattered.indices)]
+    cross_place = np.zeros((pattern.size, len(dense_column)), np.int32)
+    cross_place[used] = place(used[:, None], dense_column)
+    dense_place = place(dense_column[:, None], dense_column)
+    return Design(
+        offset,
+        np.ascontiguousarray(dense.T),
+        dense_column,
+        entry,
+        column,
+        np.empty((0, 0), np.int32),
+        dense_place,
+        cross_place,
+        pair_place,
+        modes,
+    )
+
+
+def _structures(
+    pattern: Pattern,
+    priors: list[sparse.coo_array],
+    pieces: list[Piece],
+    first: dict[str, int],
+    constraints: sparse.sparray,
+) -> Structures:
+    """`priors` are the coefficients' matrix and then each piece's."""
+    blank, column_of = blank_values(pattern, constraints), np.argsort(pattern.order)
+    blank[locate(pattern, priors[0])[0]] = 1.0
+    located, ridges, pulls = ([(np.empty(0, int), np.empty(0))] for _ in range(3))
+    for matrix, piece in zip(priors[1:], pieces, strict=True):
+        where, entries = locate(pattern, matrix)
+        located.append((np.sort(where), entries[np.argsort(where)]))
+        for vector, found in (RIDGE * piece.ridge, ridges), (piece.pull, pulls):
+            found.append((column_of[first[piece.one] + np.flatnonzero(vector)], vector[vector != 0]))
+
+    def joined(pairs: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        where, entries = map(np.concatenate, zip(*pairs, strict=True))
+        return np.cumsum([len(each) for each, _ in pairs]), where.astype(np.int32), entries
+
+    return Structures(blank, *joined(located), *joined(ridges), *joined(pulls))
