@@ -8,6 +8,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 
 def partial_shapes(size: int, eta: float) -> np.ndarray:
@@ -46,8 +47,8 @@ def inverse_of(root: list[list[Any]]) -> dict[tuple[int, int], Any]:
 
 
 def partials_of(matrix: np.ndarray) -> np.ndarray:
-    """The reverse of `root_of`, from the correlation matrix."""
-    root = np.linalg.cholesky(matrix)
+    """The reverse of `root_of`, from the correlation matrix. They are NaN unless it is positive definite."""
+    root, failure = lapack.dpotrf(matrix, lower=True)
     rests = np.sqrt(np.cumsum(root[:, ::-1] ** 2, axis=1)[:, ::-1])
     columns, rows = np.triu_indices(len(matrix), 1)
-    return root[rows, columns] / rests[rows, columns]
+    return np.full(len(rows), np.nan) if failure else root[rows, columns] / rests[rows, columns]

@@ -280,7 +280,7 @@ def _term(calls: list[Call], multipliers: list[Covariate]) -> tuple[Call, ...]:
         )
     if separate and not given:
         raise InputError(f"In {quoted(first.text)}, separate= is for the copies that by= makes. Take it out.")
-    first = replace(first, by=next(iter(given), None), separate=separate, tie=tied and tied.tie)
+    first = replace(first, by=next(iter(given), None), separate=separate, tie=tied.tie if tied else None)
     return first, *(replace(each, by=None, tie=None) for each in rest)
 
 

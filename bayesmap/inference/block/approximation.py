@@ -21,20 +21,22 @@ def usable_spread(variance: np.ndarray) -> np.ndarray:
 class Approximation:
     """A stand-in fitted over each row's own uncertainty, so that it centres on the mean and not the mode."""
 
-    def __init__(self, system: System, layout: Layout) -> None:
-        self.system = system
-        self.gaussian = w.new_gaussian(system, layout)
+    def __init__(self, system: System, layout: Layout, lift: np.ndarray | None = None) -> None:
+        """With `lift`, it searches only along those rows, and the other free coordinates stay at zero."""
+        self.system, self._lift = system, np.eye(layout.n_free) if lift is None else lift
+        self.gaussian = w.new_gaussian(system, layout.n_free)
         self.point = w.new_point(system)
         self.work = w.new_work(system)
         self.centre, self.spread = self.work.rows[w.CENTRE], self.work.rows[w.SPREAD]
         self.centre[:], self.spread[:] = first_guess(system.likelihood), _LEAST_SPREAD
-        self.gaussian.free[:] = -0.5
+        self._latest = np.full(len(self._lift), -0.5)
+        self.gaussian.free[:] = self._latest @ self._lift
         #: A square root of the hyperparameters' covariance, on the free scale.
-        self.root = 0.3 * np.eye(layout.n_free)
+        self.root = 0.3 * np.eye(len(self._lift))
 
     def log_marginal(self, free: np.ndarray) -> float:
         """At these hyperparameters, with the stand-in where it is."""
-        self.gaussian.free[:] = free
+        self._latest, self.gaussian.free[:] = free, free @ self._lift
         value = w.prepare(self.system, self.work, self.gaussian) + self.gaussian.totals[w.MEAN_REMAINDER]
         return value if np.isfinite(value) else -np.inf
 
@@ -79,7 +81,7 @@ class Approximation:
 
         A `rough` search takes the hyperparameters for uncorrelated, and stops sooner.
         """
-        free = self.gaussian.free.copy()
+        free = self._latest
         for round_ in range(40):
             self.fit_at(free)
             free, gain = self.climb(free, rough)

@@ -48,8 +48,10 @@ def find_peaks(model: Specification, approximation: Approximation) -> list[Peak]
     """The peaks that matter, the heaviest first. The approximation is left at that one."""
     best = approximation.search()
     first = Peak(best, approximation.root, approximation.log_marginal(best))
-    peaks = [first]
-    for base in peaks if np.isfinite(first.height) else ():  # Each new peak is searched from in its turn.
+    peaks, is_whole = [first], len(best) == len(model.hyperparameters)
+    for base in (
+        peaks if np.isfinite(first.height) and is_whole else ()
+    ):  # Each new peak is searched from in its turn.
         starts = sorted(_starts(model, approximation, base, peaks), key=lambda each: -each.neglect)
         for start in starts[: min(_MOST_CLIMBS, MOST_PEAKS - len(peaks))]:
             approximation.root = base.root

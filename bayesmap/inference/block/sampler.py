@@ -9,6 +9,7 @@ import numpy as np
 from bayesmap.inference.block import sweep
 from bayesmap.inference.block import whitening as w
 from bayesmap.inference.block.approximation import Approximation, usable_spread
+from bayesmap.inference.block.levels import LevelMoves, moved_by_level
 from bayesmap.inference.block.peaks import MOST_PEAKS, Peak, find_peaks, keeping, mixture_at
 from bayesmap.inference.block.proposal import Mixture, fit_mixture, mixture_of
 from bayesmap.inference.block.system import build
@@ -34,11 +35,16 @@ class BlockSampler:
         self.system, self.layout = build(model)
         self.width = self.layout.n_free + len(self.layout.scale)
         self.rngs = [np.random.default_rng(each) for each in np.random.SeedSequence(seed).spawn(chains)]
-        self.chains = [self._new_chain() for _ in range(chains)]
-        self._model, self._report = model, report
-        n_free = self.layout.n_free
-        mixture = mixture_of(np.ones(1), np.zeros((1, n_free)), np.eye(n_free)[None])
-        self.plan = sweep.Plan(mixture, min(n_free, 2), 1.0, 0.0, 1, True)
+        self._model, self._report, self._by_level = model, report, list[LevelMoves]()
+        n_steps = sweep.STEP + 1
+        for each in moved_by_level(model):
+            self._by_level.append(LevelMoves(model, each, self.system, self.layout, chains, n_steps))
+            n_steps += len(each.levels)
+        plane = _first_plane(self.layout.n_free, self._by_level)
+        width = len(plane.lift)
+        self.chains = [self._new_chain(width, n_steps) for _ in range(chains)]
+        mixture = mixture_of(np.ones(1), np.zeros((1, width)), np.eye(width)[None])
+        self.plan = sweep.Plan(mixture, plane, min(width, 2), 1.0, 0.0, 1, True)
 
     def warm_up(self) -> None:
         """Start near the Gaussian approximation, then tune. Nothing changes after this."""
@@ -58,7 +64,9 @@ class BlockSampler:
                 points if number <= _WALKING_WINDOWS else np.concatenate([recent, points], axis=1), peaks
             )
             is_last = number == len(windows) - 1 and len(windows) < len(_WINDOWS) + _EXTRA_WINDOWS
-            if is_last and _independent_points(points) < _LEAST_INDEPENDENT:  # Too few to shape a proposal.
+            if (
+                is_last and _independent_points(points @ self.plan.plane.measure.T) < _LEAST_INDEPENDENT
+            ):  # Too few to shape a proposal.
                 windows.append(2 * total)
         # When most proposals are accepted, a second one in the same sweep adds less than it costs.
         moves = 1 if accepted > 0.6 else 2
@@ -76,17 +84,17 @@ class BlockSampler:
     def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """All that `restore` needs to go on with the very same draws, as plain values and arrays."""
         arrays = {f"mixture_{name}": values for name, values in self.plan.mixture._asdict().items()}
-        arrays["order"] = self.system.pattern.order
+        arrays |= {"order": self.system.pattern.order, "lift": self.plan.plane.lift}
         for number, chain in enumerate(self.chains):
             arrays |= {f"chain_{number}_{name}": values for name, values in _essentials(chain).items()}
-        plan = {name: value for name, value in self.plan._asdict().items() if name != "mixture"}
+        plan = {name: value for name, value in self.plan._asdict().items() if not isinstance(value, tuple)}
         return {"plan": plan, "generators": [rng.bit_generator.state for rng in self.rngs]}, arrays
 
     def restore(self, plain: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
         """In place of the warm-up."""
-        self.plan = sweep.Plan(
-            Mixture(*(arrays[f"mixture_{name}"] for name in Mixture._fields)), **plain["plan"]
-        )
+        mixture = Mixture(*(arrays[f"mixture_{name}"] for name in Mixture._fields))
+        plane = self.plan.plane._replace(lift=arrays.get("lift", self.plan.plane.lift))
+        self.plan = sweep.Plan(mixture, plane, **plain["plan"])
         for number, (chain, rng) in enumerate(zip(self.chains, self.rngs, strict=True)):
             rng.bit_generator.state = plain["generators"][number]
             for name, values in _essentials(chain).items():
@@ -99,23 +107,24 @@ class BlockSampler:
             # In a factor of another order, the saved z is only a good start.
             self.draw(1, _SETTLING_SWEEPS)
 
-    def _new_chain(self) -> sweep.Chain:
+    def _new_chain(self, width: int, n_steps: int) -> sweep.Chain:
         system, layout = self.system, self.layout
         points = w.new_point(system), w.new_point(system)
         return sweep.Chain(
-            (w.new_gaussian(system, layout), w.new_gaussian(system, layout)),
+            (w.new_gaussian(system, layout.n_free), w.new_gaussian(system, layout.n_free)),
             points,
             np.zeros(2, np.int64),
             w.new_work(system),
             np.zeros_like(points[0].z),
-            np.zeros(_MOST_COMPONENTS + MOST_PEAKS + layout.n_free + 1),
-            np.log([4.0, 1.5, 2 / np.sqrt(max(layout.n_free, 1))]),
+            np.zeros(_MOST_COMPONENTS + MOST_PEAKS + width + 1),
+            np.zeros((2, width)),
+            np.log([4.0, 1.5, 2 / np.sqrt(max(width, 1)), *[0.3] * (n_steps - 3)]),
             np.zeros(3),
             np.zeros_like(points[0].rows),
         )
 
     def _start(self) -> list[Peak]:
-        approximation = Approximation(self.system, self.layout)
+        approximation = Approximation(self.system, self.layout, lift := self.plan.plane.lift)
         peaks = find_peaks(self._model, approximation)
         self.plan = self.plan._replace(mixture=mixture_at(peaks))
         self.set_stand_in(
@@ -126,7 +135,7 @@ class BlockSampler:
         for chain, rng, (best, root, _) in zip(self.chains, self.rngs, homes, strict=False):
             gaussian, point = chain.gaussians[0], chain.points[0]
             for reach in (1.0, 0.3, 0.0):  # Scattered starts, so that R-hat can tell if the chains disagree.
-                gaussian.free[:] = best + reach * root @ rng.uniform(-2, 2, len(best))
+                gaussian.free[:] = (best + reach * root @ rng.uniform(-2, 2, len(best))) @ lift
                 point.z[:] = reach * 0.7 * rng.standard_normal(len(point.z))
                 point.z[self.system.pattern.size : len(point.x)] = 0.0
                 value = w.prepare(self.system, chain.work, gaussian)
@@ -160,7 +169,8 @@ class BlockSampler:
 
         if self.layout.n_free:
             wide = self.plan.mixture.root[-1] / 2
-            mixture = fit_mixture(points.reshape(-1, points.shape[2]), wide @ wide.T, _MOST_COMPONENTS)
+            in_plane = points.reshape(-1, points.shape[2]) @ self.plan.plane.measure.T
+            mixture = fit_mixture(in_plane, wide @ wide.T, _MOST_COMPONENTS)
             self.plan = self.plan._replace(mixture=keeping(peaks, mixture))
         tuning = np.mean([chain.tuning for chain in self.chains], axis=0)
         for chain in self.chains:
@@ -174,10 +184,7 @@ class BlockSampler:
         reported = self._sweeps()
         with ThreadPoolExecutor(min(n_threads(), len(self.chains))) as pool:
             try:
-                tasks = [
-                    pool.submit(sweep.run, *shared, *own, stop)
-                    for own in zip(self.chains, self.rngs, outputs, strict=True)
-                ]
+                tasks = [pool.submit(self._run_chain, *own, stop) for own in enumerate(outputs)]
                 while True:
                     waiting = wait(tasks, timeout=0.1).not_done
                     self._report((done := self._sweeps()) - reported)
@@ -190,8 +197,30 @@ class BlockSampler:
             task.result()
         self.plan = self.plan._replace(restart=False)
 
+    def _run_chain(self, number: int, draws: np.ndarray, stop: np.ndarray) -> None:
+        plan, chain, rng = self.plan, self.chains[number], self.rngs[number]
+        if not self._by_level:
+            return sweep.run(self.system, self.layout, plan, chain, rng, draws, stop)
+        single = plan._replace(thin=1)
+        for place in np.repeat(np.arange(len(draws)), plan.thin):
+            if stop[0]:
+                return
+            for moves in self._by_level:
+                moves.move(number, chain, rng, plan.learning_rate)
+            sweep.run(self.system, self.layout, single, chain, rng, draws[place : place + 1], stop)
+            single = single._replace(restart=False)
+
     def _sweeps(self) -> int:
         return int(sum(chain.counts[sweep.SWEEPS] for chain in self.chains))
+
+
+def _first_plane(n_free: int, by_level: list[LevelMoves]) -> sweep.Plane:
+    """Every coordinate that no level's move changes, and the mean of each kind of sigma that they do."""
+    axes = np.eye(n_free)
+    taken = [place for moves in by_level for place in (*moves.sigmas.ravel(), *moves.pairs)]
+    together = [axes[sigmas].sum(axis=0) for moves in by_level for sigmas in moves.sigmas.T]
+    lift = np.vstack([np.delete(axes, taken, axis=0), *together])
+    return sweep.Plane(lift / lift.sum(axis=1, keepdims=True), lift)
 
 
 def _independent_points(points: np.ndarray) -> float:

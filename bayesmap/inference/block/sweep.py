@@ -34,15 +34,26 @@ class Chain(NamedTuple):
     work: w.Work
     velocity: np.ndarray
     shares: np.ndarray
+    in_plane: np.ndarray  #: the current and the proposed hyperparameters there
     tuning: np.ndarray
     counts: np.ndarray
     moments: np.ndarray  #: sums of d, d², g and d g, for each row's distance from its centre d and slope g
+
+
+class Plane(NamedTuple):
+    """The directions in which the hyperparameters are proposed. ``measure @ lift.T`` is the identity."""
+
+    measure: np.ndarray  #: from the free coordinates to the mixture's
+    lift: (
+        np.ndarray
+    )  #: from a step in those to one in the free coordinates, with a row for each of the former
 
 
 class Plan(NamedTuple):
     """What a run of sweeps does."""
 
     mixture: Mixture
+    plane: Plane
     hyper_moves: int
     walk_share: float
     learning_rate: float  #: zero once the warm-up is over
@@ -170,7 +181,7 @@ def run(
         spare = chain.points[1 - current[1]]
         if system.quantile and not stale:
             _move_errors(system, work, gaussian, point, spare, rng)
-        if system.quantile or stale:
+        if system.quantile or stale or len(plan.plane.lift) < len(gaussian.free):  # Other moves came between.
             w.prepare(system, work, gaussian)
             w.whiten(system, work, gaussian, point, rng)
             w.evaluate(system, work, gaussian, point)
@@ -187,10 +198,17 @@ def run(
             old, new = chain.gaussians[current[0]], chain.gaussians[1 - current[0]]
             point, spare = chain.points[current[1]], chain.points[1 - current[1]]
             walking, log_ratio = rng.random() < plan.walk_share, 0.0
+            here, there = chain.in_plane[0], chain.in_plane[1]
+            for axis in range(len(here)):
+                here[axis] = dot(plan.plane.measure[axis], old.free)
             if walking:
-                walk(plan.mixture, math.exp(tuning[STEP]), rng, old.free, new.free)
+                walk(plan.mixture, math.exp(tuning[STEP]), rng, here, there)
             else:
-                log_ratio = leap(plan.mixture, math.exp(tuning[ANGLE]), rng, old.free, new.free, chain.shares)
+                log_ratio = leap(plan.mixture, math.exp(tuning[ANGLE]), rng, here, there, chain.shares)
+            copy(old.free, new.free)
+            for axis in range(len(here)):
+                for place in range(len(new.free)):
+                    new.free[place] += (there[axis] - here[axis]) * plan.plane.lift[axis, place]
             log_ratio += w.prepare(system, work, new) - old.totals[w.LOG_MARGINAL]
             if abs(log_ratio) < np.inf:
                 copy(point.z, spare.z)

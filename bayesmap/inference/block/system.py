@@ -14,7 +14,7 @@ from scipy import sparse
 
 from bayesmap.inference.block.eigenmodes import in_eigenmodes
 from bayesmap.inference.block.matrices import Design, Structures, lay_out
-from bayesmap.inference.block.prior_density import in_free_coordinates, pieces_of
+from bayesmap.inference.block.prior_density import Piece, in_free_coordinates, pieces_of
 from bayesmap.inference.block.tape import Tape, record
 from bayesmap.inference.likelihood import Likelihood, is_compiled, likelihood_of, standardised
 from bayesmap.linalg.pattern import Pattern
@@ -72,8 +72,7 @@ def build(model: Specification, in_modes: bool = True) -> tuple[System, Layout]:
         [replace(block, scale=scale_in_x(block)) for _, block in joint], model.correlations
     )
     values, log_prior = in_free_coordinates(model)
-    outputs = [log_constant, lift(0.0) if model.family.parameter is None else model.family.parameter.value]
-    outputs += [lift(0.0) if own is None else scale_in_x(own), *(piece.weight for piece in pieces)]
+    outputs = _first_outputs(model, log_constant, lift(0.0) if own is None else scale_in_x(own), pieces)
     first_scale = len(outputs)
     outputs += [lift(1.0), *(scale_in_x(block) for _, block in blocks)]
 
@@ -97,7 +96,7 @@ def build(model: Specification, in_modes: bool = True) -> tuple[System, Layout]:
                 outputs.append(its.scale / unit)
         is_modal = modal is not None and block in modal.variables
         parts.append(
-            sparse.csr_array((len(rows), block.precision.size)) if is_modal else design @ basis_of(block)
+            sparse.csr_array((len(rows), block.precision.size)) if is_modal else design @ _basis(block)
         )
     offset = fixed @ means - origin / unit
     pattern, design, structures = lay_out(
@@ -123,7 +122,29 @@ def build(model: Specification, in_modes: bool = True) -> tuple[System, Layout]:
     return system, _layout(model, blocks, pattern, rows, own, means, sigmas, first_scale)
 
 
-def basis_of(block: Block) -> sparse.csr_array:
+def system_of_term(model: Specification, term: Term, rows: np.ndarray, coordinate: str) -> System:
+    """One term on some rows, with a stand-in that is given to it, and without the hyperparameters' priors.
+
+    Its tape takes the model's coordinates and one more, which the blocks' scales may name.
+    """
+    blocks = [replace(block, scale=block.scale / model.setting.unit) for block in term.blocks]
+    pieces, log_constant = pieces_of(blocks)
+    parts = [np.zeros((len(rows), 1)), *(term.design[rows] @ _basis(block) for block in blocks)]
+    values, names = in_free_coordinates(model)[0], [each.name for each in model.hyperparameters]
+    outputs = [substitute(each, values) for each in _first_outputs(model, log_constant, lift(0.0), pieces)]
+    likelihood = standardised(likelihood_of(model, rows), model.outcome.origin, model.setting.unit)
+    matrices = lay_out(np.zeros(len(rows)), parts, blocks, pieces)
+    return System(*matrices, likelihood, record(outputs, [*names, coordinate]), 0, False, 0.0, -1)
+
+
+def _first_outputs(
+    model: Specification, log_prior: Expression, own_scale: Expression, pieces: list[Piece]
+) -> list[Expression]:
+    parameter = lift(0.0) if model.family.parameter is None else model.family.parameter.value
+    return [log_prior, parameter, own_scale, *(piece.weight for piece in pieces)]
+
+
+def _basis(block: Block) -> sparse.csr_array:
     precision = block.precision
     return sparse.eye_array(precision.size, format="csr") if precision.basis is None else precision.basis
 
@@ -150,7 +171,7 @@ def _layout(
             first = len(model.hyperparameters) + sum(part.shape[0] for part in parts)
             own_place = first + term.design[rows].indices.astype(np.int64)
             idle_place = np.setdiff1d(first + np.arange(block.precision.size), own_place)
-        parts.append(sparse.csr_array((block.precision.size, 0)) if block is own else basis_of(block))
+        parts.append(sparse.csr_array((block.precision.size, 0)) if block is own else _basis(block))
     matrix = sparse.csr_array(sparse.block_diag(parts, format="csr"))[:, pattern.order]
     scale = np.repeat(first_scale + np.arange(len(parts)), [part.shape[0] for part in parts]).astype(np.int32)
     start, column = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)

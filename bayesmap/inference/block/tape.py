@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,13 @@ def from_free(
     else:
         value, jacobian = low + (high - low) / (1 + exp(-link)), jacobian - 2 * log(1 + exp(link))
     return value, prior.log_kernel(value) + jacobian
+
+
+def to_free(values: np.ndarray, low: Any, high: Any, unit: Any = 1.0) -> np.ndarray:
+    """The reverse of `from_free`, for values with a lower end. It is NaN outside their range."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        link = np.log((values - low) / np.where(np.isinf(high), unit, high - values))
+    return link * np.sqrt(2 / (1 + np.sqrt(1 + link * link)))
 
 
 def record(outputs: Sequence[Expression], inputs: Sequence[str]) -> Tape:

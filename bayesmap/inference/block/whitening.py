@@ -30,7 +30,7 @@ LOG_MARGINAL, MEAN_REMAINDER, _ROWS_PART, CURRENT = range(4)
 #: Rows of `Gaussian.rows`. The predictor is ``shrink * A x + pull + noise * z``.
 LINEAR, WEIGHT, SHRINK, PULL, NOISE = range(5)
 #: Rows of `Gaussian.columns`.
-_MEAN, _RIGHT_SIDE, _RIDGE = range(3)
+MEAN, _RIGHT_SIDE, _RIDGE = range(3)
 #: Rows of `Point.rows`: ``A x``, the predictor, the log likelihood, and the remainder's slope.
 SHARED, PREDICTOR, VALUE, SLOPE = range(4)
 #: Rows of `Work.rows`: where the stand-in is fitted, the own effects' prior at unit scale, and scratch.
@@ -66,15 +66,13 @@ class Work(NamedTuple):
     registers: np.ndarray
 
 
-def new_gaussian(system: System, layout: Layout) -> Gaussian:
+def new_gaussian(system: System, n_free: int) -> Gaussian:
     n_values, is_loaded = system.pattern.n_values, system.design.loading.size
     varies = system.n_own or system.has_parameter or is_loaded
     entry = system.design.entry.copy() if is_loaded else system.design.entry
     rows, columns = np.zeros((5, len(system.design.offset))), np.zeros((3, len(system.pattern.origin)))
     results, kept = np.zeros(len(system.tape.outputs)), np.zeros(0 if varies else n_values)
-    return Gaussian(
-        np.zeros(layout.n_free), results, np.zeros(4), np.zeros(n_values), kept, rows, columns, entry
-    )
+    return Gaussian(np.zeros(n_free), results, np.zeros(4), np.zeros(n_values), kept, rows, columns, entry)
 
 
 def new_point(system: System) -> Point:
@@ -178,7 +176,7 @@ def prepare(system: System, work: Work, gaussian: Gaussian) -> float:
         totals[_ROWS_PART], totals[CURRENT] = _absorb_rows(system.design, work.rows, gaussian), 1.0
         copy(factor, gaussian.kept)
 
-    mean, ridge, values = gaussian.columns[_MEAN], gaussian.columns[_RIDGE], address(factor)
+    mean, ridge, values = gaussian.columns[MEAN], gaussian.columns[_RIDGE], address(factor)
     place, entry = address(structures.place), address(structures.entry)
     ridge[:] = 0.0
     copy(gaussian.columns[_RIGHT_SIDE], mean)
@@ -201,7 +199,7 @@ def prepare(system: System, work: Work, gaussian: Gaussian) -> float:
 @kernel
 def evaluate(system: System, work: Work, gaussian: Gaussian, point: Point) -> float:
     """Fill in the point from its z, and return the remainder."""
-    x, mean, ridge, rows = point.x, gaussian.columns[_MEAN], gaussian.columns[_RIDGE], gaussian.rows
+    x, mean, ridge, rows = point.x, gaussian.columns[MEAN], gaussian.columns[_RIDGE], gaussian.rows
     shared = point.rows[SHARED]
     predictor = point.rows[PREDICTOR]
     value = point.rows[VALUE]
@@ -249,7 +247,7 @@ def push(
 @internal
 def whiten(system: System, work: Work, gaussian: Gaussian, point: Point, rng: Any) -> None:
     """Find the z that keeps the point's field and predictor after the Gaussian has changed."""
-    z, change, mean, rows = point.z, work.vector, gaussian.columns[_MEAN], gaussian.rows
+    z, change, mean, rows = point.z, work.vector, gaussian.columns[MEAN], gaussian.rows
     copy(point.x, change)
     multiply_upper(system.pattern, gaussian.factor, change)
     for place in range(system.pattern.size):  # Across the constraints z has no effect, and is drawn afresh.

@@ -1,0 +1,151 @@
+"""The compiled move of one level's field, its sigma and its correlations with all the other levels.
+
+Given the others, the field is a regression on them and a residual field, whose scale is ``rest``. The residual is
+a model of one disease, so it is whitened as in the main sweep, by a factor no larger than one map's. The slopes and
+``rest`` are in units of the level's sigma before the move, and their length is the factor by which sigma changes.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesmap.inference.block import whitening as w
+from bayesmap.inference.block.products import copy, dot, multiply, multiply_transposed
+from bayesmap.inference.block.system import System
+from bayesmap.inference.block.tape import Tape, play
+from bayesmap.linalg.compiled import allocating, internal
+from bayesmap.linalg.factor import project, solve_lower
+
+#: The residual's scale is the exponential of this times its coordinate, which can then reach 1e-13.
+STRETCH = 4.0
+_STEPS_PER_SLOPE, _REST_MOVES = 25, 2
+
+
+class Radial(NamedTuple):
+    """The prior of the slopes and the log of ``rest``: a function of their length, times a power of ``rest``."""
+
+    tape: Tape  #: from the length and the sigmas
+    inputs: np.ndarray
+    registers: np.ndarray
+    result: np.ndarray
+    power: float
+
+
+class Residual(NamedTuple):
+    """One chain's model of the residual. The first of each pair holds its value before and after a move."""
+
+    system: System  #: its offset is the rest of the predictor
+    gaussians: tuple[w.Gaussian, w.Gaussian]
+    points: tuple[w.Point, w.Point]
+    work: w.Work
+    prior: Radial
+
+
+@internal
+def _log_prior(prior: Radial, square: float) -> float:
+    prior.inputs[0] = math.sqrt(square)
+    play(prior.tape, prior.inputs, prior.registers, prior.result)
+    return prior.result[0]
+
+
+@internal
+def _walk_slopes(
+    prior: Radial, gradient: np.ndarray, precision: np.ndarray, slopes: np.ndarray, rest: float, rng: Any
+) -> None:
+    """Many cheap steps under a quadratic likelihood. In a random order, they are together reversible."""
+    square = dot(slopes, slopes) + rest * rest
+    density = _log_prior(prior, square)
+    for _ in range(_STEPS_PER_SLOPE * len(slopes)):
+        place = int(rng.random() * len(slopes))
+        others = max(square - slopes[place] ** 2, rest * rest)
+        step = 2.4 * rng.standard_normal() / math.sqrt(abs(precision[place, place]) + len(slopes) / others)
+        moved = others + (slopes[place] + step) ** 2
+        proposed = _log_prior(prior, moved)
+        gain = step * (gradient[place] - 0.5 * step * precision[place, place])
+        if gain + proposed - density > -rng.standard_exponential():
+            slopes[place], square, density = slopes[place] + step, moved, proposed
+            for other in range(len(slopes)):
+                gradient[other] -= step * precision[place, other]
+
+
+@internal
+def _gain(residual: Residual, current: Any) -> float:
+    """From the current Gaussian to the other, at the same z."""
+    system, work = residual.system, residual.work
+    old, new = residual.gaussians[current], residual.gaussians[1 - current]
+    point, spare = residual.points[current], residual.points[1 - current]
+    new.totals[w.CURRENT] = 0.0
+    gain = w.prepare(system, work, new) - old.totals[w.LOG_MARGINAL]
+    if not abs(gain) < np.inf:
+        return -np.inf
+    copy(point.z, spare.z)
+    return gain + w.evaluate(system, work, new, spare) - point.remainder[0]
+
+
+@allocating
+def move_level(
+    residual: Residual, others: np.ndarray, slopes: np.ndarray, step: float, rng: Any
+) -> tuple[float, float]:
+    """Update the slopes on the `others`' fields, then ``rest``. Return it, and the share of its moves accepted."""
+    system, work, prior = residual.system, residual.work, residual.prior
+    design, offset, gaussian, point = (
+        system.design,
+        system.design.offset,
+        residual.gaussians[0],
+        residual.points[0],
+    )
+    rest, n_slopes = math.exp(STRETCH * gaussian.free[-1]), len(slopes)
+    multiply(design, design.entry, point.x, offset)
+    for row in range(len(offset)):
+        offset[row] = point.rows[w.PREDICTOR, row] - offset[row]
+    gaussian.totals[w.CURRENT] = 0.0
+    if not abs(w.prepare(system, work, gaussian)) < np.inf:
+        return rest, 0.0
+    w.whiten(system, work, gaussian, point, rng)
+    w.evaluate(system, work, gaussian, point)
+
+    # With the residual integrated out under the stand-in, the likelihood is quadratic in the slopes.
+    effects, absorbed = np.empty((n_slopes, len(offset))), np.empty((n_slopes, len(point.x)))
+    gradient, precision, weighted = np.empty(n_slopes), np.empty((n_slopes, n_slopes)), np.empty(len(offset))
+    for one in range(n_slopes):
+        multiply(design, design.entry, others[one], effects[one])
+        for row in range(len(offset)):
+            weighted[row] = gaussian.rows[w.WEIGHT, row] * effects[one, row]
+        multiply_transposed(design, design.entry, weighted, absorbed[one])
+        solve_lower(system.pattern, gaussian.factor, absorbed[one], work.scratch)
+        project(system.pattern, gaussian.factor, absorbed[one], work.scratch)
+        gradient[one] = dot(effects[one], gaussian.rows[w.LINEAR]) - dot(weighted, offset)
+        gradient[one] -= dot(absorbed[one], gaussian.columns[w.MEAN])
+        for other in range(one + 1):
+            precision[one, other] = dot(weighted, effects[other]) - dot(absorbed[one], absorbed[other])
+            precision[other, one] = precision[one, other]
+    proposed, before = slopes.copy(), offset.copy()
+    _walk_slopes(prior, gradient, precision, proposed, rest, rng)
+    for one in range(n_slopes):
+        for row in range(len(offset)):
+            offset[row] += (proposed[one] - slopes[one]) * effects[one, row]
+    copy(gaussian.free, residual.gaussians[1].free)
+    current = np.int64(0)
+    gain = _gain(residual, current)
+    # The walk has already weighed the change in the marginal, which leaves that in the remainder.
+    gain -= residual.gaussians[1].totals[w.LOG_MARGINAL] - gaussian.totals[w.LOG_MARGINAL]
+    if gain > -rng.standard_exponential():
+        copy(proposed, slopes)
+        current = 1 - current
+    else:
+        copy(before, offset)
+
+    explained, accepted = dot(slopes, slopes), 0.0
+    for _ in range(_REST_MOVES):
+        change = step * rng.standard_normal()
+        moved = rest * math.exp(change)
+        residual.gaussians[1 - current].free[-1] = math.log(moved) / STRETCH
+        gain = _gain(residual, current) + prior.power * change
+        gain += _log_prior(prior, explained + moved * moved) - _log_prior(prior, explained + rest * rest)
+        if gain > -rng.standard_exponential():
+            rest, current, accepted = moved, 1 - current, accepted + 1 / _REST_MOVES
+    copy(residual.points[current].x, point.x)
+    for kind in range(len(point.rows)):
+        copy(residual.points[current].rows[kind], point.rows[kind])
+    return rest, accepted
