@@ -80,7 +80,10 @@ Where = Annotated[
     list[str] | None, flag("--where", "COL=VALUE", "Keep these rows, or with != the others. May be repeated.")
 ]
 Join = Annotated[list[Path] | None, flag("--join", "FILE", "A table by area with columns that DATA lacks.")]
-Wide = Annotated[bool, flag("--wide", None, "DATA has a column for each period or age band.")]
+Wide = Annotated[bool, flag("--wide", None, "DATA has a column for each period, age band or disease.")]
+Diseases = Annotated[
+    list[str] | None, flag("--diseases", "A,B", "DATA's columns of counts, one for each level of across=.")
+]
 Period = Annotated[
     str | None, flag("--period", "UNIT", "Add up by day, week, month, quarter or year. A list goes by week.")
 ]

@@ -80,10 +80,12 @@ def column_title(column: pd.Series) -> str:
 
 
 class Rows:
-    """Names the rows of a table in messages: counted from 1 below the header, with the id if there is one."""
+    """Names the rows of a table in messages: counted from 1 below the header, with any id and disease."""
 
-    def __init__(self, frame: pd.DataFrame | pd.Series, id_column: str | None = None) -> None:
-        self._ids = None if id_column is None else frame[id_column]
+    def __init__(
+        self, frame: pd.DataFrame | pd.Series, id_column: str | None = None, across: str | None = None
+    ) -> None:
+        self._keys = [frame[name] for name in dict.fromkeys([id_column, across]) if name is not None]
         self._numbers = frame.index if frame.index.name == ROW_NUMBERS else None
 
     def describe(self, positions: Iterable[int] | np.ndarray | int) -> str:
@@ -100,9 +102,9 @@ class Rows:
 
     def _name(self, position: int) -> str:
         number = position + 1 if self._numbers is None else self._numbers[position] or "added"
-        if self._ids is None or pd.isna(value := self._ids.iloc[position]):
-            return str(number)
-        return f"{number} ({self._ids.name} {quoted(label(value))})"
+        values = [(column.name, column.iloc[position]) for column in self._keys]
+        known = ", ".join(f"{name} {quoted(label(value))}" for name, value in values if not pd.isna(value))
+        return f"{number} ({known})" if known else str(number)
 
 
 def respelled(data: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:

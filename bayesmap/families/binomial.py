@@ -40,8 +40,8 @@ class Binomial(Family):
     def simulate(self, rng: Generator, exposure: Array, predictor: Array, parameter: Any) -> Any:
         return rng.binomial(exposure.astype(np.int64), np.exp(-np.logaddexp(0, -predictor)))
 
-    def log_risk(self, predictor: Any, overall: float | None, maths: Any = NUMPY) -> Any:
-        return -maths.softplus(-predictor) - np.log(overall or 1)
+    def log_risk(self, predictor: Any, overall: float | Array | None, maths: Any = NUMPY) -> Any:
+        return -maths.softplus(-predictor) - np.log(1 if overall is None else overall)
 
     def link_equations(self, predictor: str, overall: float | None, population: str | None) -> list[Equation]:
         return [("logit(p)", "=", predictor), ("risk", "=", f"p / {overall:.4g}, the overall proportion")]

@@ -109,8 +109,8 @@ class Family(ABC):
         """The exposure times the risk. It is capped, as vague priors reach means that no generator accepts."""
         return maths.exp(maths.minimum(np.log(np.maximum(exposure, 1e-300)) + predictor, np.log(1e15)))
 
-    def log_risk(self, predictor: Any, overall: float | None, maths: Any = NUMPY) -> Any:
-        """The log relative risk. `overall` is the share of cases among all the people or trials."""
+    def log_risk(self, predictor: Any, overall: float | Array | None, maths: Any = NUMPY) -> Any:
+        """The log relative risk. `overall` is the share of cases among all the people or trials, by disease."""
         return predictor
 
     def shown(self, logs: Any) -> Any:

@@ -11,7 +11,7 @@ from bayesmap.data.rates import Rates
 from bayesmap.errors import counted
 from bayesmap.files import PathLike
 from bayesmap.graph import Graph
-from bayesmap.intake.options import Names, Options, Table, Where
+from bayesmap.intake.options import Names, Options, Sizes, Table, Where
 from bayesmap.intake.reading import OnRead
 from bayesmap.intake.steps import Prepared
 from bayesmap.notes import announce_new
@@ -61,6 +61,10 @@ class Model(Specification):
         The areas' polygons in place of `graph`, and their column of ids if it is not named as in the data.
     strata, rates
         Add up these columns' strata, with expected counts by indirect standardisation, as in `expected_counts`.
+    diseases
+        For a formula with ``across=`` and a table with a column of counts for each disease: those columns, or a
+        dict from each disease to its column. `expected`, `population`, `trials` and `se` may then be such dicts
+        too, or the common part of names such as ``lung_expected`` and ``oral_expected``.
     where, join, wide, period, weeks, week_year, timezone, cumulative, blank, absent, sum_over, totals
         How to read a table as it was downloaded. The manual's page on downloads describes them.
     repeated_population, duplicates, drop_unmatched, dissolve, connect_islands, names
@@ -83,9 +87,9 @@ class Model(Specification):
         formula: str,
         data: "pd.DataFrame | Any",
         graph: Graph | PathLike | None = None,
-        expected: str | None = None,
-        population: str | Table | None = None,
-        trials: str | None = None,
+        expected: Sizes | None = None,
+        population: Sizes | Table | None = None,
+        trials: Sizes | None = None,
         family: str = "poisson",
         quantile: float | None = None,
         priors: Mapping[str, Prior] | None = None,
@@ -93,7 +97,7 @@ class Model(Specification):
         time: Names | None = None,
         suppressed: tuple[int, int] | None = None,
         *,
-        se: str | None = None,
+        se: Sizes | None = None,
         map: pd.DataFrame | None = None,
         map_id: str | None = None,
         strata: Names | None = None,
@@ -101,6 +105,7 @@ class Model(Specification):
         where: Where | None = None,
         join: Table | Sequence[Table] | None = None,
         wide: bool = False,
+        diseases: Names | Mapping[Any, str] | None = None,
         period: str | None = None,
         weeks: str | None = None,
         week_year: str | None = None,
@@ -120,10 +125,21 @@ class Model(Specification):
         units: Mapping[str, str] | None = None,
         on_read: OnRead | None = None,
     ) -> None:
-        people, periods = cast(Any, population), cast(Any, time)  # `prepare` makes a column of each.
-        arguments = Arguments(
-            formula, expected, people, trials, family, area, periods, suppressed, quantile, weeks, se
+        # `prepare` makes one column of each size, and of the periods.
+        given: Any = (
+            formula,
+            expected,
+            population,
+            trials,
+            family,
+            area,
+            time,
+            suppressed,
+            quantile,
+            weeks,
+            se,
         )
+        arguments = Arguments(*given)
         if isinstance(data, Prepared):
             prepared = replace(data, graph=cast(Graph | None, graph))
         else:

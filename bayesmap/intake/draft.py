@@ -66,7 +66,8 @@ class Draft:
 
     @property
     def rows(self) -> Rows:
-        return Rows(self.frame, None if self.roles.area == SERIES else self.roles.area)
+        across = self.roles.across if self.roles.across in self.frame else None
+        return Rows(self.frame, None if self.roles.area == SERIES else self.roles.area, across)
 
     @property
     def areas(self) -> np.ndarray:
@@ -87,6 +88,8 @@ class Draft:
     def find_dimensions(self) -> None:
         """The strata, and the formula's or failing those any other columns that tell an area's rows apart."""
         placed, found = self.frame[self.areas >= 0], list(self.strata)
+        if self.roles.across in placed and self.roles.across not in found:
+            found.append(str(self.roles.across))
         times = [name for name in (DATE, PERIOD) if name in placed][:1] or self.roles.time
         own = [name for name in (*self.roles.others, self.roles.reported) if name and name in placed]
         for candidates in own, self.spare:

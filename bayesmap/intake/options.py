@@ -1,7 +1,7 @@
 """What the user says about a table: which column is what, and how to read what the table leaves open."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -13,6 +13,8 @@ from bayesmap.files import PathLike
 Names: TypeAlias = str | Sequence[str]
 #: ``"sex=F"``, ``"sex!=F"``, a list of these, or a dict from a column to its value or values.
 Where: TypeAlias = str | Sequence[str] | Mapping[str, Any]
+#: A column, or with ``diseases=`` a column for each disease.
+Sizes: TypeAlias = str | Mapping[Any, str]
 #: A table, or the path of a file that `bayesmap.read` opens.
 Table: TypeAlias = pd.DataFrame | PathLike
 
@@ -36,6 +38,9 @@ class Roles:
     grid: bool = False  #: whether every area needs a row in every period
     measured: bool = False  #: whether `cases` holds any real numbers, and not counts
     reported: str | None = None  #: the dates or periods of the reports
+    across: str | None = None  #: the diseases, which are among the `others` too
+    #: For those of the `sizes` that have a column for each disease, the columns.
+    by_disease: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +57,7 @@ class Options:
     join: Any = None
     where: Where | None = None
     wide: bool = False
+    diseases: Names | Mapping[Any, str] | None = None
     period: str | None = None
     weeks: str | None = None
     week_year: str | None = None

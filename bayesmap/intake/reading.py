@@ -8,7 +8,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from bayesmap.data.counts import Counts
-from bayesmap.errors import counted
+from bayesmap.data.dimensions import folded_levels
+from bayesmap.errors import counted, listing
+from bayesmap.intake.diseases.rows import people_once
 from bayesmap.intake.draft import Draft
 
 
@@ -32,6 +34,8 @@ class Reading:
     cautions: tuple[str, ...] = ()
     #: The least, the mean and the greatest value of an outcome that is not a count.
     values: tuple[float, ...] | None = None
+    #: With ``across=``, each level and the least that its counts add up to.
+    by_disease: dict[str, int] | None = None
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "Reading":
@@ -42,7 +46,15 @@ class Reading:
     def without_counts(self) -> "Reading":
         """For publication, with nothing from which a hidden count could be worked out."""
         return replace(
-            self, rows=None, areas=None, cases=None, most_cases=None, missing=None, left_out=None, cautions=()
+            self,
+            rows=None,
+            areas=None,
+            cases=None,
+            most_cases=None,
+            missing=None,
+            left_out=None,
+            cautions=(),
+            by_disease=None,
         )
 
     def lines(self) -> list[tuple[str, str]]:
@@ -55,6 +67,11 @@ class Reading:
             "Areas": areas is not None and f"{areas:,}" + of_map * (self.areas is not None),
             "Periods": self.periods is not None and (span if self.periods > 1 else str(self.first_period)),
             "Cases": self.cases is not None and self._cases(),
+            "Of which": listing(
+                (f"{name} {cases:,}" for name, cases in (self.by_disease or {}).items()), most=30
+            )
+            if self.by_disease
+            else "",
             "Values": self.values is not None and self._values(*self.values),
             "Population": self.population is not None and self._population(),
             "Left out": self.left_out is not None and ("; ".join(self.left_out) or "nothing"),
@@ -95,7 +112,13 @@ def reading_of(draft: Draft, n_rows: int, n_areas: int | None) -> Reading:
     values = known.low[is_known]
     is_given = draft.frame.index.to_numpy() > 0
     people = draft.sizes() if roles.sizes.get("population") in draft.frame else None
+    by_disease = None
+    if roles.across is not None and not roles.measured:
+        codes, labels = folded_levels(draft.frame[roles.across])
+        by_disease = dict(zip(labels, map(int, np.bincount(codes, np.nan_to_num(known.low))), strict=True))
+        people = None if people is None else people_once(draft, people)
     return Reading(
+        by_disease=by_disease,
         rows=n_rows,
         areas=n_areas,
         map_areas=None if draft.graph is None else len(draft.graph),

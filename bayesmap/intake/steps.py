@@ -32,6 +32,8 @@ from bayesmap.intake import (
 from bayesmap.intake.counts import absent, blanks, sums
 from bayesmap.intake.counts.running_totals import settle_running_totals
 from bayesmap.intake.counts.totals import leave_out_totals
+from bayesmap.intake.diseases import columns as disease_columns
+from bayesmap.intake.diseases import rows as disease_rows
 from bayesmap.intake.draft import AREA, DATE, MAP, PERIOD, Draft
 from bayesmap.intake.options import Options, Roles, flag
 from bayesmap.intake.reading import Reading, reading_of
@@ -59,8 +61,11 @@ class Prepared:
     reports: Reports | None = None
 
 
-def start(data: pd.DataFrame, roles: Roles, options: Options) -> Draft:
-    """The rows that are asked for, in long form, with each role's column under the table's own name for it."""
+def start(data: pd.DataFrame, roles: Roles, options: Options, area: str | None = None) -> Draft:
+    """The rows that are asked for, in long form, with each role's column under the table's own name for it.
+
+    `area` is the column of areas, if that is known already.
+    """
     if not len(data):
         raise InputError("The data have no rows. Check the file, or the filter that was applied to it.")
     limits.check("ROWS", len(data), "The number of rows", "Add up rows that the model does not tell apart")
@@ -73,7 +78,10 @@ def start(data: pd.DataFrame, roles: Roles, options: Options) -> Draft:
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # The notes are announced together.
         lookup.open_second_tables(draft)
     waiting = filtering.apply(draft, filtering.conditions(options.where))
-    (wide.lengthen if options.wide else wide.refuse_if_wide)(draft)
+    if disease_columns.is_asked_for(draft):
+        disease_columns.lengthen(draft, area)
+    else:
+        (wide.lengthen if options.wide else wide.refuse_if_wide)(draft)
     filtering.apply_to_second_tables(draft, filtering.apply(draft, waiting))
 
     roles, named = draft.roles, listed_columns(draft.frame, options.strata)
@@ -84,6 +92,7 @@ def start(data: pd.DataFrame, roles: Roles, options: Options) -> Draft:
     others = tuple(draft.real(name, "the formula") for name in roles.others)
     reported = roles.reported and find_column(draft.frame, roles.reported, "the dates of the reports")
     draft.roles = replace(roles, time=time, cases=cases, sizes=sizes, others=others, reported=reported)
+    draft.roles = replace(draft.roles, across=roles.across and draft.real(roles.across, "the diseases"))
     return draft
 
 
@@ -91,7 +100,9 @@ def finish(draft: Draft, area: str | None) -> Prepared:
     """The remaining steps, once the column of areas is known."""
     area, roles = None if area is None else find_column(draft.frame, area, "the area ids"), draft.roles
     others = tuple(name for name in roles.others if name not in (area, *roles.time))
-    draft.roles = replace(roles, area=area, others=others)
+    # Diseases that are the areas or the periods, or that come from the map, do not tell an area's rows apart.
+    across = roles.across if roles.across in others and roles.across in draft.frame else None
+    draft.roles = replace(roles, area=area, others=others, across=across)
     _check_roles(draft)
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         maps.build_graph(draft)
@@ -105,6 +116,8 @@ def finish(draft: Draft, area: str | None) -> Prepared:
         case_lists.refuse_counts_as_list(draft)
     if is_counts:
         leave_out_totals(draft)
+    if across is not None:
+        disease_rows.caution_on_named_totals(draft)
     if roles.grid and draft.graph is None:
         areas.make_graph_without_links(draft)
     if roles.time:
@@ -138,6 +151,8 @@ def finish(draft: Draft, area: str | None) -> Prepared:
         strata.standardise_strata(draft)
     if is_list or is_counts:
         oddities.check_counts(draft)
+    if across is not None and not roles.people:
+        absent.add_other_diseases(draft)
     return _prepared(draft, n_rows, n_areas)
 
 
@@ -166,6 +181,8 @@ def _without_areas(draft: Draft) -> Prepared:
 def _settle_counts(draft: Draft) -> None:
     """Leave a count of new cases in each of the user's rows."""
     draft.find_dimensions()
+    if draft.roles.across is not None:
+        disease_rows.settle_blank_groups(draft)
     blanks.read_blanks(draft)
     blanks.check_suppressed(draft)
     if draft.options.duplicates == "drop":

@@ -34,5 +34,5 @@ def risk_by_area(fit: AreaFit, threshold: float) -> pd.DataFrame:
     if model.family.continuous:
         table["observed"], table["expected"] = table["smr"], outcome.origin
     table[[*tables.STATISTICS, "p_exceed"]] = figures
-    tables.add_rates(table, model, None)
+    tables.add_rates(table, model, None, model.overall_of(model.diseases_at(table.index.to_numpy())))
     return table

@@ -33,17 +33,19 @@ def prediction_table(
         refuse_values(data[trials], Rows(data), exposure % 1 > 0, "but trials are whole. Correct it.")
 
     def summarise(rows: np.ndarray) -> np.ndarray:
-        shared = prediction.without_error(rows)
+        shared, diseases = prediction.without_error(rows), prediction.diseases_at(rows)
         predictor, sizes = shared + prediction.errors(rows), np.nan_to_num(exposure[rows, None])
         counts = model.family.draw(
             prediction.rng(rows, COUNTS), sizes, model.family.bounded(predictor, 100.0), posterior.values
         )
         parts = [
-            tables.summarise_rows(model, posterior.to_log_risk(predictor), threshold, level),
+            tables.summarise_rows(model, posterior.to_log_risk(predictor, diseases), threshold, level),
             tables.summarise_counts(counts, level),
         ]
         if model.quantile is not None:
-            parts.append(quantiles.summarise_quantiles(posterior.to_log_risk(shared), threshold, level))
+            parts.append(
+                quantiles.summarise_quantiles(posterior.to_log_risk(shared, diseases), threshold, level)
+            )
         return np.hstack(parts)
 
     risks, counts, of_quantile = np.split(prediction.by_chunk(summarise), [6, 9], axis=1)
@@ -55,7 +57,7 @@ def prediction_table(
     table[[*tables.STATISTICS, "p_exceed"]] = risks
     if model.quantile is not None:
         quantiles.blank_infinite_moments(table, posterior, np.ones(len(table), dtype=bool))
-    tables.add_rates(table, model, baseline_rate)
+    tables.add_rates(table, model, baseline_rate, model.overall_of(prediction.new.diseases))
     if not np.isnan(exposure).all():
         table[tables.PREDICTED] = np.where(np.isnan(exposure)[:, None], np.nan, counts)
     if model.quantile is not None:
@@ -101,9 +103,13 @@ def rows_to_come(model: Specification, periods: int | Sequence[object] | pd.Data
     last = groups[when == when.groupby(groups).transform("max")].sort_values(kind="stable")
     latest = model.data.loc[last.index].drop(columns=model.columns[model.response])
     notes, inputs = list[str](), model.input_columns
-    if model.n_rows > model.n_data_rows:
-        if set(inputs) <= {model.area, model.time}:
-            latest = _with_areas_without_data(model, latest)
+    series = model.row_keys[[name for name in dict.fromkeys([model.area, model.across]) if name]]
+    lacking = series.iloc[n_rows:].index[~series.duplicated().to_numpy()[n_rows:]] if model.area else []
+    if len(lacking):
+        if set(inputs) <= {model.area, model.time, model.across}:
+            latest = latest.reindex([*latest.index, *lacking]).assign(
+                **{str(name): series[name] for name in series}
+            )
         else:
             notes.append(
                 "The forecast leaves out the areas without data. To have them, pass the rows to come."
@@ -143,13 +149,6 @@ def _later_cohorts(model: Specification, name: str, rows: np.ndarray, steps: np.
             "numbers, such as each cohort's first year."
         )
     return column.order.labels_at(column.codes[rows] + steps)
-
-
-def _with_areas_without_data(model: Specification, latest: pd.DataFrame) -> pd.DataFrame:
-    areas = model.row_keys[model.area]
-    rows = latest.reindex([*latest.index, *areas.iloc[model.n_data_rows :].drop_duplicates().index])
-    rows[model.area] = areas
-    return rows
 
 
 def _codes(model: Specification, periods: int | Sequence[object]) -> np.ndarray:

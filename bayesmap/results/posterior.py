@@ -11,7 +11,6 @@ from scipy import sparse
 
 from bayesmap.inference.draws import Draws
 from bayesmap.spec.specification import Specification
-from bayesmap.terms.coefficients import CENTRED_INTERCEPT, INTERCEPT
 from bayesmap.terms.description import Block, Term
 from bayesmap.terms.expression import evaluate
 from bayesmap.threads import in_threads
@@ -72,14 +71,15 @@ class Posterior:
         coefficients, scalar = self.model.coefficients, self.draws.scalar
         names = [*coefficients.names, *(each.name for each in self.model.hyperparameters)]
         named = {name: scalar(name) for name in names} | self.draws.added
-        if not coefficients.intercept:
-            return named
-        shift = sum(
-            named[name] * mean for name, mean in zip(coefficients.names, coefficients.means, strict=True)
-        )
-        for term in self.model.measured:
-            shift = shift + (self.values[term.slope] * self.values[term.mean]).reshape(self.shape)
-        return {INTERCEPT: scalar(CENTRED_INTERCEPT) - shift} | named
+        intercepts = {}
+        for own, centred, means in zip(
+            coefficients.intercepts, coefficients.centred_intercepts, coefficients.centres, strict=True
+        ):
+            shift = sum(named[name] * mean for name, mean in zip(coefficients.names, means, strict=True))
+            for term in self.model.measured:
+                shift = shift + (self.values[term.slope] * self.values[term.mean]).reshape(self.shape)
+            intercepts[own] = scalar(centred) - shift
+        return intercepts | named
 
     def pieces(self) -> list[tuple["Posterior", np.ndarray | slice, np.ndarray | slice]]:
         """The joint posteriors that hold the rows with a count, and those rows' places there and here."""
@@ -121,16 +121,19 @@ class Posterior:
         return total
 
     def log_risk(self, rows: np.ndarray) -> np.ndarray:
-        return self.to_log_risk(self.predictor(rows))
+        return self.to_log_risk(self.predictor(rows), self.model.diseases_at(rows))
 
     def log_quantile(self, rows: np.ndarray) -> np.ndarray:
         """The log risk without a quantile model's error."""
-        return self.to_log_risk(
-            self.predictor(rows, [block for _, block in self.model.blocks if block.quantile])
-        )
+        errors = [block for _, block in self.model.blocks if block.quantile]
+        return self.to_log_risk(self.predictor(rows, errors), self.model.diseases_at(rows))
 
-    def to_log_risk(self, predictor: np.ndarray) -> np.ndarray:
-        return self.model.family.log_risk(predictor, self.model.outcome.overall)
+    def to_log_risk(self, predictor: np.ndarray, diseases: np.ndarray | None = None) -> np.ndarray:
+        """`diseases` are the rows' codes. Under a logit link, each has its own overall proportion."""
+        overall = self.model.overall_of(diseases)
+        return self.model.family.log_risk(
+            predictor, overall[:, None] if isinstance(overall, np.ndarray) else overall
+        )
 
     def chunks(self, rows: np.ndarray) -> list[np.ndarray]:
         """The rows in pieces whose samples take a few megabytes."""

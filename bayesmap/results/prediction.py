@@ -67,7 +67,12 @@ class Prediction:
         return 0.0
 
     def log_risk(self, rows: np.ndarray) -> np.ndarray:
-        return self.posterior.to_log_risk(self.without_error(rows) + self.errors(rows))
+        return self.posterior.to_log_risk(
+            self.without_error(rows) + self.errors(rows), self.diseases_at(rows)
+        )
+
+    def diseases_at(self, rows: np.ndarray) -> np.ndarray | None:
+        return None if self.new.diseases is None else self.new.diseases[rows]
 
     def rng(self, rows: np.ndarray, purpose: int) -> np.random.Generator:
         """A chunk's own generator, so that the order in which threads take the chunks does not matter."""

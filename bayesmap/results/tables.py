@@ -73,7 +73,7 @@ def with_figures(
     if model.arguments.se is not None:
         table["observed_se"] = outcome.exposure**-0.5
     add_ranges(table, outcome.counts)
-    add_rates(table, model, outcome.baseline_rate)
+    add_rates(table, model, outcome.baseline_rate, outcome.overall)
     if predicted is not None:
         table[PREDICTED] = predicted
     return table
@@ -97,10 +97,18 @@ def shown_expected(model: Specification, expected: np.ndarray) -> np.ndarray:
     return np.full(len(expected), model.outcome.origin) if model.family.continuous else expected
 
 
-def add_rates(table: pd.DataFrame, model: Specification, baseline_rate: np.ndarray | None) -> None:
-    """Add the risks as rates given a population, or as probabilities under a logit link."""
+def add_rates(
+    table: pd.DataFrame,
+    model: Specification,
+    baseline_rate: np.ndarray | None,
+    overall: float | np.ndarray | None = None,
+) -> None:
+    """Add the risks as rates given a population, or as probabilities under a logit link.
+
+    `overall` is that of the table's rows, where they are not the model's.
+    """
     if model.family.logit:
-        name, factor = "probability", np.asarray(model.outcome.overall)
+        name, factor = "probability", np.asarray(model.outcome.overall if overall is None else overall)
     elif baseline_rate is not None:
         name, factor = "rate", PER * baseline_rate
     else:

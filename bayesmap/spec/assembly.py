@@ -17,6 +17,7 @@ from bayesmap.graph import Graph
 from bayesmap.intake.maps import has_polygons
 from bayesmap.spec.cautions import term_cautions
 from bayesmap.spec.continuous import coefficients_in_units, hyperparameter_in_units, telling_measurements
+from bayesmap.spec.diseases import note_on_diseases_without_data, with_diseases, with_diseases_as_factor
 from bayesmap.spec.join import join, note_on_areas_without_data, telling_columns
 from bayesmap.spec.lags import FormulaColumns, with_history
 from bayesmap.spec.outcome import Outcome, build_outcome
@@ -30,6 +31,7 @@ from bayesmap.terms.coefficients import (
     build_coefficients,
     is_factor,
 )
+from bayesmap.terms.covariates.by_disease import coefficients_by_disease
 from bayesmap.terms.covariates.measured import Measured
 from bayesmap.terms.description import Hyperparameter, Term, stem_of
 from bayesmap.terms.formula import Formula, parse
@@ -93,6 +95,7 @@ def observe(arguments: Arguments, data: pd.DataFrame, graph: Graph | None, notes
         name: real(name, "the cases" if name == formula.response else "the formula")
         for name in formula.columns
     }
+    formula, across = with_diseases_as_factor(formula, names), formula.across and names[formula.across]
     named = {role: name for role in _ROLES if (name := getattr(arguments, role)) is not None}
     roles = {role: real(name, _ROLES[role]) for role, name in named.items()}
     family = family.for_roles(roles)
@@ -130,19 +133,17 @@ def observe(arguments: Arguments, data: pd.DataFrame, graph: Graph | None, notes
     factors = [names[name] for each in covariates if each not in numeric for name in each.calculation.columns]
     setting, kept = with_history(formula, names, setting, [*factors, *groups], joining)
     frame, source = setting.data, pd.DataFrame(data).iloc[kept].reset_index(drop=True)
-    setting = setting.with_orders(walks)
+    setting = (with_diseases(setting, across) if across else setting).with_orders(walks)
     columns = dict(FormulaColumns(formula, names, frame, setting.rows, setting.history))
-    notes += note_on_areas_without_data(
-        setting, bool(covariates or groups or smooths), "value" if family.continuous else "risk"
-    )
+    has_covariates = bool(numeric or {*factors, *groups, *smooths} - {across})
+    for note_on in note_on_areas_without_data, note_on_diseases_without_data:
+        notes += note_on(setting, has_covariates, "value" if family.continuous else "risk")
 
     given: dict[str, pd.Series] = {
         role: frame[roles[role]] for role in ("expected", "population", "trials", "se") if role in roles
     }
-    outcome = build_outcome(
-        formula, family, columns, given, arguments.suppressed, setting.rows, setting.n_rows, notes
-    )
-    telling = [roles["time"]] if "time" in roles else []
+    outcome = build_outcome(formula, family, columns, given, arguments.suppressed, setting, notes)
+    telling = [name for name in (roles.get("time"), across) if name]
     if not family.binary:  # Its rows are people, of whom an area has many.
         scales = [names[name] for each in numeric for name in each.calculation.columns]
         if family.continuous:
@@ -157,7 +158,10 @@ def observe(arguments: Arguments, data: pd.DataFrame, graph: Graph | None, notes
             f"The results have a column {quoted(min(clash))} of their own. Rename that column of the data."
         )
 
-    coefficients = build_coefficients(formula, columns, setting.rows, setting.n_rows, notes)
+    if setting.diseases is None:
+        coefficients = build_coefficients(formula, columns, setting.rows, setting.n_rows, notes)
+    else:
+        coefficients = coefficients_by_disease(formula, columns, setting.rows, setting.diseases, notes)
     coefficients = coefficients_in_units(coefficients, outcome.origin, outcome.unit)
     setting = replace(setting, unit=outcome.unit, covariates=coefficients.design)
     quantile = None if arguments.quantile is None else check_quantile(arguments.quantile)

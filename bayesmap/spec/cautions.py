@@ -11,7 +11,7 @@ from bayesmap.errors import InputError, listing, quoted
 from bayesmap.terms.coefficients import is_factor
 from bayesmap.terms.covariates.varying import Varying
 from bayesmap.terms.description import Term
-from bayesmap.terms.formula import Call, Formula
+from bayesmap.terms.formula import Call, Covariate, Formula
 from bayesmap.terms.setting import Setting
 
 # Bands of unequal widths leave age, period and cohort this close to a straight line, and no closer.
@@ -35,10 +35,16 @@ def term_cautions(
         )
 
 
+def _is_by_disease(formula: Formula, product: tuple[Covariate, ...]) -> bool:
+    return len(product) == 2 and product[1].text == formula.across
+
+
 def _named_alone(formula: Formula, names: Mapping[str, str]) -> set[str]:
     """The columns that have a main effect, of any kind."""
     alone = [product[0].calculation.columns for product in formula.covariates if len(product) == 1]
     alone += [list(calls[0].columns) for calls in formula.terms if len(calls) == 1 and not calls[0].by]
+    alone += [[formula.across]] if formula.across and formula.intercept else []
+    alone += [each[0].calculation.columns for each in formula.covariates if _is_by_disease(formula, each)]
     return {names[name] for columns in alone for name in columns}
 
 
@@ -70,7 +76,14 @@ def _without_main_effect(
     n_rows = len(setting.data)
     free = [codes for other, *_ in built for codes in _free_levels(other, n_rows).values()]
     columns = {name: setting.data[real] for name, real in names.items()}
-    factors = [each for each, *others in formula.covariates if not others and is_factor(each, columns)]
+    alone = [each[0] for each in formula.covariates if len(each) == 1 or _is_by_disease(formula, each)]
+    factors = [each for each in alone if is_factor(each, columns)]
+    if setting.diseases is not None and formula.intercept:
+        free.append(setting.diseases.codes[:n_rows])
+    for (first, *others), (copy, *_) in zip(formula.terms, built, strict=True):
+        # The copies for all the diseases give each area or period its level between them.
+        if first.tie and not others and len(copy.axes) == 1:
+            free.append(setting.grouping(names[first.columns[0]]).codes[:n_rows])
     free += [pd.factorize(columns[str(each.calculation.column)])[0] for each in factors]
     for call in (call for call in formula.calls if call.role == "smooth" and not call.by):
         # A curve stands for the periods' levels if it is in time, and a surface for the areas'.

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from bayesmap.errors import counted
 from bayesmap.terms.coefficients import INTERCEPT
 from bayesmap.terms.description import Equation
@@ -42,19 +44,37 @@ class Description:
         return f'<div class="tex2jax_ignore"><p><b>{escape(self.heading)}</b></p><table>{cells}</table>{remarks}</div>'
 
 
+def _link_equations(model: "Specification", predictor: str) -> list[Equation]:
+    """One that holds the overall rate is repeated for each disease."""
+    overall, population = model.outcome.overall, model.arguments.population
+    if not isinstance(overall, np.ndarray):
+        return model.family.link_equations(predictor, overall, population)
+    assert model.diseases is not None
+    versions = [
+        model.family.link_equations(predictor, overall[row], population) for row in model.diseases.first_rows
+    ]
+    equations: list[Equation] = []
+    for alike in zip(*versions, strict=True):
+        pairs = zip(alike, model.diseases.levels, strict=True)
+        own = [(f"{left}[{level}]", sign, right) for (left, sign, right), level in pairs]
+        equations += own if len(set(alike)) > 1 else alike[:1]
+    return equations
+
+
 def describe(model: "Specification") -> Description:
     coefficients, outcome = model.coefficients, model.outcome
-    summands = [INTERCEPT] * coefficients.intercept + [f"β[{name}] × {name}" for name in coefficients.names]
+    level = INTERCEPT if model.across is None else f"{INTERCEPT}[{model.across}]"
+    summands = [level] * coefficients.intercept + [f"β[{name}] × {name}" for name in coefficients.names]
     predictor = " + ".join(summands + [term.name for term in model.terms])
     equations = [(model.response, "~", model.family.law)]
-    equations += model.family.link_equations(predictor, outcome.overall, model.arguments.population)
+    equations += _link_equations(model, predictor)
     # The copies that across= makes have their equations in common.
     equations += [each for own in dict.fromkeys(term.equations for term in model.terms) for each in own]
 
     priors = []
     for name, prior in model.priors.items():
         shown = f"β[{name}]" if name in coefficients.names else name
-        where = " at the covariates' means" if name == INTERCEPT and coefficients.names else ""
+        where = " at the covariates' means" if name in coefficients.intercepts and coefficients.names else ""
         priors.append(
             (shown, "=", f"{prior.value:g}") if isinstance(prior, Fixed) else (shown, "~", f"{prior}{where}")
         )

@@ -127,7 +127,9 @@ def telling_columns(
 def note_on_areas_without_data(setting: Setting, has_covariates: bool, subject: str = "risk") -> list[str]:
     if setting.areas is None or setting.n_rows == len(setting.data):
         return []
-    absent = setting.areas.axis.labels[np.unique(setting.areas.codes[len(setting.data) :])]
+    added, given = setting.areas.codes[len(setting.data) :], setting.areas.codes[: len(setting.data)]
+    if not len(absent := setting.areas.axis.labels[np.setdiff1d(added, given)]):
+        return []
     note = (
         f"The map has {counted(len(absent), 'area')} without data, whose {subject} is predicted: "
         f"{listing(map(quoted, absent))}."

@@ -54,9 +54,13 @@ def place_rows(
     announce(notes)
     columns = FormulaColumns(model.parsed, model.columns, data, Rows(data), setting.history)
     design = model.coefficients.design_at(columns, Rows(data), len(data))
-    return NewRows(data, areas, periods, n_periods, columns, is_open, design), model.coefficients.centre(
-        design
-    )
+    diseases = diseases_in(model, data)
+    new = NewRows(data, areas, periods, n_periods, columns, is_open, design, diseases=diseases)
+    return new, model.coefficients.centre(design, diseases)
+
+
+def diseases_in(model: "Specification", data: pd.DataFrame) -> np.ndarray | None:
+    return None if model.diseases is None else model.diseases.codes_in(data)
 
 
 def with_periods(
@@ -78,7 +82,11 @@ def exposure_at(
     model: "Specification", data: pd.DataFrame
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """The expected counts, exposures and baseline rates of new rows; NaN where they lack the column."""
-    rows, unknown, overall = Rows(data), np.full(len(data), np.nan), model.outcome.overall
+    rows, unknown, overall = (
+        Rows(data),
+        np.full(len(data), np.nan),
+        model.overall_of(diseases_in(model, data)),
+    )
     if model.family.continuous:
         ones, se = np.ones(len(data)), model.arguments.se
         errors = data.get(se, pd.Series(unknown))
@@ -94,7 +102,7 @@ def exposure_at(
         for role, column in columns.items()
     }
     at_risk = sizes.get("trials", sizes.get("population", np.ones(len(data))))
-    expected = sizes.get("expected", at_risk * (overall or 1.0))
+    expected = sizes.get("expected", at_risk * (1.0 if overall is None else overall))
     baseline_rate = None
     if "population" in sizes:
         people = np.where(at_risk > 0, at_risk, np.nan)

@@ -14,6 +14,7 @@ from bayesmap.errors import InputError, counted, quoted
 from bayesmap.families.protocol import Family
 from bayesmap.terms.coefficients import calculate
 from bayesmap.terms.formula import Formula
+from bayesmap.terms.setting import Diseases, Setting
 
 #: Beyond this ratio of the outcome's spread to a standard error, rounding spoils the posterior density.
 _MOST_PRECISE = 1e5
@@ -26,7 +27,8 @@ class Outcome:
     counts: Counts
     expected: np.ndarray
     exposure: np.ndarray  #: the trials under a logit link, and otherwise the expected counts
-    overall: float | None  #: cases per person or trial, when the expected counts were made from it
+    #: Cases per person or trial, when the expected counts were made from it. With several diseases, each row's own.
+    overall: float | np.ndarray | None
     baseline_rate: np.ndarray | None  #: cases per person at a relative risk of 1, given a population
     #: The mean and the spread of a continuous outcome. Its `counts` are its values, its `exposure` is 1 / se² or
     #: else 1, and each `expected` is 1, so that its rows weigh the same when they are pooled.
@@ -44,6 +46,7 @@ class Outcome:
             counts=Counts(self.counts.low[rows], self.counts.high[rows]),
             expected=self.expected[rows],
             exposure=self.exposure[rows],
+            overall=self.overall[rows] if isinstance(self.overall, np.ndarray) else self.overall,
             baseline_rate=None if self.baseline_rate is None else self.baseline_rate[rows],
         )
 
@@ -54,8 +57,7 @@ def build_outcome(
     columns: Mapping[str, pd.Series],
     given: Mapping[str, pd.Series],
     suppressed: tuple[int, int] | None,
-    rows: Rows,
-    n_rows: int,
+    setting: Setting,
     notes: list[str],
 ) -> Outcome:
     """`columns` are those of the formula; `given` are those passed as expected, population, trials or se."""
@@ -64,9 +66,16 @@ def build_outcome(
             "The expected counts are given twice, as an offset in the formula and as expected=. Keep one."
         )
     family.check_roles([*given, *["expected"] * (formula.offset is not None)])
-    response = columns[formula.response]
+    response, rows, n_rows, diseases = (
+        columns[formula.response],
+        setting.rows,
+        setting.n_rows,
+        setting.diseases,
+    )
     if family.continuous:
-        return _measured(response, given.get("se"), rows, n_rows, notes)
+        measured = _measured(response, given.get("se"), rows, n_rows, notes)
+        _check_each_is_seen(measured.counts, diseases, response.name)
+        return measured
     counts = parse_counts(response, rows, notes, suppressed)
     sizes = {role: checked_sizes(column, role, counts, rows, notes) for role, column in given.items()}
     if formula.offset is not None:
@@ -75,13 +84,18 @@ def build_outcome(
         )
     counts, trials = family.check_counts(counts, response, given.get("trials"), rows)
 
-    at_risk, overall = sizes.get("population") if trials is None else trials, None
+    _check_each_is_seen(counts, diseases, response.name)
+
+    at_risk = sizes.get("population") if trials is None else trials
+    overall: float | np.ndarray | None = None
+    parts = _by_disease(counts, diseases)
     if "expected" in sizes:
         expected = sizes["expected"]
-        notes += _mismatch_of_totals(counts, expected)
+        notes += [note for own, part, of in parts for note in _mismatch_of_totals(part, expected[own], of)]
     elif at_risk is not None:
-        overall = _overall_rate(counts, at_risk, response.name, notes)
-        expected = at_risk * overall
+        rates = [_overall_rate(part, at_risk[own], response.name, of, notes) for own, part, of in parts]
+        overall = rates[0] if diseases is None else np.array(rates)[diseases.codes]
+        expected = at_risk * np.broadcast_to(overall, n_rows)[: len(at_risk)]
     else:
         expected = np.ones(len(response))
         notes.append(
@@ -99,6 +113,26 @@ def build_outcome(
     exposure = expected if trials is None else trials
     counts = Counts(padded(counts.low), padded(counts.high))
     return Outcome(counts, padded(expected), padded(exposure), overall, baseline_rate)
+
+
+def _by_disease(counts: Counts, diseases: Diseases | None) -> list[tuple[np.ndarray, Counts, str]]:
+    """Each disease's rows of the data, their counts, and the words that name it in a message."""
+    if diseases is None:
+        return [(np.arange(len(counts.low)), counts, "")]
+    rows = [np.flatnonzero(diseases.codes[: len(counts.low)] == code) for code in range(len(diseases.levels))]
+    return [
+        (own, Counts(counts.low[own], counts.high[own]), f" for {diseases.column} {quoted(level)}")
+        for own, level in zip(rows, diseases.levels, strict=True)
+    ]
+
+
+def _check_each_is_seen(counts: Counts, diseases: Diseases | None, response: object) -> None:
+    for _, part, of in _by_disease(counts, diseases):
+        if part.missing.all() and not counts.missing.all():
+            raise InputError(
+                f"Column {quoted(response)} is empty in every row{of}, so nothing tells its level. Fill it in, or "
+                "leave it out with where= (--where COL!=VALUE)."
+            )
 
 
 def _measured(
@@ -177,12 +211,13 @@ def checked_sizes(column: pd.Series, role: str, counts: Counts, rows: Rows, note
     return values
 
 
-def _overall_rate(counts: Counts, at_risk: np.ndarray, response: object, notes: list[str]) -> float:
+def _overall_rate(counts: Counts, at_risk: np.ndarray, response: object, of: str, notes: list[str]) -> float:
     """Cases per person. Suppressed counts enter by maximum likelihood, found by EM."""
     used = ~counts.missing & (at_risk > 0)
     if not counts.high[used].sum() > 0:
         raise InputError(
-            f"Column {quoted(response)} has no case, so there is no overall rate to compare with. Give expected=."
+            f"Column {quoted(response)} has no case{of}, so there is no overall rate to compare with. Give expected="
+            + (", or leave it out with where= (--where COL!=VALUE)." if of else ".")
         )
     rate = float((counts.low + counts.high)[used].sum() / 2 / at_risk[used].sum())
     if not (hidden := counts.censored & used).any():
@@ -201,12 +236,12 @@ def _overall_rate(counts: Counts, at_risk: np.ndarray, response: object, notes: 
     return rate
 
 
-def _mismatch_of_totals(counts: Counts, expected: np.ndarray) -> list[str]:
+def _mismatch_of_totals(counts: Counts, expected: np.ndarray, of: str) -> list[str]:
     known = ~counts.missing
     total, least, most = expected[known].sum(), counts.low[known].sum(), counts.high[known].sum()
     if least / 50 <= total <= 50 * (most + 1):
         return []
     return [
-        f"The expected counts sum to {total:,.6g} but the cases to {least:,.0f}, so a relative risk of 1 is far from "
-        "typical. If they are populations, give them as population= (--population)."
+        f"The expected counts{of} sum to {total:,.6g} but the cases to {least:,.0f}, so a relative risk of 1 is far "
+        "from typical. If they are populations, give them as population= (--population)."
     ]

@@ -1,6 +1,7 @@
 """What a model's arguments ask of the intake, and what its result makes of them."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -29,7 +30,7 @@ from bayesmap.terms.formula import Formula, parse
 def prepare(given: Arguments, data: Any, options: Options) -> tuple[steps.Prepared, Arguments]:
     """The rows for a model, and its arguments with the columns that were made on the way.
 
-    In `given`, the time may be two columns and the population a table.
+    In `given`, the time may be two columns, the population a table, and any size a dict by disease.
     """
     formula, family, data = parse(given.formula), family_named(given.family), as_pandas(data)
     formula = with_centroids(formula, data, [])
@@ -37,10 +38,10 @@ def prepare(given: Arguments, data: Any, options: Options) -> tuple[steps.Prepar
     roles = replace(roles, measured=family.continuous)
     if family.continuous or given.se is not None:  # Before a population is looked for, or a count judged.
         family.check_roles(roles.sizes)
-    draft = steps.start(data, roles, _with_map(options))
+    draft = steps.start(data, roles, _with_map(options), given.area)
     prepared = steps.finish(draft, _area_column(formula, given.area, draft))
     # A column keeps the user's spelling, so that the model can say how it took it.
-    changes: dict[str, Any] = {}
+    changes: dict[str, Any] = {role: role for role in roles.by_disease}
     if draft.roles.time and not (
         isinstance(given.time, str) and folded(given.time) == folded(draft.roles.time[0])
     ):
@@ -66,12 +67,24 @@ def _roles(formula: Formula, given: Arguments, data: pd.DataFrame, *, people: bo
         time_name = find_column(data, named, "the periods") if has_column(data, named) else named
     roles = "expected", "population", "trials", "se"
     sizes = {role: name for role in roles if (name := getattr(given, role)) is not None}
+    by_disease = {role: columns for role, columns in sizes.items() if isinstance(columns, Mapping)}
+    sizes |= {role: role for role in by_disease}
     offset = formula.offset.calculation if formula.offset else None
     if logged := offset and offset.function == "log" and offset.arguments[0].column:
         sizes = {"expected": logged} | sizes
     periods = [name for name in in_formula if folded(name) == folded(named)]
     others = tuple(name for name in formula.columns[1:] if name not in (*periods, logged))
-    return Roles(None, tuple(time), formula.response, sizes, others, time_name, people)
+    return Roles(
+        None,
+        tuple(time),
+        formula.response,
+        sizes,
+        others,
+        time_name,
+        people,
+        across=formula.across,
+        by_disease=by_disease,
+    )
 
 
 def _with_map(options: Options) -> Options:
@@ -93,7 +106,8 @@ def _area_column(formula: Formula, area: str | None, draft: Draft) -> str | None
     """The column that is named, or else the likeliest of the formula's groups and "id"."""
     if named := area or next(iter(formula.columns_of("area")), None):
         return named
-    frame, time, options = draft.frame, list(draft.roles.time), draft.options
+    frame, options = draft.frame, draft.options
+    time = [name for name in (*draft.roles.time, draft.roles.across) if name is not None and name in frame]
     groups = [draft.real(name, "the formula") for name in formula.columns_of("group")]
     candidates = [name for name in (*groups, "id") if name in frame and name not in time]
     for name in candidates:
@@ -115,7 +129,15 @@ def with_covariate_cautions(reading: Reading, seen: Observations) -> Reading:
         return reading
     expected, counts = seen.outcome.expected[:n_rows], seen.outcome.counts.observed[:n_rows]
     slopes = None if seen.family.logit or seen.family.continuous else counts
-    found = [*lone_values(coefficients.names, coefficients.design[:n_rows], slopes, expected, setting.rows)]
+    design = coefficients.design[:n_rows]
+    if coefficients.owners is not None and setting.diseases is not None:
+        # The zeros in the other diseases' rows are no values of the covariate.
+        is_own = (coefficients.owners < 0) | (coefficients.owners == setting.diseases.codes[:n_rows, None])
+        design, slopes = (
+            np.where(is_own, design, np.nanmedian(np.where(is_own, design, np.nan), axis=0)),
+            None,
+        )
+    found = [*lone_values(coefficients.names, design, slopes, expected, setting.rows)]
     for name in dict.fromkeys(name for name in curves if name != setting.time_column):
         values = to_numbers(setting.data[name], setting.rows, [])
         if len(known := values[~np.isnan(values)]):

@@ -118,8 +118,9 @@ def area_column(
         return spatial[0]
     groups = [names[name] for name in formula.columns_of("group") if names[name] != time]
     # A group with many rows in a period, such as a region, is the area only when a graph says so.
+    within = [name for name in (time, formula.across and names[formula.across]) if name]
     for column in [*groups, "id"]:
-        if column in data and column != time and not data.duplicated([column, *filter(None, [time])]).any():
+        if column in data and column not in within and not data.duplicated([column, *within]).any():
             return column
     if graph is not None and not groups:
         raise InputError("The formula does not say which column holds the graph's ids. Give area= (--area).")

@@ -16,12 +16,12 @@ from bayesmap.spec.captions import Captions
 from bayesmap.spec.display import Description, describe
 from bayesmap.spec.new_rows import place_rows
 from bayesmap.spec.outcome import Outcome
-from bayesmap.terms.coefficients import CENTRED_INTERCEPT, INTERCEPT, Coefficients
+from bayesmap.terms.coefficients import Coefficients
 from bayesmap.terms.covariates.measured import Measured
 from bayesmap.terms.description import Axis, Block, Correlation, Hyperparameter, NewRows, Term, fields_of
 from bayesmap.terms.formula import Formula
 from bayesmap.terms.priors import Fixed, Normal, Prior
-from bayesmap.terms.setting import Setting
+from bayesmap.terms.setting import Diseases, Setting
 
 if TYPE_CHECKING:
     import pymc
@@ -131,8 +131,9 @@ class Specification:
     @property
     def coefficient_priors(self) -> dict[str, Normal]:
         """The prior of each sampled coefficient."""
-        priors: dict[str, Any] = {CENTRED_INTERCEPT: self.priors.get(INTERCEPT), **self.priors}
-        return {name: priors[name] for name in self.coefficients.sampled_names}
+        own = self.coefficients
+        priors: list[Any] = [self.priors[name] for name in (*own.intercepts, *own.names)]
+        return dict(zip(own.sampled_names, priors, strict=True))
 
     @property
     def blocks(self) -> list[tuple[Term, Block]]:
@@ -146,6 +147,22 @@ class Specification:
     def across(self) -> str | None:
         """The column of the data whose levels are the diseases."""
         return self.parsed.across and self.columns[self.parsed.across]
+
+    @property
+    def diseases(self) -> Diseases | None:
+        """The levels of that column, and each row's."""
+        return self.setting.diseases
+
+    def diseases_at(self, rows: np.ndarray) -> np.ndarray | None:
+        return None if self.diseases is None else self.diseases.codes[rows]
+
+    def overall_of(self, diseases: np.ndarray | None) -> float | np.ndarray | None:
+        """The overall rate for rows of these diseases. For rows of none in particular, the diseases' geometric mean."""
+        overall = self.outcome.overall
+        if self.diseases is None or not isinstance(overall, np.ndarray):
+            return overall
+        rates = overall[self.diseases.first_rows]
+        return float(np.exp(np.log(rates).mean())) if diseases is None else rates[diseases]
 
     @property
     def measured(self) -> list[Measured]:
@@ -167,7 +184,7 @@ class Specification:
 
     @property
     def n_rows(self) -> int:
-        """The rows of `Fit.risk`: the data's, then the areas without data."""
+        """The rows of `Fit.risk`: the data's, then the areas, or the areas' diseases, without data."""
         return self.setting.n_rows
 
     @property
@@ -205,6 +222,11 @@ class Specification:
                 first[np.searchsorted(present, periods.codes[self.n_data_rows :])],
             ]
             keys[self.time] = self.data[self.time].iloc[spelt].reset_index(drop=True)
+        if (diseases := self.diseases) is not None:
+            spelt = np.r_[
+                np.arange(self.n_data_rows), diseases.first_rows[diseases.codes[self.n_data_rows :]]
+            ]
+            keys[diseases.column] = self.data[diseases.column].iloc[spelt].reset_index(drop=True)
         return keys
 
     @property

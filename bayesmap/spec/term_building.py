@@ -37,6 +37,9 @@ def build_terms(
     levels = list(values.categories) if isinstance(values, pd.Categorical) else None
     title = by.text if levels is None else str(by.calculation.column)
 
+    if levels is not None and setting.diseases is not None and names[title] == setting.diseases.column:
+        values = pd.Categorical.from_codes(setting.diseases.codes, levels)  # Rows without data have theirs.
+
     def at(new: NewRows) -> np.ndarray:
         found = evaluate_again(by, levels, columns, new.columns, new.rows)
         return found.codes if isinstance(found, pd.Categorical) else found
@@ -51,8 +54,6 @@ def build_terms(
         term = build_term(setting, calls, names, f"_by_{title}")
         return [varying_slope(term, tuple(over), title, (values, at))]
     if tie := calls[0].tie:
-        subject, cure = f"The number of levels of {quoted(title)} in across=", "Fit them in smaller groups"
-        limits.check("DISEASES", len(values.categories), subject, cure)
         term = build_term(setting, calls, names, "" if tie == "shared" else f"_across_{title}")
         make = shared_copies if tie == "shared" else correlated_copies
         return make(term, title, list(values.categories), (values.codes, at))

@@ -15,7 +15,6 @@ from bayesmap.linalg.correlation import partial_shapes
 from bayesmap.spec import checksums
 from bayesmap.spec.pymc_likelihood import add_likelihood
 from bayesmap.spec.specification import Specification
-from bayesmap.terms.coefficients import CENTRED_INTERCEPT, INTERCEPT
 from bayesmap.terms.description import PARTIAL, WHITE, Axis, Block, Correlation, Term
 from bayesmap.terms.expression import evaluate, variable, variables_in
 from bayesmap.terms.priors import LKJ, GammaPrecision, Normal, PCMixing, Prior
@@ -126,13 +125,14 @@ def _fixed_part(model: Specification, values: dict[str, Any]) -> Any:
     spreads = dict(zip(coefficients.names, coefficients.spreads, strict=True))
     sampled = []
     for name, prior in model.coefficient_priors.items():
-        transform = None if name == CENTRED_INTERCEPT else _Standardised(spreads[name])
+        transform = _Standardised(spreads[name]) if name in spreads else None
         mu, sigma = np.float64(prior.mu), np.float64(prior.sigma)
         sampled.append(pm.Normal(storable(name), mu, sigma, default_transform=transform))
-    if coefficients.intercept:
-        shifts = [slope * mean for slope, mean in zip(sampled[1:], coefficients.means, strict=True)]
+    slopes = sampled[len(coefficients.intercepts) :]
+    for name, centred, means in zip(coefficients.intercepts, sampled, coefficients.centres, strict=False):
+        shifts = [slope * mean for slope, mean in zip(slopes, means, strict=True) if mean]
         shifts += [values[term.slope] * values[term.mean] for term in model.measured]
-        pm.Deterministic(INTERCEPT, sampled[0] - pt.add(0.0, *shifts))
+        pm.Deterministic(storable(name), centred - pt.add(0.0, *shifts))
     if not sampled:
         return pt.zeros(model.n_rows)
     return (coefficients.centred_design() * pt.stack(sampled)).sum(axis=1)

@@ -19,7 +19,7 @@ from bayesmap.data.numbers import holds_numbers, looks_numeric
 from bayesmap.errors import InputError, listing, quoted, suggestion
 from bayesmap.terms.formula import Covariate, Formula
 from bayesmap.terms.priors import Normal
-from bayesmap.terms.setting import covariate_values
+from bayesmap.terms.setting import Diseases, covariate_values
 
 INTERCEPT = "Intercept"
 #: The intercept at the covariates' means, which is what has the prior and is sampled.
@@ -28,7 +28,10 @@ CENTRED_INTERCEPT = "Intercept_centred"
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """The fixed part of the linear predictor: ``Intercept_centred + (design - means) @ slopes``."""
+    """The fixed part of the linear predictor: ``Intercept_centred + (design - means) @ slopes``.
+
+    With `diseases`, each has an intercept of its own, and its rows are centred on their own means.
+    """
 
     intercept: bool
     names: tuple[str, ...]  #: of the slopes
@@ -42,6 +45,26 @@ class Coefficients:
     #: The level and the size of the predictor, to which the default priors are scaled.
     origin: float = 0.0
     unit: float = 1.0
+    diseases: Diseases | None = None
+    own_means: np.ndarray | None = None  #: `means` within each disease, as (disease, slope)
+    owners: np.ndarray | None = None  #: the disease on which each slope acts alone, or -1
+
+    def _for_each(self, stem: str) -> list[str]:
+        return ([stem] if self.diseases is None else self.diseases.names(stem)) * self.intercept
+
+    @property
+    def intercepts(self) -> list[str]:
+        """Their names: none, one, or one for each disease."""
+        return self._for_each(INTERCEPT)
+
+    @property
+    def centred_intercepts(self) -> list[str]:
+        return self._for_each(CENTRED_INTERCEPT)
+
+    @property
+    def centres(self) -> np.ndarray:
+        """The covariates' values at which each of those holds, as (intercept, slope)."""
+        return (self.means[None] if self.own_means is None else self.own_means)[: len(self.intercepts)]
 
     @property
     def remarks(self) -> tuple[str, ...]:
@@ -52,28 +75,46 @@ class Coefficients:
 
     @property
     def sampled_names(self) -> list[str]:
-        return [CENTRED_INTERCEPT] * self.intercept + list(self.names)
+        return [*self.centred_intercepts, *self.names]
 
     def centred_design(self, rows: slice | np.ndarray = slice(None)) -> np.ndarray:
         """The columns of the sampled coefficients."""
-        return self.centre(self.design[rows])
+        return self.centre(self.design[rows], None if self.diseases is None else self.diseases.codes[rows])
 
-    def centre(self, design: np.ndarray) -> np.ndarray:
-        centred = design - self.means
-        return np.column_stack([np.ones(len(centred)), centred]) if self.intercept else centred
+    def centre(self, design: np.ndarray, diseases: np.ndarray | None = None) -> np.ndarray:
+        """`diseases` are the rows' codes, in a model that has them."""
+        if not self.intercept:
+            return design - self.means
+        if self.own_means is None:
+            return np.column_stack([np.ones(len(design)), design - self.means])
+        assert diseases is not None
+        return np.column_stack([np.eye(len(self.own_means))[diseases], design - self.own_means[diseases]])
+
+    def at_means(self, diseases: np.ndarray | None = None) -> np.ndarray:
+        """The centred design at average covariates: a row for each of these diseases, or one for their average."""
+        each = np.eye(max(len(self.intercepts), 1), len(self.sampled_names)) * self.intercept
+        return each.mean(axis=0, keepdims=True) if diseases is None or not self.intercept else each[diseases]
 
     def default_priors(self) -> dict[str, Normal]:
         slopes = {
             name: Normal(0, 2.5 * self.unit / spread)
             for name, spread in zip(self.names, self.spreads, strict=True)
         }
-        return ({INTERCEPT: Normal(self.origin, 10 * self.unit)} if self.intercept else {}) | slopes
+        return dict.fromkeys(self.intercepts, Normal(self.origin, 10 * self.unit)) | slopes
 
 
 def build_coefficients(
-    formula: Formula, columns: Mapping[str, pd.Series], rows: Rows, n_rows: int, notes: list[str]
+    formula: Formula,
+    columns: Mapping[str, pd.Series],
+    rows: Rows,
+    n_rows: int,
+    notes: list[str],
+    ordering: str = "degree",
 ) -> Coefficients:
-    """Evaluate the covariates on the data's columns, given by their names in the formula."""
+    """Evaluate the covariates on the data's columns, given by their names in the formula.
+
+    Of two products that overlap, the first keeps what they share. With an `ordering` of "none", that is as written.
+    """
     n_data = len(columns[formula.response])
     covariates = {each.text: each for product in formula.covariates for each in product}
     frame = pd.DataFrame(
@@ -95,7 +136,7 @@ def build_coefficients(
     is_level: list[bool] = []
     design = np.empty((n_data, 0))
     if formula.covariates:
-        matrix = _expand(formula, frame)
+        matrix = _expand(formula, frame, ordering)
         first = int(formula.intercept)
         names, design = list(matrix.model_spec.column_names[first:]), matrix.to_numpy(dtype=float)[:, first:]
         for product, positions in list(matrix.model_spec.term_indices.items())[first:]:
@@ -113,7 +154,8 @@ def build_coefficients(
             text: evaluate_again(each, levels.get(text), columns, new, new_rows)
             for text, each in covariates.items()
         }
-        return _expand(formula, pd.DataFrame(values)).to_numpy(dtype=float)[:, int(formula.intercept) :]
+        matrix = _expand(formula, pd.DataFrame(values), ordering)
+        return matrix.to_numpy(dtype=float)[:, int(formula.intercept) :]
 
     means = design.mean(axis=0)
     spreads = design.std(axis=0, ddof=1) if n_data > 1 else np.zeros(len(names))
@@ -129,13 +171,13 @@ def build_coefficients(
     )
 
 
-def _expand(formula: Formula, frame: pd.DataFrame) -> Any:
+def _expand(formula: Formula, frame: pd.DataFrame, ordering: str) -> Any:
     products = [Product([Factor("1", eval_method="literal")])] * formula.intercept
     products += [
         Product([Factor(each.text, eval_method="lookup") for each in product])
         for product in formula.covariates
     ]
-    return SimpleFormula(products).get_model_matrix(frame, context={}, na_action="raise")
+    return SimpleFormula(products, _ordering=ordering).get_model_matrix(frame, context={}, na_action="raise")
 
 
 def evaluate_again(
@@ -178,7 +220,7 @@ def evaluate_covariate(
     covariate: Covariate, columns: Mapping[str, pd.Series], rows: Rows, notes: list[str]
 ) -> np.ndarray | pd.Categorical:
     if is_factor(covariate, columns):
-        return _levels(covariate, columns[str(covariate.calculation.column)], rows)
+        return levels_in_order(covariate, columns[str(covariate.calculation.column)], rows)
 
     def numbers(name: str) -> np.ndarray:
         before = len(notes)
@@ -201,7 +243,7 @@ def _finite(covariate: Covariate, values: np.ndarray, rows: Rows) -> np.ndarray:
     return values
 
 
-def _levels(covariate: Covariate, column: pd.Series, rows: Rows) -> pd.Categorical:
+def levels_in_order(covariate: Covariate, column: pd.Series, rows: Rows) -> pd.Categorical:
     if column.dtype.kind in "mM" and not covariate.categorical:
         raise InputError(
             f"Column {quoted(column.name)} holds dates. Write C({column.name}), or turn them into numbers."

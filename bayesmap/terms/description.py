@@ -85,6 +85,7 @@ class NewRows:
     is_open: bool = False
     covariates: np.ndarray | None = None  #: as in `Setting`
     notes: list[str] = field(default_factory=list)  #: to which a term adds what the user should know
+    diseases: np.ndarray | None = None  #: places among the levels of ``across=``
 
     @property
     def rows(self) -> Rows:

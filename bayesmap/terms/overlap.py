@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from bayesmap.terms.coefficients import Coefficients, check_identified
 from bayesmap.terms.description import Term
@@ -15,4 +16,7 @@ def check_straight_parts(coefficients: Coefficients, terms: Sequence[Term], n_da
         names = [f"straight part of {term.name}" for term in smooths for _ in range(term.n_free)]
         parts = [term.design[:, : term.n_free].toarray() for term in smooths]
         design = np.hstack([coefficients.design, *parts])[:n_data_rows]
+        if coefficients.diseases is not None and coefficients.intercept:
+            codes = coefficients.diseases.codes[:n_data_rows]
+            design = design - pd.DataFrame(design).groupby(codes).transform("mean").to_numpy()
         check_identified([*coefficients.names, *names], design, coefficients.intercept)

@@ -29,8 +29,34 @@ class Ordered(Grouping):
 
 
 @dataclass(frozen=True, eq=False)
+class Diseases:
+    """The levels of the column in ``across=``, which may as well be sexes or age groups."""
+
+    column: str
+    levels: tuple[str, ...]
+    codes: np.ndarray  #: for every row, those without data too
+
+    @cached_property
+    def first_rows(self) -> np.ndarray:
+        """Each level's first row, which is one of the data's."""
+        return np.unique(self.codes, return_index=True)[1]
+
+    def codes_in(self, data: pd.DataFrame) -> np.ndarray:
+        """Those of new rows."""
+        values = data[find_column(data, self.column, "the new rows")]
+        return match_ids(values, list(self.levels), [], against="the fitted data")
+
+    def names(self, stem: str) -> list[str]:
+        """What each level's own parameter is called."""
+        return [f"{stem}[{level}]" for level in self.levels]
+
+
+@dataclass(frozen=True, eq=False)
 class Setting:
-    """A model's rows: those of the data, in order, and then one for each period of each area that has no data."""
+    """A model's rows: those of the data, in order, and then one for each period of each area that has no data.
+
+    With `diseases`, the data's are followed by one for each area, disease and period that they lack.
+    """
 
     data: pd.DataFrame
     n_rows: int
@@ -49,12 +75,12 @@ class Setting:
     ordered: Mapping[str, Ordered] = field(default_factory=dict)
     history: History | None = None  #: for a model with lags
     covariates: np.ndarray | None = None  #: the design of the plain slopes, as (row, slope)
+    diseases: Diseases | None = None  #: for a model with ``across=``
 
     @property
     def rows(self) -> Rows:
-        return Rows(
-            self.data if self.row_numbers is None else self.data.set_axis(self.row_numbers), self.area_column
-        )
+        data = self.data if self.row_numbers is None else self.data.set_axis(self.row_numbers)
+        return Rows(data, self.area_column, None if self.diseases is None else self.diseases.column)
 
     def grouping(self, column: str) -> Grouping:
         """The rows grouped by a column's labels."""
@@ -73,7 +99,7 @@ class Setting:
                 return with_new_levels(values, labels, new.notes)
             return match_ids(values, labels.tolist(), [], against="the fitted data")
 
-        return Grouping(Axis(axis_name(column, self.reserved), labels), self.padded(codes), locate)
+        return Grouping(Axis(axis_name(column, self.reserved), labels), self.padded(codes, column), locate)
 
     def with_orders(self, columns: Sequence[str]) -> "Setting":
         orders = {name: order_of(self.data[name], self.rows, self.notes) for name in columns}
@@ -85,14 +111,16 @@ class Setting:
         def locate(new: NewRows) -> np.ndarray:
             return order.steps(new.data[find_column(new.data, column, "the new rows")], new.rows, new.notes)
 
-        codes = self.padded(order.steps(self.data[column], self.rows, self.notes))
+        codes = self.padded(order.steps(self.data[column], self.rows, self.notes), column)
         return Ordered(Axis(axis_name(name, self.reserved), order.labels), codes, locate, order=order)
 
     def binned(self, column: str, bins: int) -> Grouping:
         return self._in_order(column, in_bins(self.data[column], bins, self.rows), f"{column}_in_{bins}_bins")
 
-    def padded(self, codes: np.ndarray) -> np.ndarray:
-        """The codes of the data's rows, and -1 for each row without data."""
+    def padded(self, codes: np.ndarray, column: str | None = None) -> np.ndarray:
+        """The codes of the data's rows, and -1 for each row without data, unless the `column` is the diseases'."""
+        if self.diseases is not None and column == self.diseases.column:
+            return codes[self.diseases.first_rows][self.diseases.codes]
         return np.r_[codes, np.full(self.n_rows - len(codes), -1)]
 
     @cached_property

@@ -7,11 +7,12 @@ import pandas as pd
 
 from bayesmap import limits
 from bayesmap.data.columns import ROW_NUMBERS
-from bayesmap.data.dimensions import cells_of, constant_within, first_rows, levels_of, n_groups
+from bayesmap.data.dimensions import cells_of, combined, constant_within, first_rows, levels_of, n_groups
 from bayesmap.data.labels import label
 from bayesmap.data.numbers import holds_numbers
 from bayesmap.errors import InputError, listing, quoted
 from bayesmap.intake.counts.blanks import meaning, set_counts
+from bayesmap.intake.diseases.rows import carry_between, caution_on_unrecorded
 from bayesmap.intake.draft import AREA, PERIOD, Draft
 from bayesmap.intake.lookup import fill_columns
 from bayesmap.intake.timing import period_labels
@@ -28,12 +29,29 @@ def complete(draft: Draft, gap: str | None) -> None:
     elif not roles.people:
         _caution_on_tally(draft)
         # With its covariates in the map, an area without data is predicted from its own.
-        if roles.others and not draft.strata and not any(name in draft.frame for name in roles.others):
+        covariates = [name for name in roles.others if name != roles.across]
+        if covariates and not draft.strata and not any(name in draft.frame for name in covariates):
             _add_rows(draft, "missing", areas_only=True)
     if len(draft.frame) > n_rows:
         draft.used.add("absent")
+        if roles.across is not None and gap in ("zero", "suppressed"):
+            caution_on_unrecorded(draft, gap)
     fill_columns(draft)
     _check_added_rows(draft, gap)
+
+
+def add_other_diseases(draft: Draft) -> None:
+    """Where an area has rows for some diseases, the others' get an empty count and the area's own covariates.
+
+    The model predicts whatever remains without a row, at average covariates.
+    """
+    before, notes = draft.frame, list(draft.notes)
+    if all(name in before for name in draft.roles.others):
+        _add_rows(draft, "missing", diseases_only=True)
+        is_placed = draft.frame[list(draft.roles.others)].notna().all(axis=1).to_numpy()
+        draft.frame = draft.frame[is_placed | (np.arange(len(is_placed)) < len(before))]
+    if len(draft.frame) == len(before):
+        draft.frame, draft.notes = before, notes
 
 
 def refuse_tally(draft: Draft, where: str) -> None:
@@ -50,7 +68,9 @@ def _is_tally(draft: Draft) -> bool:
     return bool((known.low == 1).any() and known.low[np.isfinite(known.high)].all())
 
 
-def _add_rows(draft: Draft, gap: str | None, *, areas_only: bool = False) -> None:
+def _add_rows(
+    draft: Draft, gap: str | None, *, areas_only: bool = False, diseases_only: bool = False
+) -> None:
     """Give every area a row in every period and combination of the dimensions, with the count that `gap` says."""
     frame, n_areas = draft.frame, len(draft.ids)
     combinations = cells_of(frame, draft.dimensions)
@@ -63,11 +83,20 @@ def _add_rows(draft: Draft, gap: str | None, *, areas_only: bool = False) -> Non
     without_rows = np.asarray(is_absent.all(axis=(0, 2)))
     if areas_only:
         is_absent &= without_rows[:, None] & ~is_absent.all(axis=1, keepdims=True)
+    if diseases_only:
+        others = cells_of(frame, [name for name in draft.dimensions if name != draft.roles.across])
+        has_row = np.zeros((*shape[:2], n_groups(others)), dtype=bool)
+        has_row[draft.periods, draft.areas, others] = True
+        is_absent &= has_row[:, :, others[first_rows(combinations)]]
     periods, areas, combination = np.nonzero(is_absent)
     if not len(areas):
         return
     where = quoted(draft.ids[areas[0]]) + (f" in {draft.label(periods[0])}" if draft.calendar else "")
-    where = f"a level of {listing(map(quoted, draft.dimensions))} in {where}" if draft.dimensions else where
+    if draft.roles.across is not None:
+        levels = frame[draft.dimensions].iloc[first_rows(combinations)[combination[0]]]
+        where = f"{listing(f'{name} {quoted(label(level))}' for name, level in levels.items())} in {where}"
+    elif draft.dimensions:
+        where = f"a level of {listing(map(quoted, draft.dimensions))} in {where}"
     where += f" and {len(areas) - 1:,} more" * (len(areas) > 1)
     if gap is None and is_absent[:, ~without_rows].mean() > _TALLY:
         refuse_tally(draft, where)
@@ -75,6 +104,7 @@ def _add_rows(draft: Draft, gap: str | None, *, areas_only: bool = False) -> Non
         taken = (
             meaning(draft, gap) if gap else "missing, not as zero; absent='zero' (--absent zero) changes that"
         )
+        taken += ", not as zero, and is predicted after the data's rows" * diseases_only
         draft.notes.append(
             f"There is no row for {where}. Such a {'value' if draft.roles.measured else 'count'} is taken as {taken}."
         )
@@ -92,6 +122,8 @@ def _add_rows(draft: Draft, gap: str | None, *, areas_only: bool = False) -> Non
     draft.frame = pd.concat([frame, added])
     set_counts(draft, draft.frame.index.to_numpy() == 0, gap or "missing")
     _carry_over(draft, len(frame))
+    if draft.roles.across is not None:
+        carry_between(draft, len(frame))
 
 
 def _spell(frame: pd.DataFrame, added: pd.DataFrame, name: Hashable, codes: str, labels: pd.Index) -> None:
@@ -148,11 +180,16 @@ def _check_added_rows(draft: Draft, gap: str | None) -> None:
 
 def _caution_on_tally(draft: Draft) -> None:
     """For a model, which by default predicts the cells that have no row."""
-    n_cells = len(draft.ids) * draft.n_periods
-    n_absent = n_cells - len(np.unique(draft.periods * len(draft.ids) + draft.areas))
+    across = [draft.roles.across] if draft.roles.across else []
+    diseases = cells_of(draft.frame, across)
+    n_cells = len(draft.ids) * draft.n_periods * n_groups(diseases)
+    n_absent = n_cells - n_groups(combined([diseases, draft.periods, draft.areas], len(diseases)))
+    cells = listing(
+        ["areas", *["periods"] * bool(draft.calendar), *(f"levels of {quoted(each)}" for each in across)]
+    )
     if n_absent > max(_TALLY * n_cells, 1) and _is_tally(draft):
         draft.cautions.append(
             f"Column {quoted(draft.roles.cases)} has no zero, and {n_absent:,} of {n_cells:,} "
-            f"{'areas and periods' if draft.calendar else 'areas'} have no row. They were read as missing, which "
+            f"{cells} have no row. They were read as missing, which "
             "makes the risks too high if they had no case. Say which with absent= (--absent): zero or missing."
         )

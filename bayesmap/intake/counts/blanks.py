@@ -54,6 +54,12 @@ def read_dashes_as_zero(draft: Draft) -> None:
         )
 
 
+def blank_cells(draft: Draft) -> np.ndarray:
+    """The rows that ``blank=`` speaks of, or would."""
+    options, (blank, dashes) = draft.options, _blanks_and_dashes(draft.frame[draft.roles.cases])
+    return blank | (dashes & (options.suppressed is None or options.blank == "suppressed"))
+
+
 def read_blanks(draft: Draft) -> None:
     """Apply ``blank=``, which also covers a lone dash unless that marks a suppressed count."""
     options, title = draft.options, f"column {quoted(draft.roles.cases)}"
@@ -76,7 +82,7 @@ def read_blanks(draft: Draft) -> None:
                 "or blank='suppressed' (--blank suppressed)."
             )
         return
-    if not (chosen := blank | (dashes & (options.suppressed is None or options.blank == "suppressed"))).any():
+    if not (chosen := blank_cells(draft)).any():
         draft.no_effect("blank", f"There is no blank in {title}")
     else:
         set_counts(draft, chosen, options.blank)

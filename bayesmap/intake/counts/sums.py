@@ -90,7 +90,11 @@ def add_over_columns(draft: Draft) -> None:
         caution_on_lacking(draft, cells, over, amounts[str(people)])
     if options.totals is None:
         _caution_on_nested(draft, cells, over, amounts[str(people)] if is_own_people else None)
-    lacking = (n_groups(cells_of(draft.frame, over)) - np.bincount(cells)).clip(0)
+    diseases = cells_of(
+        draft.frame, filter(None, [roles.across])
+    )  # Each has its own levels, such as one sex.
+    n_levels = pd.Series(cells_of(draft.frame, over)).groupby(diseases).transform("nunique").to_numpy()
+    lacking = (n_levels[first_rows(cells)] - np.bincount(cells)).clip(0)
     # With strata, the population shows whether the levels are groups of people. Otherwise the user must judge.
     columns = listing(map(quoted, over)) if draft.strata else adding.with_levels(draft.frame, over)
     draft.notes.append(f"Added up the rows of each {what}{f' over {columns}' * bool(over)}.")

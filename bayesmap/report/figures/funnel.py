@@ -72,15 +72,24 @@ def control_limit(shown: Estimates, sizes: np.ndarray, tail: float) -> np.ndarra
 
     Between whole counts it is interpolated, as by Spiegelhalter (2005).
     """
-    family, overall = shown.model.family, shown.model.outcome.overall or 1.0
+    family = shown.model.family
     if family.continuous:
         return shown.threshold + stats.norm.ppf(tail) / sizes
     law = stats.poisson(sizes * shown.threshold)
     if family.logit:
+        overall = _overall_proportion(shown)
         trials = np.maximum(np.rint(sizes / overall), 1)
         law, sizes = stats.binom(trials, min(overall * shown.threshold, 1.0)), trials * overall
     count = law.ppf(tail)
     return np.maximum(count - (law.cdf(count) - tail) / law.pmf(count), 0) / sizes
+
+
+def _overall_proportion(shown: Estimates) -> float:
+    """Where the rows are of several diseases, that of the rarest, whose limits are the widest."""
+    overall, table = shown.model.outcome.overall, shown.table
+    if isinstance(overall, np.ndarray) and {"probability", "mean"} <= set(table):
+        overall = (table["probability"] / table["mean"]).dropna().to_numpy()
+    return 1.0 if overall is None else float(np.min(overall))
 
 
 def _fit_height(ax: "Axes", values: np.ndarray, shown: Estimates) -> None:

@@ -134,8 +134,15 @@ def _likelihood(model: Specification) -> list[str]:
         "whose mean, where a zero was not forced," if family.name == "zero_inflated_poisson" else "whose mean"
     )
     found = [f"{opening} {mean} was the expected count times a relative risk."]
-    if overall is not None:
-        rate = wording.number(PER * overall)
+    if isinstance(overall, np.ndarray) and (diseases := model.diseases) is not None:
+        pairs = zip(overall[diseases.first_rows], diseases.levels, strict=True)
+        rates = wording.series([f"{wording.number(PER * rate)} for {level}" for rate, level in pairs])
+        found.append(
+            f"The expected counts were the population times the overall rate of each {diseases.column}, which "
+            f"per 100,000 was {rates}."
+        )
+    elif overall is not None:
+        rate = wording.number(PER * float(overall))
         found.append(f"The expected counts were the population times the overall rate, {rate} per 100,000.")
     elif made := next((note for note in model.notes if note.startswith(STANDARDISED)), None):
         found.append(re.sub(r"(?<= )'([^']+)'", r"\1", made).replace(" are ", " were indirectly ", 1))
@@ -146,7 +153,8 @@ def _likelihood(model: Specification) -> list[str]:
 
 def _structure(model: Specification) -> list[str]:
     family, parsed, captions = model.family, model.parsed, model.captions
-    found, parts = [model.structure] * bool(model.structure), ["an intercept"] * model.coefficients.intercept
+    intercept = "an intercept" + f" for each {model.across}" * bool(model.across)
+    found, parts = [model.structure] * bool(model.structure), [intercept] * model.coefficients.intercept
     covariates = [
         " × ".join(captions.axis(model.columns.get(each.text, each.text)) for each in product)
         for product in parsed.covariates

@@ -37,18 +37,18 @@ class Sampled:
 
     posterior: Posterior
 
-    def _samples(self, term: Smooth, basis: np.ndarray, as_risk: bool) -> np.ndarray:
-        posterior, coefficients = self.posterior, self.posterior.model.coefficients
-        effect = posterior.applied(sparse.csr_array(basis), term.blocks)
-        if not as_risk:
-            return effect
-        return effect + posterior.fixed_part(coefficients.centre(coefficients.means[None]))
+    def _as_risk(self, effect: np.ndarray, diseases: np.ndarray | None) -> np.ndarray:
+        level = self.posterior.fixed_part(self.posterior.model.coefficients.at_means(diseases))
+        return self.posterior.to_log_risk(effect + level, diseases)
 
     def of_smooth(self, term: Smooth, basis: np.ndarray, as_risk: bool, level: float) -> np.ndarray:
-        samples = self._samples(term, basis, as_risk)
+        model, samples = self.posterior.model, self.posterior.applied(sparse.csr_array(basis), term.blocks)
         if not as_risk:
             return _figures(samples, level)
-        return _figures(self.posterior.to_log_risk(samples), level, self.posterior.model.outcome.origin)
+        own = None
+        if model.diseases and term.level and model.columns[term.level[0]] == model.across:
+            own = np.array([model.diseases.levels.index(term.level[1])])
+        return _figures(self._as_risk(samples, own), level, model.outcome.origin)
 
     def of_rows(self, surface: Smooth, level: float) -> dict[str, np.ndarray]:
         posterior = self.posterior
@@ -56,8 +56,10 @@ class Sampled:
 
         def summarise(rows: np.ndarray) -> np.ndarray:
             # Differences of log risks add up under a logit link too.
-            trend = posterior.to_log_risk(self._samples(surface, surface.design[rows].toarray(), True))
-            shared, total = posterior.to_log_risk(posterior.predictor(rows, local)), posterior.log_risk(rows)
+            diseases, total = posterior.model.diseases_at(rows), posterior.log_risk(rows)
+            effect = posterior.applied(sparse.csr_array(surface.design[rows].toarray()), surface.blocks)
+            trend = self._as_risk(effect, diseases)
+            shared = posterior.to_log_risk(posterior.predictor(rows, local), diseases)
             return np.hstack(
                 [_figures(part, level) for part in (trend, shared - trend, total - shared, total)]
             )

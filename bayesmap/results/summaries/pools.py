@@ -46,6 +46,8 @@ class Pool:
         by_people = self.strata is not None or family.continuous or family.logit
         sizes = (self.people if by_people and self.people is not None else self.rows.outcome.expected)[used]
         if self.strata is None:
+            if family.logit and isinstance(overall := self.rows.outcome.overall, np.ndarray):
+                sizes = sizes * overall[used]  # Each disease's risk is relative to its own proportion.
             shares[used] = shares_within(codes, sizes)
         else:
             stratum, standard = self.strata.codes[used], self.strata.shares
@@ -64,10 +66,12 @@ class Pool:
         if self.strata is None or self.rows.model.family.continuous:
             return self._shares
         sizes = pd.DataFrame({"expected": self.rows.outcome.expected, "people": self._at_risk})
+        strata = [each for each in (self.strata.codes, self.rows.diseases) if each is not None]
         # A row without people takes the baseline rate of its stratum.
-        totals = sizes.dropna().reindex(sizes.index).groupby(self.strata.codes).transform("sum")
+        totals = sizes.dropna().reindex(sizes.index).groupby(strata).transform("sum")
         rates = (sizes["expected"] / sizes["people"]).fillna(totals["expected"] / totals["people"])
-        return tables.PER * self._shares * rates.fillna(self.rows.outcome.overall or 0).to_numpy()
+        usual = 0 if self.rows.outcome.overall is None else self.rows.outcome.overall
+        return tables.PER * self._shares * np.where(rates.isna(), usual, rates)
 
     @cached_property
     def totals(self) -> Totals:
@@ -101,23 +105,37 @@ class Pool:
             return replace(own, counts=Counts(mean, mean), expected=np.ones(len(mean)), exposure=1 / variance)
         ends = (self.sum(np.where(own.exposure == 0, 0, end)) for end in (own.counts.low, own.counts.high))
         expected, exposure, rate = self.sum(own.expected), self.sum(own.exposure), None
+        overall = own.overall
+        if isinstance(overall, np.ndarray):
+            overall = 1 / self._mean(1 / overall)
         if self.people is not None and not family.logit:
-            people, usual = self.sum(self.people), np.full(len(expected), own.overall or np.nan)
+            people, usual = (
+                self.sum(self.people),
+                np.full(len(expected), np.nan if overall is None else overall),
+            )
             rate = np.divide(expected, people, usual, where=(people > 0) & (expected >= 0))
-        return replace(own, counts=Counts(*ends), expected=expected, exposure=exposure, baseline_rate=rate)
+        return replace(
+            own,
+            counts=Counts(*ends),
+            expected=expected,
+            exposure=exposure,
+            overall=overall,
+            baseline_rate=rate,
+        )
 
     @property
     def per_risk(self) -> np.ndarray | None:
         """Each group's rate per 100,000 at a risk of 1, if its people are known."""
         if self.rows.model.family.logit:
-            return np.full(len(self.groups), tables.PER * (self.outcome.overall or 1))
+            overall = self.outcome.overall
+            return np.full(len(self.groups), tables.PER * (1 if overall is None else overall))
         return None if self.outcome.baseline_rate is None else tables.PER * self.outcome.baseline_rate
 
     def figures(self, batch: np.ndarray) -> np.ndarray:
         """The samples of these groups' figures."""
         rows = self.rows
         return self.totals.of(
-            batch, lambda chunk: self.weights[chunk, None] * rows.risk(rows.predictor(chunk))
+            batch, lambda chunk: self.weights[chunk, None] * rows.risk(rows.predictor(chunk), chunk)
         )
 
     def _with(
@@ -126,7 +144,7 @@ class Pool:
         """`figures`, and the totals of a function of some rows, their predictor and their risk."""
 
         def samples(chunk: np.ndarray) -> np.ndarray:
-            risk = self.rows.risk(predictor := self.rows.predictor(chunk))
+            risk = self.rows.risk(predictor := self.rows.predictor(chunk), chunk)
             return np.hstack([self.weights[chunk, None] * risk, more(chunk, predictor, risk)])
 
         figures, others = np.split(self.totals.of(batch, samples), 2, axis=1)

@@ -57,6 +57,7 @@ class RowSet:
     #: The table of new rows, or None for fitted ones.
     given: pd.DataFrame | None = None
     scope: tuple[str, ...] = ()  #: the conditions that chose fitted rows, in words
+    diseases: np.ndarray | None = None  #: each row's code, in a model with ``across=``
 
     def __len__(self) -> int:
         return len(self.places)
@@ -98,8 +99,9 @@ class RowSet:
     def predictor(self, chunk: np.ndarray) -> np.ndarray:
         return self.source.predictor(self.places[chunk])
 
-    def risk(self, predictor: np.ndarray) -> np.ndarray:
-        return self.model.family.shown(self.posterior.to_log_risk(predictor))
+    def risk(self, predictor: np.ndarray, chunk: np.ndarray) -> np.ndarray:
+        diseases = None if self.diseases is None else self.diseases[chunk]
+        return self.model.family.shown(self.posterior.to_log_risk(predictor, diseases))
 
     def values(self, chunk: np.ndarray) -> dict[str, np.ndarray]:
         return self.source.values_at(self.places[chunk])
@@ -148,11 +150,21 @@ def fitted_rows(posterior: Posterior, choice: Choice, columns: Columns) -> RowSe
         mask, scope = _checked_mask(model, choice), ()
     if not len(places := np.flatnonzero(mask)):
         raise InputError("No row meets all that is asked of it. Choose a combination that is in the data.")
-    areas, periods = (
-        None if each is None else each.codes[places] for each in (setting.areas, setting.periods)
+    areas, periods, diseases = (
+        None if each is None else each.codes[places]
+        for each in (setting.areas, setting.periods, setting.diseases)
     )
     return RowSet(
-        posterior, posterior, places, model.outcome.take(places), areas, periods, columns, None, scope
+        posterior,
+        posterior,
+        places,
+        model.outcome.take(places),
+        areas,
+        periods,
+        columns,
+        None,
+        scope,
+        diseases,
     )
 
 
@@ -272,12 +284,15 @@ def _new_rows(posterior: Posterior, source: Predicted, places: np.ndarray, colum
             f"The new rows need the column {quoted(name)}, by which they are weighed. {_MADE if is_made else 'Add it.'}"
         )
     unknown = np.full(len(data), np.nan)
+    areas, periods, diseases = (
+        None if each is None else each[places] for each in (new.areas, new.periods, new.diseases)
+    )
     outcome = replace(
         model.outcome,
+        overall=model.overall_of(diseases),
         counts=Counts(unknown, unknown),
         expected=expected,
         exposure=exposure,
         baseline_rate=baseline_rate,
     )
-    areas, periods = (None if each is None else each[places] for each in (new.areas, new.periods))
-    return RowSet(posterior, source, places, outcome, areas, periods, columns, data)
+    return RowSet(posterior, source, places, outcome, areas, periods, columns, data, diseases=diseases)
