@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesmap.report import scales, wording
-from bayesmap.report.atlas import Panel
+from bayesmap.report.map_panels import Panel
 from bayesmap.report.outlines import svg_outlines
 from bayesmap.report.rows import has_outlines
+from bayesmap.results.diseases.levels import Where, diseases_of, picked
 
 if TYPE_CHECKING:
     from bayesmap.checks.result import Check
@@ -73,13 +74,33 @@ def can_map(check: "Check") -> bool:
     return check.model is not None and has_outlines(check.model)
 
 
-def area_residuals(check: "Check") -> np.ndarray:
+def residual_map(check: "Check", where: Where = None) -> tuple[str, np.ndarray]:
+    """A title, and the `area_residuals`. Of several diseases it shows the one whose neighbours are most alike."""
+    assert check.model is not None and check.model.graph is not None
+    codes, adjacency = picked(check.model, where), check.model.graph.adjacency
+    if (diseases := diseases_of(check.model)) is None:
+        return "Residuals", area_residuals(check)
+    maps = {code: area_residuals(check, diseases.codes[check.residuals.index] == code) for code in codes}
+
+    def likeness(code: int) -> float:
+        values = np.nan_to_num(maps[code])
+        return float(values @ (adjacency @ values) / (values @ values)) if values.any() else -np.inf
+
+    worst = max(codes, key=likeness)
+    return f"Residuals for {diseases.names[worst]}" + f", the patchiest of {len(codes)}" * (
+        len(codes) > 1
+    ), maps[worst]
+
+
+def area_residuals(check: "Check", chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
     """In the graph's order. An area's several rows are summed, and divided by the root of their number."""
     model = check.model
     assert model is not None and model.graph is not None and model.row_areas is not None
-    areas, size = model.row_areas[check.residuals.index], model.graph.n_areas
+    areas, size = model.row_areas[check.residuals.index][chosen], model.graph.n_areas
     rows = np.bincount(areas, minlength=size)
-    return np.bincount(areas, check.residuals["residual"], size) / np.sqrt(np.where(rows > 0, rows, np.nan))
+    return np.bincount(areas, check.residuals["residual"].to_numpy()[chosen], size) / np.sqrt(
+        np.where(rows > 0, rows, np.nan)
+    )
 
 
 def residual_scale() -> scales.Scale:
@@ -97,7 +118,8 @@ def section_values(check: "Check") -> dict[str, object]:
         return values
     assert check.model is not None and check.model.graph is not None
     outlines, scale = svg_outlines(check.model.graph.geometry), residual_scale()
-    painting = Panel("residual", "", "", scale, area_residuals(check)).painting
+    values["map_title"], residuals = residual_map(check)
+    painting = Panel("residual", "", "", scale, residuals).painting
     paths = [pair for pair in painting.paths(outlines.paths, np.arange(len(outlines.paths))) if pair[1]]
     line = round(float(np.clip(4 / np.sqrt(len(outlines.paths)), 0.03, 0.4)), 2)
     return values | {"outlines": outlines, "paths": paths, "scale": scale, "line": line}

@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesmap.checks.charts import PitHistogram, Rootogram, area_residuals, can_map, residual_scale
+from bayesmap.checks.charts import PitHistogram, Rootogram, can_map, residual_map, residual_scale
 from bayesmap.errors import InputError
 from bayesmap.report import wording
 from bayesmap.report.figures import maps
 from bayesmap.report.measure import measure_of
 from bayesmap.report.rows import Count
+from bayesmap.results.diseases.levels import Where
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,16 +71,20 @@ def plot_pit(check: "Check", ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def plot_residuals(check: "Check", ax: "Axes | None" = None) -> "Axes":
+def plot_residuals(check: "Check", ax: "Axes | None" = None, where: Where = None) -> "Axes":
     if not can_map(check):
         raise InputError("This fit has no polygons to draw. Its residuals are in check().residuals.")
     assert check.model is not None
-    outlines, values, scale = maps.Outlines(check.model), area_residuals(check), residual_scale()
+    outlines, (title, values), scale = (
+        maps.Outlines(check.model),
+        residual_map(check, where),
+        residual_scale(),
+    )
     ax = _axes(ax, min(5.5 * outlines.shape + 1.2, 7.0))
     if handles := outlines.paint(ax, values, np.full(len(values), Count.OBSERVED), scale):
         ax.legend(handles=handles, loc="lower left", bbox_to_anchor=(1, 0), frameon=False, fontsize="small")
     maps.add_colour_bar(ax, scale)
-    maps.set_title(ax, "Residuals", wording.caution(check.status))
+    maps.set_title(ax, title, wording.caution(check.status))
     return ax
 
 

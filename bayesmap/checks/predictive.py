@@ -11,6 +11,7 @@ from bayesmap.checks.residuals import Residuals, residuals_of
 from bayesmap.checks.result import Check, judge
 from bayesmap.data.labels import label
 from bayesmap.errors import InputError
+from bayesmap.results.diseases.levels import row_diseases
 from bayesmap.results.posterior import Posterior
 from bayesmap.results.protocol import AreaFit
 from bayesmap.spec.specification import Specification
@@ -46,7 +47,7 @@ def check_fit(fit: AreaFit) -> Check:
 
 
 def _patterns(model: Specification, rows: np.ndarray, ranks: Residuals) -> dict[str, Criterion | None]:
-    """The rows of an area in one period are first added up into a cell."""
+    """The rows of an area in one period are first added up into a cell. Each disease has its own cells."""
     (scores, squares), setting = ranks.normal_moments(), model.setting
     variances = (
         1 + scores**2 - squares
@@ -55,6 +56,9 @@ def _patterns(model: Specification, rows: np.ndarray, ranks: Residuals) -> dict[
         np.zeros(len(rows), np.int64) if grouping is None else grouping.codes[rows].astype(np.int64)
         for grouping in (setting.areas, setting.periods)
     )
+    has_periods, diseases = bool(periods.any()), row_diseases(model)[rows]
+    # Diseases follow one another with a gap, so that opposite patterns in two of them do not cancel.
+    periods = diseases * (periods.max() + 2) + periods
     n_periods = int(periods.max()) + 1
     cells, cell_of = np.unique(areas * n_periods + periods, return_inverse=True)
     values = np.bincount(cell_of, scores) / np.sqrt(np.bincount(cell_of))
@@ -64,16 +68,19 @@ def _patterns(model: Specification, rows: np.ndarray, ranks: Residuals) -> dict[
         links = sparse.coo_array(adjacency[cell_area])
         level = np.bincount(cell_period, values) / np.maximum(np.bincount(cell_period), 1)
         found["spatial"] = criteria.correlation(
-            "Moran's I of the residuals" + " within periods" * (n_periods > 1),
+            "Moran's I of the residuals"
+            + " within periods" * has_periods
+            + " of each disease" * bool(diseases.any()),
             values - level[cell_period],
             links_among(cells, links.row, links.col.astype(np.int64) * n_periods + cell_period[links.row]),
         )
-    found["areas"] = criteria.between_groups("areas", areas, scores, variances)
+    found["areas"] = criteria.between_groups("areas", diseases * (areas.max() + 1) + areas, scores, variances)
     earlier = np.flatnonzero(cell_period < n_periods - 1)
     steps = links_among(cells, earlier, cells[earlier] + 1)
     statistic = "correlation of the residuals from one period to the next"
     found["time"] = criteria.correlation(statistic, values, steps + steps.T, standardise=False)
-    return found | {"periods": criteria.between_groups("periods", periods, scores, variances)}
+    found["periods"] = criteria.between_groups("periods", periods, scores, variances) if has_periods else None
+    return found
 
 
 def links_among(cells: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> sparse.csr_array:

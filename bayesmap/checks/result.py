@@ -13,6 +13,7 @@ from bayesmap.checks.plots import plot_checks, plot_pit, plot_residuals, plot_ro
 from bayesmap.checks.residuals import Residuals
 from bayesmap.errors import listing
 from bayesmap.report.measure import Measure, measure_of
+from bayesmap.results.diseases.levels import Where
 from bayesmap.results.printing import as_html, as_text
 from bayesmap.results.protocol import Result
 from bayesmap.spec.specification import Specification
@@ -92,9 +93,9 @@ class Check(Verdict):
         """The histogram of the randomised PIT, which should be flat."""
         return plot_pit(self, ax)
 
-    def plot_residuals(self, ax: "Axes | None" = None) -> "Axes":
-        """Map each area's residual, which should show no pattern."""
-        return plot_residuals(self, ax)
+    def plot_residuals(self, ax: "Axes | None" = None, where: Where = None) -> "Axes":
+        """Map each area's residual, which should show no pattern. `where` picks a disease, by default the patchiest."""
+        return plot_residuals(self, ax, where)
 
 
 def judge(

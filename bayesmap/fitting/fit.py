@@ -16,6 +16,7 @@ from bayesmap.checks.predictive import check_fit
 from bayesmap.checks.result import Check
 from bayesmap.errors import InputError
 from bayesmap.files import PathLike
+from bayesmap.fitting.disease_methods import DiseaseMethods
 from bayesmap.fitting.effect_methods import EffectMethods
 from bayesmap.fitting.figure_methods import FigureMethods
 from bayesmap.fitting.sensitivity import Sensitivity, sensitivity
@@ -33,6 +34,7 @@ from bayesmap.report.sections import FitPage
 from bayesmap.results import forecast, quantiles, tables, trends
 from bayesmap.results.alarms import Comparison
 from bayesmap.results.diagnostics import Diagnosis, Mixing, approximate_diagnosis, diagnose
+from bayesmap.results.diseases.levels import Where
 from bayesmap.results.idata import build_idata
 from bayesmap.results.posterior import Posterior
 from bayesmap.results.protocol import AreaFit, Run
@@ -49,7 +51,7 @@ if TYPE_CHECKING:
     from bayesmap.fitting.model import Model
 
 
-class Fit(Checkable, SmoothMethods, EffectMethods, SummaryMethods, FigureMethods, AreaFit):
+class Fit(Checkable, SmoothMethods, EffectMethods, DiseaseMethods, SummaryMethods, FigureMethods, AreaFit):
     """The posterior of a `Model`, from `Model.fit` or `bayesmap.load`.
 
     A table from a fit that is approximate or has not converged has a ``status`` column that says so.
@@ -133,6 +135,7 @@ class Fit(Checkable, SmoothMethods, EffectMethods, SummaryMethods, FigureMethods
 
         In each period they are the largest set whose posterior expected share of false alarms is at most `fdr`.
         A row whose probability is under a half, or whose count is missing, is never one of them.
+        With several diseases, each has its own alarms and clusters.
 
         Parameters
         ----------
@@ -200,13 +203,19 @@ class Fit(Checkable, SmoothMethods, EffectMethods, SummaryMethods, FigureMethods
         return self.predict(forecast.rows_to_come(self.model, periods), threshold, level)
 
     def trend(
-        self, area: object = None, forecast: trends.Ahead | None = None, level: float = 0.95
+        self,
+        area: object = None,
+        forecast: trends.Ahead | None = None,
+        level: float = 0.95,
+        *,
+        where: Where = None,
     ) -> pd.DataFrame:
         """The relative risk by period: of an area, by its id or name, or else of all rows with a count.
 
         Rows are averaged by their expected counts. `forecast` adds periods to come, as in `forecast`.
+        Several diseases follow one another, with their column, unless `where` picks, as in ``{"disease": "lung"}``.
         """
-        return self.labelled(trends.trend_table(self.posterior, area, forecast, level, self.run.seed))
+        return self.labelled(trends.trend_table(self.posterior, area, forecast, level, self.run.seed, where))
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """The coefficients, on the log (or logit) scale, and the hyperparameters, with ArviZ's diagnostics."""
@@ -269,19 +278,19 @@ class Fit(Checkable, SmoothMethods, EffectMethods, SummaryMethods, FigureMethods
         return plot_map(self, column, **options)
 
     def plot_maps(self, column: str = "mean", **options: Any) -> "Figure":
-        """Map a column of `risk` by period.
+        """Map a column of `risk` by period, or with several diseases by disease.
 
         The options are ``periods``, ``threshold``, ``where``, ``breaks``, ``colours`` and ``overlay``.
         """
         return plot_maps(self, column, **options)
 
     def plot_trend(self, area: object = None, **options: Any) -> "Axes":
-        """Draw `trend` with the raw ratios. The options are ``forecast``, ``level`` and ``ax``."""
+        """Draw `trend` with the raw ratios. The options are ``forecast``, ``level``, ``where`` and ``ax``."""
         return plot_trend(self, area, **options)
 
-    def plot_components(self) -> "Figure":
-        """Draw the spatial, temporal and interaction parts of the risk."""
-        return plot_components(self)
+    def plot_components(self, where: Where = None) -> "Figure":
+        """Draw the spatial, temporal and interaction parts of the risk, for each disease or those in `where`."""
+        return plot_components(self, where)
 
     def report(
         self,

@@ -38,6 +38,7 @@ class SummaryMethods(AreaFit):
         level: float = 0.95,
         population: str | None = None,
         join: Join = None,
+        combine: bool = False,
     ) -> pd.DataFrame:
         """The columns of `risk` for groups of rows, whose risks are pooled by their expected counts.
 
@@ -57,8 +58,11 @@ class SummaryMethods(AreaFit):
             or of a model of proportions.
         join
             A table, map or file by area, for the columns that the fit lacks.
+        combine
+            Pool the levels of ``across=``, such as the two sexes. By default each level has groups of its own. If
+            the levels have the same population, as diseases do, it is counted once.
         """
-        [pool] = pools_of(self._row_sets([rows], join), by, Weighing(population=population))
+        [pool] = pools_of(self._row_sets([rows], join), by, Weighing(population=population, combine=combine))
         return self._told(
             pooled.aggregate_table(pool, self.model.threshold(threshold), level, self.run.seed), pool, level
         )
@@ -73,6 +77,7 @@ class SummaryMethods(AreaFit):
         level: float = 0.95,
         population: str | None = None,
         join: Join = None,
+        combine: bool = False,
     ) -> pd.DataFrame:
         """Directly standardised rates per 100,000 from a model by age, by default for each area and period.
 
@@ -93,7 +98,7 @@ class SummaryMethods(AreaFit):
                 "Name the standard population with standard=: 'esp2013', 'who', 'us2000' or a mapping."
             )
         by = places_and_periods(self.model, strata, standard) if by is None else by
-        [pool] = pools_of(self._row_sets([rows], join), by, Weighing(strata, standard, population))
+        [pool] = pools_of(self._row_sets([rows], join), by, Weighing(strata, standard, population, combine))
         return self._told(pooled.standardised_table(pool, level), pool, level)
 
     def excess(
@@ -152,7 +157,7 @@ class SummaryMethods(AreaFit):
         population: str | None = None,
         join: Join = None,
     ) -> pd.DataFrame:
-        """Each area's rank by risk, or with a standard by standardised rate, within its period. Rank 1 is the highest.
+        """Each area's rank by risk, or by standardised rate, within its period and disease. Rank 1 is the highest.
 
         The columns are the median ``rank``, ``rank_lower``, ``rank_upper``, the probabilities ``p_top`` and
         ``p_bottom`` of being in the highest and the lowest share `top`, ``n_ranked``, and the ``median`` risk or rate.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesmap.errors import counted, listing
-from bayesmap.report import atlas, scales, sections, wording
+from bayesmap.report import map_panels, scales, sections, wording
 from bayesmap.report.content import Content, Effect
 from bayesmap.report.figures.maps import picture
 from bayesmap.report.findings import Finding, covariate_findings, level_text, risk_text, unseen
@@ -119,7 +119,7 @@ def _findings(content: EstimateContent) -> Section:
 def _maps(content: EstimateContent) -> Section:
     if content.no_map:
         return sections.maps_section(content)
-    risk, (raw, smoothed, _) = content.risk, atlas.risk_panels(content)
+    risk, (raw, smoothed, _) = content.risk, map_panels.risk_panels(content)
     panels = [replace(raw, key="mean")]
     if content.fit.method != "smr":
         panels = [raw, replace(smoothed, title="Estimated relative risk")]
@@ -127,14 +127,14 @@ def _maps(content: EstimateContent) -> Section:
         sides = np.where(risk["lower"].isna(), np.nan, content.flagged * 1.0 - content.lowered)
         title = f"The 95% interval against {content.threshold:g}"
         caption = "Purple intervals lie wholly above it and are flagged; green ones lie wholly below."
-        panels.append(atlas.Panel("interval", title, caption, scales.interval_scale(), sides))
+        panels.append(map_panels.Panel("interval", title, caption, scales.interval_scale(), sides))
     elif "q" in content.fit.columns:
         caption = (
             "Where the count lies among the curves: above 0.5, it is higher than its covariates suggest."
         )
         scale = scales.sequential_scale([0, 1])
-        panels.append(atlas.Panel("q", "M-quantile coefficient", caption, scale, risk["q"]))
-    values, data = atlas.atlas(content, panels)
+        panels.append(map_panels.Panel("q", "M-quantile coefficient", caption, scale, risk["q"]))
+    values, data = map_panels.drawn_panels(content, panels)
     return Section("maps", "Maps", {"no_map": "", **values}, data)
 
 

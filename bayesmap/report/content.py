@@ -17,6 +17,7 @@ from bayesmap.report.measure import Measure, measure_of
 from bayesmap.report.rows import Layers, count_kinds, has_outlines, layer_columns, layer_text, layers_of
 from bayesmap.report.scales import FLAG
 from bayesmap.results.diagnostics import Diagnosis
+from bayesmap.results.diseases.levels import Levels, diseases_of
 from bayesmap.spec.captions import Captions
 from bayesmap.spec.display import Description
 from bayesmap.spec.specification import Specification
@@ -93,6 +94,10 @@ class Content(Shown):
     def measure(self) -> Measure:
         return measure_of(self.model)
 
+    @cached_property
+    def diseases(self) -> Levels | None:
+        return diseases_of(self.model)
+
     @property
     def estimator(self) -> str | None:
         """The name of a frequentist method, and None for a posterior."""
@@ -104,7 +109,8 @@ class Content(Shown):
         area = self.model.area
         if self.model.family.continuous:
             return area is not None and bool(self.model.data.duplicated(self.model.key_columns).any())
-        return self.model.family.binary and area is not None and not self.model.data[area].is_unique
+        keys = [name for name in (area, self.model.across) if name is not None]
+        return self.model.family.binary and area is not None and bool(self.model.data.duplicated(keys).any())
 
     @cached_property
     def risk(self) -> pd.DataFrame:
@@ -130,6 +136,15 @@ class Content(Shown):
         if periods is None or len(np.unique(periods.codes[self.model.outcome.informative])) < 2:
             return None
         return self.fit.trend()
+
+    @property
+    def trends(self) -> dict[str, pd.DataFrame]:
+        """`trend` for each disease that has counts, by its name. A single outcome has no name."""
+        assert self.trend is not None
+        names = [""] if self.diseases is None else self.diseases.names
+        length = len(self.trend) // len(names)
+        parts = (self.trend.iloc[start : start + length] for start in range(0, len(self.trend), length))
+        return {name: part for name, part in zip(names, parts, strict=True) if part["median"].notna().any()}
 
     @cached_property
     def areas(self) -> NDArray[np.intp]:

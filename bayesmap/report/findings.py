@@ -7,6 +7,7 @@ import numpy as np
 from bayesmap.errors import counted, listing
 from bayesmap.report import effects, panel_findings, wording
 from bayesmap.report.content import Content, Effect
+from bayesmap.report.diseases import together
 from bayesmap.report.measure import level_text as level_text
 from bayesmap.report.rows import Count
 from bayesmap.report.scales import FLAG
@@ -29,6 +30,8 @@ class Finding:
 def findings(content: Content) -> list[Finding]:
     """The main finding first."""
     main = [rates := standardised(content), raised(content)]
+    if content.diseases is not None:
+        main += [Finding(*each) for each in together.findings(content, content.diseases)]
     # Against one rate for all ages, every area's old are high and its young are low.
     if not (rates and unadjusted_ages(content.model)):
         spread = _spread if content.measure.is_ratio else _spread_of_values

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bayesmap.errors import InputError
 from bayesmap.files import SCRATCH, PathLike
@@ -22,13 +22,22 @@ if TYPE_CHECKING:
 
 NAMES = ("report.html", "risk.csv", "parameters.csv", "fit.nc", "risk.gpkg")
 #: Those that only some models have.
-TERM_NAMES = ("varying_slopes.csv", "lag_response.csv", "walk_effects.csv")
+TERM_NAMES = (
+    "varying_slopes.csv",
+    "lag_response.csv",
+    "walk_effects.csv",
+    "correlations.csv",
+    "loadings.csv",
+    "parts.csv",
+    "joint_exceedance.csv",
+)
 _SUMMARIES = ("aggregate", "standardised", "standardised_aggregate")
 _FIGURES = (
     "map",
     "caterpillar",
     "funnel",
     "forest",
+    "correlations",
     *(f"{name}_{kind}" for name in _SUMMARIES for kind in ("map", "intervals")),
 )
 #: Those that are written on request.
@@ -110,6 +119,7 @@ def write_outputs(
         **({"fit.nc": fit.save} if save else {}),
         **table_writers(fit, cache(lambda: named_risk(fit, level))),
         **{name: partial(_write_table, table) for name, table in fit.term_tables().items()},
+        **_joint_writers(fit, level),
         **({} if supplement is None else _asked_writers(supplement)),
         "report.html": lambda path: path.write_bytes(
             render_report(fit, threshold=level, title=title, **options)
@@ -117,6 +127,22 @@ def write_outputs(
     }
     names = [name for name in _EVERY_NAME if save or name != "fit.nc"]
     return write_together(check_folder(folder, inputs, names), names, writers)
+
+
+def _joint_writers(fit: Any, threshold: float) -> dict[str, Writer]:
+    """What only a fit of several diseases has."""
+    from bayesmap.results.diseases.covariation import shared_terms
+    from bayesmap.results.diseases.parts import has_parts
+
+    if fit.model.across is None or fit.estimator:
+        return {}
+    tables = {
+        "correlations.csv": fit.posterior.has_fields and fit.correlations,
+        "loadings.csv": shared_terms(fit.posterior) and fit.loadings,
+        "parts.csv": has_parts(fit.posterior) and fit.parts,
+        "joint_exceedance.csv": partial(fit.joint_exceedance, threshold=threshold),
+    }
+    return {name: partial(_write_table, table) for name, table in tables.items() if table}
 
 
 def _asked_writers(supplement: "Supplement") -> dict[str, Writer]:

@@ -13,12 +13,22 @@ _NAMED = 3
 
 
 def findings(content: Content) -> list[tuple[str, str]]:
-    found = (
-        []
-        if content.trend is None
-        else [_latest(content), _repeated(content), _course(content.trend, content.measure)]
-    )
+    found = [] if content.trend is None else [_latest(content), _repeated(content), *_courses(content)]
     return list(filter(None, [*found, _quantile(content)]))
+
+
+def _courses(content: Content) -> list[tuple[str, str]]:
+    """With many diseases, only the charts show them."""
+    trends = content.trends
+    return [_course(each, content.measure, name) for name, each in trends.items() if len(trends) <= _NAMED]
+
+
+def _for_any(content: Content) -> str:
+    return (
+        ""
+        if content.diseases is None
+        else f" for at least one {content.model.captions.label(content.diseases.column)}"
+    )
 
 
 def _cells(content: Content) -> pd.DataFrame:
@@ -45,7 +55,7 @@ def _latest(content: Content) -> tuple[str, str] | None:
     highest = listing(_name(content, row) for row in flagged.index[:_NAMED])
     lead = "It is" if len(flagged) == 1 else "They are" if len(flagged) <= _NAMED else "The highest are"
     verb = "is" if len(flagged) == 1 else "are"
-    return f"{opening} {len(flagged):,} of {total} {verb} flagged.", f"{lead} {highest}."
+    return f"{opening} {len(flagged):,} of {total} {verb} flagged{_for_any(content)}.", f"{lead} {highest}."
 
 
 def _repeated(content: Content) -> tuple[str, str] | None:
@@ -59,12 +69,14 @@ def _repeated(content: Content) -> tuple[str, str] | None:
     most = listing(f"{_name(content, row)} ({number:,})" for row, number in times.iloc[:_NAMED].items())
     verb = "is" if len(times) == 1 else "are"
     return (
-        f"{counted(len(times), 'area')} {verb} flagged in more than one period.",
+        f"{counted(len(times), 'area')} {verb} flagged in more than one period{_for_any(content)}.",
         f"Most often, out of {cells['period'].nunique():,} periods: {most}.",
     )
 
 
-def _course(trend: pd.DataFrame, measure: Measure) -> tuple[str, str]:
+def _course(trend: pd.DataFrame, measure: Measure, disease: str) -> tuple[str, str]:
+    opening = f"For {disease}, over all areas" if disease else "Over all areas"
+
     def estimate(period: object) -> str:
         median, lower, upper = map(measure.write, trend.loc[period, ["median", "lower", "upper"]])
         return f"{median} (95% interval {lower} to {upper})"
@@ -73,8 +85,8 @@ def _course(trend: pd.DataFrame, measure: Measure) -> tuple[str, str]:
     detail = f"The {measure.name} was {estimate(high)} in {high}, and {estimate(low)} in {low}."
     if trend.loc[high, "lower"] > trend.loc[low, "upper"]:
         subject = "risk" if measure.is_ratio else measure.subject
-        return f"Over all areas, {subject} was highest in {high} and lowest in {low}.", detail
-    return "Over all areas, the intervals of the highest and the lowest period overlap.", detail
+        return f"{opening}, {subject} was highest in {high} and lowest in {low}.", detail
+    return f"{opening}, the intervals of the highest and the lowest period overlap.", detail
 
 
 def _quantile(content: Content) -> tuple[str, str] | None:

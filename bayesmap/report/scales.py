@@ -157,6 +157,12 @@ def exceedance_scale() -> Scale:
     return Scale(_GREEN_PURPLE, breaks, ticks)
 
 
+def correlation_scale() -> Scale:
+    """From -1 to 1, whatever the values, so that weak correlations look weak."""
+    ticks = tuple((place / 4, text) for place, text in enumerate(("−1", "−0.5", "0", "0.5", "1")))
+    return Scale(_blend(_BLUE_RED), tuple(np.linspace(-1, 1, _STEPS + 1)[1:-1].tolist()), ticks)
+
+
 def interval_scale() -> Scale:
     """For -1, 0 and 1: an interval wholly below the threshold, across it, or wholly above."""
     return Scale(_GREEN_PURPLE[::2], (-0.5, 0.5), ((1 / 6, "Below"), (0.5, "Includes it"), (5 / 6, "Above")))

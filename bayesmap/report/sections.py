@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesmap.errors import counted
-from bayesmap.report import atlas, charts, effects, trends, wording
+from bayesmap.report import charts, effects, map_panels, trends, wording
 from bayesmap.report.columns import table_columns
 from bayesmap.report.content import Content, Shown
+from bayesmap.report.diseases import together
 from bayesmap.report.figures.smooths import smooth_values
 from bayesmap.report.findings import findings, raised, standardised
 from bayesmap.report.rows import Count
@@ -25,6 +26,8 @@ def key_figures(content: Content) -> list[list[str]]:
     risk, area = content.risk, content.model.area
     size = (len(risk), "row") if area is None else (risk[area].nunique(), "area")
     cases = "cases" if (content.kinds == Count.OBSERVED).all() else "cases in the known counts"
+    if content.diseases is not None:
+        cases += f", over all {len(content.diseases)} levels of {content.model.captions.label(content.diseases.column)}"
     flagged = int(content.flagged.sum())
     total = [wording.whole(risk["observed"].sum()), cases]
     return [
@@ -43,10 +46,17 @@ def findings_section(content: Content) -> Section:
     return Section("findings", "Findings", values | failed_checks(content), cautioned=False)
 
 
+def diseases_section(content: Content) -> Section | None:
+    if (diseases := content.diseases) is None:
+        return None
+    title = f"By {content.model.captions.label(diseases.column)}"
+    return Section("diseases", title, together.section_values(content, diseases))
+
+
 def maps_section(content: Content) -> Section:
     if content.no_map:
         return Section("maps", "Maps", {"no_map": content.no_map}, cautioned=False)
-    values, data = atlas.atlas(content, atlas.risk_panels(content))
+    values, data = map_panels.drawn_panels(content, map_panels.risk_panels(content))
     return Section("maps", "Maps", {"no_map": "", **values}, data)
 
 
@@ -137,6 +147,7 @@ def run_section(content: Shown) -> Section:
 #: In the order of the page. A function gives None when its section does not apply.
 SECTIONS: tuple[Callable[[Content], Section | None], ...] = (
     findings_section,
+    diseases_section,
     totals_section,
     maps_section,
     trends_section,

@@ -14,10 +14,18 @@ _TOPS = (1, 1.2, 1.6, 2, 3, 4, 6, 8, 10)
 
 
 def overall_chart(content: Content) -> dict[str, object]:
-    """The values for the template. A period is 1 wide, and heights are percentages down from the top."""
-    assert content.trend is not None
-    trend, names = content.trend.reset_index(drop=True), period_names(content.model)
-    shown, measure = trend[["lower", "median", "upper", "smr"]], content.measure
+    """The values for the template, with a chart for each disease."""
+    names = period_names(content.model)
+    step = -(-len(names) // (_TICKS + 2 * (max(map(len, names)) <= 4)))
+    ticks = [(100 * (code + 0.5) / len(names), names[code]) for code in range(step // 2, len(names), step)]
+    overall = {name: _chart(trend, content.measure) for name, trend in content.trends.items()}
+    by_area = content.model.area is not None
+    return {"periods": len(names), "ticks": ticks, "overall": overall, "by_area": by_area}
+
+
+def _chart(trend: pd.DataFrame, measure: Measure) -> dict[str, object]:
+    """A period is 1 wide, and heights are percentages down from the top."""
+    shown = trend.reset_index(drop=True)[["lower", "median", "upper", "smr"]]
     bottom, top = _axis(shown, measure)
     heights = 100 - 100 * (shown - bottom) / (top - bottom)
 
@@ -27,17 +35,13 @@ def overall_chart(content: Content) -> dict[str, object]:
 
     known = heights["median"].notna()
     runs = [run for _, run in heights[known].groupby((~known).cumsum())]
-    step = -(-len(names) // (_TICKS + 2 * (max(map(len, names)) <= 4)))
-    ticks = [(100 * (code + 0.5) / len(names), names[code]) for code in range(step // 2, len(names), step)]
-    overall = {
+    return {
         "band": "".join(f"M{' '.join(points(run['upper']) + points(run['lower'])[::-1])}z" for run in runs),
         "line": "".join(f"M{' '.join(points(run['median']))}" for run in runs),
         "dots": "".join(f"M{code + 0.5:g} {y:.1f}h0" for code, y in heights["smr"].dropna().items()),
-        "one": f"M0 {100 - 100 * (measure.centre - bottom) / (top - bottom):.1f}h{len(names)}",
+        "one": f"M0 {100 - 100 * (measure.centre - bottom) / (top - bottom):.1f}h{len(trend)}",
         "labels": [f"{bottom + (top - bottom) * share:.10g}" for share in (1, 0.5, 0)],
     }
-    by_area = content.model.area is not None
-    return {"periods": len(names), "ticks": ticks, "overall": overall, "by_area": by_area}
 
 
 def _axis(shown: pd.DataFrame, measure: Measure) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from bayesmap.arguments import check_fdr
 from bayesmap.errors import InputError, quoted, suggestion
 from bayesmap.results import tables
+from bayesmap.results.diseases.levels import diseases_of, row_diseases
 from bayesmap.results.protocol import AreaFit
 from bayesmap.spec.specification import Specification
 from bayesmap.threads import in_threads
@@ -67,10 +68,16 @@ class Comparison:
         return row_places(self.fit.model)
 
     @cached_property
+    def _steps(self) -> np.ndarray:
+        """Each row's period. Diseases follow one another with a gap, so that none is judged or joined with another."""
+        periods = self._places[1]
+        return row_diseases(self.fit.model) * (periods.max() + 2) + periods
+
+    @cached_property
     def _periods(self) -> list[np.ndarray]:
-        """The rows with a count, for each period that has any."""
+        """The rows with a count, for each period of each disease that has any."""
         rows = np.flatnonzero(self.fit.model.outcome.informative)
-        return [rows[part] for part in pd.Series(rows).groupby(self._places[1][rows]).indices.values()]
+        return [rows[part] for part in pd.Series(rows).groupby(self._steps[rows]).indices.values()]
 
     def _samples(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One period's risks, and what they are compared with: 1, or the other areas' mean risk."""
@@ -131,7 +138,7 @@ class Comparison:
         """Number the clusters from 1, the earliest first. Alarms join within one border and one period."""
         if not len(rows):
             return np.zeros(0, dtype=int)
-        (areas, periods), graph = self._places, self.fit.model.graph
+        areas, periods, graph = self._places[0], self._steps, self.fit.model.graph
         near = sparse.eye_array(areas.max() + 1, format="csr")
         if graph is not None and self.fit.model.row_areas is not None:
             near = graph.adjacency + sparse.eye_array(graph.n_areas, format="csr")
@@ -161,8 +168,11 @@ class Comparison:
         means, references = self._cases(alarms, len(start))
         excess = tables.summarise(means - references, 0.95)
         table = pd.DataFrame({"cluster": np.arange(1, len(start) + 1)})
+        codes, seen = row_diseases(model), model.outcome.informative
+        own = pd.Series(codes[rows]).groupby(alarms["cluster"].to_numpy()).first().to_numpy()
         if model.setting.periods is not None:
-            labels, last = model.setting.periods.axis.labels, periods[model.outcome.informative].max()
+            last = pd.Series(periods[seen]).groupby(codes[seen]).max().loc[own].to_numpy()
+            labels = model.setting.periods.axis.labels
             table["state"] = np.where(end < last, "over", np.where(start < last, "continuing", "new"))
             table["start"], table["end"] = labels[start], labels[end]
         table["n_areas"] = groups["area"].nunique().to_numpy()
@@ -181,6 +191,9 @@ class Comparison:
             ]
         table["expected"] = references.mean(axis=1)
         table[["excess", "excess_lower", "excess_upper"]] = excess[:, [3, 2, 4]]
+        if (diseases := diseases_of(model)) is not None:
+            name = diseases.column + "_" * (diseases.column in table)
+            table.insert(1, name, pd.Series(diseases.values).array[own])
         return self.fit.labelled(table)
 
     def _cases(self, alarms: pd.DataFrame, n_clusters: int) -> np.ndarray:

@@ -164,5 +164,7 @@ class AreaFit(AreaResult, BayesianResult):
         """R-hat and effective sample sizes of every parameter and log risk."""
 
     @abstractmethod
-    def trend(self, area: object = None, forecast: Any = None, level: float = 0.95) -> pd.DataFrame:
+    def trend(
+        self, area: object = None, forecast: Any = None, level: float = 0.95, *, where: Any = None
+    ) -> pd.DataFrame:
         """The relative risk by period."""

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayesmap.data.ids import match_ids
-from bayesmap.errors import InputError, quoted
+from bayesmap.errors import InputError, listing, quoted
 from bayesmap.results import tables
+from bayesmap.results.diseases.levels import Where, diseases_of, picked, row_diseases
+from bayesmap.results.effects import beside
 from bayesmap.results.forecast import rows_to_come
 from bayesmap.results.posterior import Posterior
 from bayesmap.results.prediction import Prediction
@@ -49,12 +51,27 @@ def find_area(model: Specification, area: object) -> int:
 
 
 def trend_table(
-    posterior: Posterior, area: object, forecast: Ahead | None, level: float, seed: int
+    posterior: Posterior, area: object, forecast: Ahead | None, level: float, seed: int, where: Where = None
 ) -> pd.DataFrame:
-    """A row for every period, empty where there are no data. See `Fit.trend`."""
+    """A row for every period, empty where there are no data, and so for each disease in turn. See `Fit.trend`."""
+    model, diseases = posterior.model, diseases_of(posterior.model)
+    periods_of(model)
+    prediction = None if forecast is None else Prediction(posterior, rows_to_come(model, forecast), seed)
+    parts = {code: _trend(posterior, area, prediction, level, code) for code in picked(model, where)}
+    if diseases is None:
+        return parts[0]
+    whole = pd.concat(parts.values())
+    values = [diseases.values[code] for code, part in parts.items() for _ in range(len(part))]
+    return beside(pd.DataFrame({diseases.column: values}), whole.reset_index(drop=True)).set_axis(whole.index)
+
+
+def _trend(
+    posterior: Posterior, area: object, prediction: Prediction | None, level: float, disease: int
+) -> pd.DataFrame:
     model, outcome, periods = posterior.model, posterior.model.outcome, periods_of(posterior.model)
     place, areas = None if area is None else find_area(model, area), model.setting.areas
-    rows = np.flatnonzero(outcome.informative if areas is None or place is None else areas.codes == place)
+    is_wanted = outcome.informative if areas is None or place is None else areas.codes == place
+    rows = np.flatnonzero(is_wanted & (row_diseases(model) == disease))
     codes = periods.codes[rows]
     observed = np.where(outcome.counts.exact, outcome.counts.low, np.nan)[rows]
     table = pd.DataFrame({"observed": np.bincount(codes, observed)})
@@ -65,15 +82,18 @@ def trend_table(
     past = _pooled(posterior, posterior.log_risk, rows, codes, outcome.expected[rows], level)
     table = table.join(past, how="right").reindex(range(len(periods.axis)))
 
-    if forecast is not None:
-        prediction = Prediction(posterior, rows_to_come(model, forecast), seed)
+    if prediction is not None:
         new, expected = prediction.new, exposure_at(model, prediction.new.data)[0]
         rows = np.arange(len(expected))
+        subject = [area] * (place is not None)
+        if (diseases := diseases_of(model)) is not None:
+            rows = rows[new.diseases == disease]
+            subject.append(diseases.names[disease])
         if place is not None:
-            rows = rows[new.required(new.areas, "the areas") == place]
+            rows = rows[new.required(new.areas, "the areas")[rows] == place]
         if not len(rows):
             raise InputError(
-                f"The forecast has no row for {quoted(area)}. Pass its rows to come as forecast=."
+                f"The forecast has no row for {listing(map(quoted, subject))}. Pass its rows to come as forecast=."
             )
         codes = new.required(new.periods, "the periods")[rows]
         ahead = _pooled(posterior, prediction.log_risk, rows, codes, expected[rows], level)
@@ -93,6 +113,8 @@ def _pooled(
     level: float,
 ) -> pd.DataFrame:
     """The `BAND` of each period's mean risk, weighted by the expected counts, or evenly if it has none."""
+    if not len(rows):
+        return pd.DataFrame(columns=BAND, dtype=float)
     present, places = np.unique(codes, return_inverse=True)
     figures = mean_risks(posterior, log_risk, rows, places, expected, partial(tables.summarise, level=level))
     return pd.DataFrame(figures[:, 2:], index=present, columns=BAND)
@@ -110,35 +132,41 @@ class Component:
     factors: pd.DataFrame
 
 
-def components(posterior: Posterior, level: float = 0.95) -> dict[str, Component]:
-    """The "spatial", "temporal" and "interaction" parts, if the model has them. Covariates are in none."""
+def components(posterior: Posterior, level: float = 0.95, disease: int = 0) -> dict[str, Component]:
+    """One disease's "spatial", "temporal" and "interaction" parts, if it has them. Covariates are in none."""
     model, periods = posterior.model, periods_of(posterior.model)
     kinds = {"temporal": periods.codes}
     if (areas := model.setting.areas) is not None:
         cells = areas.codes * len(periods.axis) + periods.codes
         kinds = {"spatial": areas.codes, **kinds, "interaction": cells}
     members: dict[str, list[Term]] = {kind: [] for kind in kinds}
-    for term in model.terms:
-        fitting = [kind for kind, codes in kinds.items() if _follows(term, codes[: model.n_data_rows])]
+    rows = np.flatnonzero(row_diseases(model) == disease)
+    fitted = rows[rows < model.n_data_rows]
+    for term in (term for term in model.terms if term.design[fitted].nnz):
+        fitting = [kind for kind, codes in kinds.items() if _follows(term, fitted, codes[fitted])]
         by_cell = len(term.axes) == 2 or isinstance(term, Varying) or term.blocks[0].quantile is not None
         if fitting and (fitting[0] != "interaction" or by_cell):
             members[fitting[0]].append(term)
     return {
-        kind: _component(posterior, terms, kinds[kind], level) for kind, terms in members.items() if terms
+        kind: _component(posterior, terms, rows, kinds[kind][rows], level)
+        for kind, terms in members.items()
+        if terms
     }
 
 
-def _follows(term: Term, codes: np.ndarray) -> bool:
+def _follows(term: Term, rows: np.ndarray, codes: np.ndarray) -> bool:
     """Whether all the rows with one code have the same effect."""
     _, first, places = np.unique(codes, return_index=True, return_inverse=True)
-    return not (term.design[: len(codes)] != term.design[first[places]]).nnz
+    return not (term.design[rows] != term.design[rows[first[places]]]).nnz
 
 
-def _component(posterior: Posterior, terms: list[Term], codes: np.ndarray, level: float) -> Component:
-    def band(rows: np.ndarray) -> np.ndarray:
-        effect = np.sum([posterior.applied(term.design[rows], term.blocks) for term in terms], axis=0)
+def _component(
+    posterior: Posterior, terms: list[Term], rows: np.ndarray, codes: np.ndarray, level: float
+) -> Component:
+    def band(chunk: np.ndarray) -> np.ndarray:
+        effect = np.sum([posterior.applied(term.design[chunk], term.blocks) for term in terms], axis=0)
         return posterior.model.family.shown(tables.summarise(effect, level)[:, 2:])
 
     present, first = np.unique(codes, return_index=True)
-    factors = pd.DataFrame(posterior.by_chunk(band, first), index=present, columns=BAND)
+    factors = pd.DataFrame(posterior.by_chunk(band, rows[first]), index=present, columns=BAND)
     return Component([term.name for term in terms], factors)

@@ -14,6 +14,7 @@ from bayesmap.report.measure import measure_of
 from bayesmap.report.publishing.estimates import Estimates
 from bayesmap.report.rows import Count, has_outlines, key_text, period_names
 from bayesmap.results import trends
+from bayesmap.results.diseases.levels import Where, diseases_of, picked
 from bayesmap.results.protocol import AreaFit
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 _MOST_MAPS = 36
 _MOST_NAMED_AREAS = 25
+_MOST_BANDS, _MOST_ROWS = 4, 8
 _BLUE, _ORANGE = "#14507a", "#b35806"
 
 
@@ -46,21 +48,40 @@ def plot_maps(
     periods
         Those to show. By default all that have rows, or 36 evenly spaced ones, as the title then says.
     where
-        Picks a stratum, as in ``{"sex": "female"}``.
+        Picks a stratum, as in ``{"sex": "female"}``. Unless it picks a disease, each disease gets its own maps,
+        by default of the latest period.
     """
-    model, present = fit.model, np.unique(trends.periods_of(fit.model).codes)
+    model, diseases, where = fit.model, diseases_of(fit.model), dict(where or {})
+    by_disease: list[dict[str, object]] = (
+        [{}]
+        if diseases is None or diseases.column in where
+        else [{diseases.column: each} for each in diseases.values]
+    )
+    if not by_disease[0] or periods is not None:
+        trends.periods_of(model)
+    elif model.setting.periods is not None:
+        where.setdefault(str(model.time), period_names(model)[-1])
     outlines, content = Outlines(model, overlay), Content(fit, model.threshold(threshold))
     scale, description = colouring(content, column)
-    parts = [description, *key_text(pd.Series(list((where or {}).values()), dtype=object))]
-    if periods is None:
+    parts = [description, *key_text(pd.Series(list(where.values()), dtype=object))]
+    if periods is None and not by_disease[0]:
+        present = np.unique(trends.periods_of(model).codes)
         spaced = np.unique(np.linspace(0, len(present) - 1, _MOST_MAPS).round().astype(int))
         periods = [period_names(model)[code] for code in present[spaced]]
         parts += [f"{len(spaced)} of {counted(len(present), 'period')}"] * (len(spaced) < len(present))
-    elif not len(periods := [periods] if np.ndim(periods) == 0 else periods):  # type: ignore[arg-type]
+    elif periods is not None and not len(periods := [periods] if np.ndim(periods) == 0 else periods):  # type: ignore[arg-type]
         raise InputError("Name at least one period, or leave periods= out.")
+    by_period = (
+        [{}]
+        if periods is None
+        else [{str(model.time): name} for name in key_text(pd.Series(list(periods), dtype=object))]
+    )
     maps = [
-        (name, *mapped(content, column, {**(where or {}), str(model.time): name}))
-        for name in key_text(pd.Series(list(periods), dtype=object))
+        (
+            ", ".join(key_text(pd.Series(list(pick.values()), dtype=object))),
+            *mapped(content, column, where | pick),
+        )
+        for pick in (disease | period for disease in by_disease for period in by_period)
     ]
     centre = Estimates.of(fit, content.risk, column, threshold).centre
     scale = scale.restyled([values for _, values, _ in maps], centre, breaks, colours)
@@ -101,6 +122,7 @@ def plot_trend(
     *,
     forecast: trends.Ahead | None = None,
     level: float = 0.95,
+    where: Where = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw the relative risk over time: its median, its band and the raw ratios.
@@ -113,13 +135,49 @@ def plot_trend(
         Periods to come, as in `Fit.forecast`. A band far above all else runs off the top.
     level
         The band's probability.
+    where
+        Picks among several diseases, as in ``{"disease": "lung"}``. By default each has a line.
     ax
         The axes to draw on. By default a new figure is made.
     """
     from matplotlib import pyplot
 
-    model, table = fit.model, fit.trend(area, forecast, level)
+    model, table = fit.model, fit.trend(area, forecast, level, where=where)
     ax = ax or pyplot.subplots(figsize=(8, 4), layout="constrained")[1]
+    diseases, codes = diseases_of(model), picked(model, where)
+    names = [] if diseases is None else [diseases.names[code] for code in codes]
+    if len(codes) > 1:
+        _draw_diseases(ax, fit, table, names)
+    else:
+        _draw_trend(ax, fit, table, level)
+    name = "All areas"
+    if area is not None and model.setting.areas is not None:
+        name = model.row_names[int(np.argmax(model.setting.areas.codes == trends.find_area(model, area)))]
+    set_title(ax, ", ".join([name, *names * (len(names) == 1)]), wording.caution(fit.diagnose().status))
+    return ax
+
+
+def _draw_diseases(ax: "Axes", fit: AreaFit, table: pd.DataFrame, names: list[str]) -> None:
+    """A line for each, with bands while they can still be told apart."""
+    measure, length = measure_of(fit.model), len(table) // len(names)
+    lines = []
+    for place in range(len(names)):
+        own, colour = table.iloc[place * length : (place + 1) * length], f"C{place % 10}"
+        if len(names) <= _MOST_BANDS:
+            ax.fill_between(range(length), own["lower"], own["upper"], color=colour, alpha=0.2, linewidth=0)
+        lines += ax.plot(own["median"].to_numpy(), color=colour, linestyle=("-", "--", ":")[place // 10 % 3])
+    if "forecast" in table:
+        ax.axvspan(
+            table["forecast"].to_numpy().argmax() - 0.5, length - 1, color=_ORANGE, alpha=0.08, linewidth=0
+        )
+    _finish_time_axes(ax, list(map(str, table.index[:length])), measure.name.capitalize(), measure.centre)
+    legend = ax.legend(lines, names, frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+
+
+def _draw_trend(ax: "Axes", fit: AreaFit, table: pd.DataFrame, level: float) -> None:
+    model = fit.model
     ahead = table["forecast"] if "forecast" in table else pd.Series(False, table.index)
     band, share = table[trends.BAND], f"{100 * level:g}%"
     _draw_band(ax, band.mask(ahead, axis=0), _BLUE, f"Median and {share} interval")
@@ -139,30 +197,34 @@ def plot_trend(
         measure.centre,
     )
     ax.legend(frameon=False, fontsize="small")
-    name = "All areas"
-    if area is not None and model.setting.areas is not None:
-        name = model.row_names[int(np.argmax(model.setting.areas.codes == trends.find_area(model, area)))]
-    set_title(ax, name, wording.caution(fit.diagnose().status))
-    return ax
 
 
-def plot_components(fit: AreaFit) -> "Figure":
+def plot_components(fit: AreaFit, where: Where = None) -> "Figure":
     """Draw the factors by which the area, the period and the two together multiply the risk (or the odds).
 
     Each is a posterior median, and names its terms. Covariates and the intercept are in none. A quantile
-    model's error counts as an interaction.
+    model's error counts as an interaction. Each disease, or each that `where` picks, has a row.
     """
     from matplotlib import pyplot
 
-    if not (parts := trends.components(fit.posterior)):
+    diseases, codes = diseases_of(fit.model), picked(fit.model, where)
+    if diseases is not None and len(codes) > _MOST_ROWS:
+        raise InputError(
+            f"A figure has room for {_MOST_ROWS} rows. "
+            f"Pick some, as in where={ {diseases.column: diseases.names[:2]}!r}."
+        )
+    found = [trends.components(fit.posterior, disease=code) for code in codes]
+    if not (width := max(map(len, found))):
         raise InputError("The model has no effect of the area or the period. Add one, such as rw1(year).")
     figure, axes = pyplot.subplots(
-        1, len(parts), figsize=(4.4 * len(parts), 4.8), layout="constrained", squeeze=False
+        len(found), width, figsize=(4.4 * width, 4.8 * len(found)), layout="constrained", squeeze=False
     )
     painters = {"spatial": _draw_spatial, "temporal": _draw_temporal, "interaction": _draw_interaction}
-    for ax, (kind, part) in zip(axes[0], parts.items(), strict=True):
-        painters[kind](ax, fit, part.factors)
-        ax.set_title(f"{kind.capitalize()}\n{' + '.join(part.terms)}", fontsize="medium", parse_math=False)
+    for row, code, parts in zip(axes, codes, found, strict=True):
+        for ax, (kind, part) in zip(row, parts.items(), strict=False):
+            painters[kind](ax, fit, part.factors)
+            heading = kind.capitalize() + ("" if diseases is None else f", {diseases.names[code]}")
+            ax.set_title(f"{heading}\n{' + '.join(part.terms)}", fontsize="medium", parse_math=False)
     title = f"Factors that multiply the {fit.model.family.scale_name}"
     if fit.model.family.continuous:
         title = f"What each part adds to {measure_of(fit.model).subject}"
@@ -176,8 +238,10 @@ def _draw_spatial(ax: "Axes", fit: AreaFit, factors: pd.DataFrame) -> None:
         ax.axhline(measure_of(fit.model).no_effect, color=INK, linewidth=0.6, linestyle=":")
         ax.set(xticks=[], xlabel="Areas, from lowest to highest")
         return
-    values, scale = np.empty(len(factors)), measure_of(fit.model).effect_scale(factors["median"])
-    values[fit.model.setting.graph_order] = factors["median"]
+    assert fit.model.setting.graph_order is not None
+    order = fit.model.setting.graph_order
+    values, scale = np.full(len(order), np.nan), measure_of(fit.model).effect_scale(factors["median"])
+    values[order[factors.index]] = factors["median"]
     Outlines(fit.model).paint(ax, values, np.full(len(values), Count.OBSERVED), scale)
     add_colour_bar(ax, scale)
 

@@ -15,6 +15,7 @@ from bayesmap.report import wording
 from bayesmap.report.publishing.priors import prior_sentences
 from bayesmap.report.publishing.references import REFERENCES
 from bayesmap.report.rows import layer_columns, period_names
+from bayesmap.results.diseases.levels import diseases_of, is_shared
 from bayesmap.results.rhat_ess import R_HAT
 from bayesmap.results.tables import PER
 from bayesmap.spec.specification import Specification
@@ -173,6 +174,7 @@ def _structure(model: Specification) -> list[str]:
             f"The {scale}" if model.quantile is None else f"The {model.quantile:g} quantile of the {scale}"
         )
         found.append(f"{subject} was {'the sum of ' * (len(parts) > 1)}{wording.series(parts)}.")
+    found += _ties(model)
     if model.quantile is not None:
         found.append("Each row departed from it by an independent asymmetric Laplace error.")
     if (graph := model.graph) is not None and (model.structure or parsed.columns_of("area")):
@@ -181,6 +183,33 @@ def _structure(model: Specification) -> list[str]:
             f"The neighbourhood graph had {counted(graph.n_links // 2, 'pair')} of neighbours{islands}."
         )
     return found
+
+
+def _ties(model: Specification) -> list[str]:
+    """How ``across=`` and ``shared()`` let the diseases borrow from each other."""
+    if (diseases := diseases_of(model)) is None:
+        return []
+    name, found = model.captions.label(diseases.column), []
+    if model.correlations:
+        terms = [
+            re.sub(r",? *across *=[^,)]*", "", call.text)
+            for call in model.parsed.calls
+            if call.tie == "correlated"
+        ]
+        found.append(
+            f"In {wording.series(terms)}, each level of {name} had its own standard deviation, and the levels' "
+            "effects were correlated by an unstructured matrix with an LKJ prior (Lewandowski et al. 2009), which "
+            "does not depend on their order."
+        )
+    if any(map(is_shared, model.terms)):
+        found.append(
+            f"The shared component was one field with a fixed scale, which each level of {name} took times its own "
+            "positive loading (Knorr-Held and Best 2001)."
+        )
+    return [
+        f"The {len(diseases)} levels of {name} ({wording.series(diseases.names)}) were modelled jointly.",
+        *found,
+    ]
 
 
 def _term(model: Specification, call: Call) -> str:
@@ -193,6 +222,8 @@ def _term(model: Specification, call: Call) -> str:
     text = _TERMS[call.kind].format(columns or "the map") if call.kind in _TERMS else f"the term {call.text}"
     if call.by is None:
         return text
+    if call.tie == "shared":
+        return f"a component that the levels of {named(call.by.text)} shared, modelled as {text}"
     if any(term.level and term.level[0] == call.by.text for term in model.terms):
         return f"for each level of {named(call.by.text)}, {text}"
     return f"a slope of {named(call.by.text)} that varies as {text}"

@@ -9,11 +9,13 @@ from typing import Any
 
 from bayesmap.errors import DataWarning
 from bayesmap.report.figures import funnel, intervals
+from bayesmap.report.figures.diseases import correlation_size, plot_correlations
 from bayesmap.report.figures.journal import save_figure
 from bayesmap.report.figures.maps import picture, plot_map
 from bayesmap.report.figures.outlines import Outlines
 from bayesmap.report.publishing.estimates import Estimates
 from bayesmap.report.rows import has_outlines, layer_columns
+from bayesmap.results.diseases.levels import diseases_of
 from bayesmap.results.summaries.columns import Columns, Join
 from bayesmap.results.summaries.groups import By, places_among
 from bayesmap.spec.specification import Specification
@@ -45,8 +47,15 @@ def last_period(model: Specification) -> dict[str, object]:
 
 
 def fit_plots(fit: Any, threshold: float) -> dict[str, Plot]:
-    """The covariates' effects, and the areas' risks in the last period."""
+    """The covariates' effects, and the areas' risks in the last period, for the first of any diseases."""
     model, found, where = fit.model, {}, last_period(fit.model)
+    if (diseases := diseases_of(model)) is not None:
+        where[diseases.column] = diseases.values[0]
+        if fit.posterior.has_fields:
+            term = fit.correlations().get("term", [None])[0]
+            found["correlations"] = Plot(
+                partial(plot_correlations, fit, term), correlation_size(len(diseases))
+            )
     if model.slopes and fit.posterior.is_joint:
         size = intervals.forest_size(len(model.slopes), 3 if model.captions.labels else 2)
         found["forest"] = Plot(partial(intervals.plot_covariates, fit), size)

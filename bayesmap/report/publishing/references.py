@@ -17,11 +17,15 @@ REFERENCES = {
     "in Hamiltonian Monte Carlo. Journal of Machine Learning Research 15: 1593-1623.",
     "Knorr-Held 2000": "Knorr-Held L (2000). Bayesian modelling of inseparable space-time variation in disease "
     "risk. Statistics in Medicine 19: 2555-2567.",
+    "Knorr-Held and Best 2001": "Knorr-Held L, Best NG (2001). A shared component model for detecting joint and "
+    "selective clustering of two diseases. Journal of the Royal Statistical Society A 164: 73-85.",
     "Knorr-Held and Raßer 2000": "Knorr-Held L, Raßer G (2000). Bayesian detection of clusters and discontinuities "
     "in disease maps. Biometrics 56: 13-21.",
     "Leroux et al. 2000": "Leroux BG, Lei X, Breslow N (2000). Estimation of disease rates in small areas: a new "
     "mixed model for spatial dependence. In Statistical Models in Epidemiology, the Environment, and Clinical "
     "Trials, 179-191. Springer.",
+    "Lewandowski et al. 2009": "Lewandowski D, Kurowicka D, Joe H (2009). Generating random correlation matrices "
+    "based on vines and extended onion method. Journal of Multivariate Analysis 100: 1989-2001.",
     "Lindgren et al. 2011": "Lindgren F, Rue H, Lindström J (2011). An explicit link between Gaussian fields and "
     "Gaussian Markov random fields: the stochastic partial differential equation approach. Journal of the Royal "
     "Statistical Society B 73: 423-498.",

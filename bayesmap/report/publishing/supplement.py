@@ -72,7 +72,15 @@ class Supplement:
     def finding(self) -> tuple[str, str] | None:
         if "standardised" not in self.tables:
             return None
-        return standardised_finding(self._shown("standardised").where(last_period(self.fit.model)))
+        shown, column = self._shown("standardised").where(last_period(self.fit.model)), self.fit.model.across
+        if column not in shown.keys:
+            return standardised_finding(shown)
+        found = [
+            standardised_finding(shown.where({column: each}))
+            for each in shown.table[column].dropna().unique()
+        ]
+        claims, details = [each[0] for each in found if each], [each[1] for each in found if each]
+        return (claims[0], " ".join([details[0], *claims[1:]])) if claims else None
 
     def section(self) -> Section | None:
         parts = [

@@ -35,6 +35,7 @@ class Groups:
     codes: list[np.ndarray]  #: for each set, each row's group, or -1 for an area without data that has none
     #: The key columns that vary within an area, such as the period. Groups that agree in them can be compared.
     layer_columns: list[str]
+    across: str | None = None  #: the key column of diseases, which are never compared with one another
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -45,27 +46,32 @@ class Groups:
 
     @property
     def layers(self) -> np.ndarray:
-        """Each group's layer. Groups that are not places form a single one."""
-        if not 0 < len(self.layer_columns) < self.keys.shape[1]:
+        """Each group's layer. Groups that are not places form a single one for each disease."""
+        columns = self.layer_columns if len(self.layer_columns) < self.keys.shape[1] else []
+        if not (columns := list(dict.fromkeys([*columns, *filter(None, [self.across])]))):
             return np.zeros(len(self), dtype=int)
-        return (
-            self.keys.groupby(self.layer_columns, sort=False, observed=True, dropna=False).ngroup().to_numpy()
-        )
+        return self.keys.groupby(columns, sort=False, observed=True, dropna=False).ngroup().to_numpy()
 
 
 def each_row(rows: RowSet) -> Groups:
     """Every row as a group of its own, in their order."""
     table = rows.model.row_keys.iloc[rows.places] if rows.given is None else rows.given
     keys = table[[name for name in rows.model.key_columns if name in table]].reset_index(drop=True)
-    return Groups(keys, [np.arange(len(rows))], [])
+    return Groups(keys, [np.arange(len(rows))], [], rows.model.across if rows.model.across in keys else None)
 
 
-def groups_of(sets: Sequence[RowSet], by: By) -> Groups:
-    """Areas keep the order of the data, and periods that of the calendar. Other columns are sorted."""
+def groups_of(sets: Sequence[RowSet], by: By, apart: str | None = None) -> Groups:
+    """Areas keep the order of the data, and periods that of the calendar. Other columns are sorted.
+
+    The column `apart` splits the groups too, whether or not `by` names it.
+    """
     model, has_data = sets[0].model, np.concatenate([each.has_data for each in sets])
     areas = _stacked([each.areas for each in sets])
     columns, ranks = {}, []
-    for item in _items(sets[0].columns, by):
+    items = _items(sets[0].columns, by)
+    if apart is not None and apart not in (_values(sets[0], item).name for item in items):
+        items.append(apart)
+    for item in items:
         parts = [_values(rows, item) for rows in sets]
         column = pd.concat(parts, ignore_index=True).rename(name := parts[0].name)
         if name in columns:
@@ -97,7 +103,7 @@ def groups_of(sets: Sequence[RowSet], by: By) -> Groups:
         if name == model.time
         or (areas is not None and not constant_within(rank[is_placed], areas[is_placed]))
     ]
-    return Groups(keys, _split(codes, sets), varying)
+    return Groups(keys, _split(codes, sets), varying, model.across if model.across in columns else None)
 
 
 def groups_of_areas(columns: Columns, by: By) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmap.data.columns import Rows, folded, has_column, listed_columns
-from bayesmap.data.dimensions import combined, constant_within
+from bayesmap.data.dimensions import cells_of, combined, constant_within, folded_levels
 from bayesmap.data.numbers import refuse_values, to_numbers
 from bayesmap.data.ordering import holds_bands
 from bayesmap.data.standard_populations import Strata, match_strata, standard_of
@@ -34,11 +34,12 @@ class Weighing:
     strata: Names | None = None
     standard: Any = None
     population: str | None = None
+    combine: bool = False  #: whether a group may hold several levels of ``across=``
 
 
 def pools_of(sets: Sequence[RowSet], by: By, weighing: Weighing) -> list[Pool]:
     """One for each set of rows, all with the same groups."""
-    groups = groups_of(sets, by)
+    groups = groups_of(sets, by, _kept_apart(sets, weighing))
     pools = [pool_in(rows, groups, weighing, number) for number, rows in enumerate(sets)]
     if len({each.strata and each.strata.title for each in pools}) > 1:
         raise InputError(
@@ -47,9 +48,46 @@ def pools_of(sets: Sequence[RowSet], by: By, weighing: Weighing) -> list[Pool]:
     return pools
 
 
+def _kept_apart(sets: Sequence[RowSet], weighing: Weighing) -> str | None:
+    """The column of diseases, unless each set has only one, or they are the ages that a standard weighs."""
+    model = sets[0].model
+    if (column := model.across) is None or weighing.combine:
+        return None
+    if not _without_strata(model, weighing.strata, weighing.standard, [column]):
+        return None
+    return (
+        column
+        if any(len(folded_levels(each.column(column)[each.has_data])[1]) > 1 for each in sets)
+        else None
+    )
+
+
+def _counted_once(rows: RowSet, people: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Diseases have the same people, who are shared out among a group's rows. Sexes or ages each have their own."""
+    model = rows.model
+    others = [name for name in model.key_columns if name != model.across]
+    keys = pd.DataFrame({name: rows.column(name) for name in others}, range(len(rows)))
+    cells, known = combined([codes, cells_of(keys, others)], len(rows)), ~np.isnan(people)
+    if (sizes := np.bincount(cells, known)[cells]).max() < 2:
+        return people
+    subject = f"The levels of {quoted(model.across)}"
+    if constant_within(people[known], pd.factorize(cells[known])[0]):
+        rows.notes.append(
+            f"{subject} have the same population, so it is counted once and their rates add up."
+        )
+        return people / np.maximum(sizes, 1)
+    rows.notes.append(
+        f"{subject} have different populations, which are added up as those of different people. If they overlap, "
+        "as for two diseases, the rates are too low: leave combine= out."
+    )
+    return people
+
+
 def pool_in(rows: RowSet, groups: Groups, weighing: Weighing, number: int = 0) -> Pool:
     """The rows are the set of that `number` among those of the groups."""
     model, people, codes = rows.model, _people(rows, weighing.population), groups.codes[number]
+    if weighing.combine and model.across and people is not None and not model.family.logit:
+        people = _counted_once(rows, people, codes)
     if weighing.standard is None and weighing.strata is not None:
         raise InputError("strata= needs the standard population. Give standard=, such as 'esp2013'.")
     if weighing.standard is not None:
@@ -91,12 +129,14 @@ def _people(rows: RowSet, name: str | None) -> np.ndarray | None:
 
 def places_and_periods(model: Specification, strata: Names | None, standard: Any) -> list[str]:
     """The groups by default. A walk along ages that are numbers makes them the model's periods, but they are not."""
+    return _without_strata(model, strata, standard, [model.area, model.time])
+
+
+def _without_strata(
+    model: Specification, strata: Names | None, standard: Any, names: Sequence[str | None]
+) -> list[str]:
     ages = [] if standard is None else listed_columns(model.source, strata) or [age_column(model)]
-    return [
-        name
-        for name in (model.area, model.time)
-        if name is not None and folded(name) not in map(folded, ages)
-    ]
+    return [name for name in names if name is not None and folded(name) not in map(folded, ages)]
 
 
 def _holds_ages(model: Specification, name: str) -> bool:

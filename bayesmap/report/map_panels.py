@@ -87,7 +87,7 @@ def _quantile_panels(content: Content, scale: scales.Scale) -> list[Panel]:
     ]
 
 
-def atlas(content: Content, panels: list[Panel]) -> tuple[dict[str, object], dict[str, object]]:
+def drawn_panels(content: Content, panels: list[Panel]) -> tuple[dict[str, object], dict[str, object]]:
     """The values for the template of the maps, and the data for their script."""
     model, layers = content.model, content.layers
     assert model.graph is not None and model.graph.geometry is not None
