@@ -105,9 +105,12 @@ def quantities(model, truth: Posterior, posterior: Posterior) -> Replicate:
 
 def with_risks(model, named, risks) -> Replicate:
     """The likelihood's rank catches a sampler that ignores the data, which the other ranks cannot."""
-    rows, parameter = np.flatnonzero(model.outcome.informative), model.family.parameter
+    rows = np.flatnonzero(model.outcome.informative)
     predictors = np.ascontiguousarray(risks[rows].T)
-    values, parameters = np.empty_like(predictors), named[parameter.name] if parameter else 0 * risks[0]
+    values, parameters = (
+        np.empty_like(predictors),
+        np.transpose([named[name] for name in model.family_parameters] or [0 * risks[0]]),
+    )
     log_likelihoods(likelihood_of(model, rows), parameters, predictors, values, np.empty_like(values))
     chosen = {"predicted risk": risks[0], "mainland risk": risks[len(risks) // 3], "island risk": risks[-1]}
     return named | chosen | {"log likelihood": values.sum(axis=1)}, risks
@@ -124,8 +127,8 @@ def simulations(case: Case, rng):
             else prior_batches(template, rng, [1] * 100)
         )
         for truth in truths:
-            predictor = truth.predictor(np.arange(len(fitted_rows)))[:, 0]
-            drawn = template.family.draw(rng, template.outcome.exposure, predictor, truth.values)
+            rows, exposure = np.arange(len(fitted_rows)), template.outcome.exposure[:, None]
+            drawn = template.family.draw(rng, exposure, truth.predictor(rows), truth.values_at(rows))[:, 0]
             counts = np.zeros(len(frame), drawn.dtype)
             counts[fitted_rows] = drawn
             yield frame, truth, counts

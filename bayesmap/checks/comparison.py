@@ -162,7 +162,7 @@ def classical_criteria(made: Predictions) -> np.ndarray:
     """By row: the log mean likelihood, the log likelihood's variance and mean, and its value at the mean."""
     logs, counts = made.log_likelihood, made.counts
     # The mean of a negative binomial's shape can be infinite.
-    typical = np.median(made.parameter, keepdims=True)
+    typical = np.median(made.parameter, axis=0, keepdims=True)
     at_mean = evaluated(counts, typical, made.centre.mean(axis=0, keepdims=True))[0][0] + constants(counts)
     fitted = logsumexp(logs, axis=0) - np.log(len(logs))
     return np.column_stack([fitted, logs.var(axis=0, ddof=1), logs.mean(axis=0), at_mean])

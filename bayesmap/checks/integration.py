@@ -29,19 +29,19 @@ def evaluated(
         )
         return values, (above - below) / 2e-5
     values, slopes = np.empty_like(predictor), np.empty_like(predictor)
-    log_likelihoods(likelihood, np.array(parameter, dtype=float), predictor, values, slopes)
+    log_likelihoods(likelihood, parameter, predictor, values, slopes)
     return values, slopes
 
 
 def _log_mass(likelihood: Any, parameter: np.ndarray, predictor: np.ndarray) -> np.ndarray:
     """For a family that has no compiled form."""
-    family, low, high, exposure, censored, _ = likelihood
-    logs = family.log_mass(low, exposure, predictor, parameter[:, None], NUMPY)
+    family, low, high, exposure, censored, *_ = likelihood
+    parameter = likelihood.by_row(parameter)
+    logs = family.log_mass(low, exposure, predictor, parameter, NUMPY)
     for step in range(1, int((high - low).max()) + 1):
         rows = censored[low[censored] + step <= high[censored]]
-        more = family.log_mass(
-            low[rows] + step, exposure[rows], predictor[:, rows], parameter[:, None], NUMPY
-        )
+        own = parameter if parameter.shape[1] == 1 else parameter[:, rows]
+        more = family.log_mass(low[rows] + step, exposure[rows], predictor[:, rows], own, NUMPY)
         logs[:, rows] = np.logaddexp(logs[:, rows], more)
     return logs
 

@@ -78,7 +78,7 @@ class OwnEffects:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The centre and the scale, as (row, sample), from the predictors and their likelihoods' slopes.
 
-        `factor` multiplies the curvatures in each sample, where they change with the family's parameter.
+        `factor` multiplies the curvatures in each row and sample, where they change with the family's parameter.
         """
         centre, variance = predictor.copy(), np.zeros_like(predictor)
         for owned, space, forms, others in self._parts:
@@ -106,7 +106,11 @@ class OwnEffects:
             else:
                 pull = space.lift(pull + scale * (space.basis.T @ (owned.design.T @ slope)))[columns]
                 pull -= scale * share * slope[rows]
-            step = scale * share / (stiffness + scale**2 * factor * others[:, None])
+            step = (
+                scale
+                * share
+                / (stiffness + scale**2 * np.broadcast_to(factor, predictor.shape)[rows] * others[:, None])
+            )
             centre[rows] += step * pull
             variance[rows] += step * scale * share
         return centre, np.sqrt(variance)

@@ -32,7 +32,9 @@ class Predictions:
 
     family: Family
     counts: Likelihood
-    parameter: np.ndarray  #: the family's own, by sample; in a fit by regions, by sample and row
+    parameter: (
+        np.ndarray
+    )  #: the family's own, by sample, or as (sample, value) for `counts.disease` to choose
     centre: np.ndarray
     scale: np.ndarray
     log_likelihood: np.ndarray  #: with the noise integrated out
@@ -48,7 +50,7 @@ class Predictions:
 
     @property
     def parameter_by_row(self) -> np.ndarray:
-        return np.broadcast_to(self.parameter.reshape(len(self.centre), -1), self.centre.shape)
+        return np.broadcast_to(self.counts.by_row(self.parameter), self.centre.shape)
 
     def replicates(self, rng: np.random.Generator) -> np.ndarray:
         shape = self.centre.shape
@@ -63,8 +65,11 @@ def evenly(total: int, wanted: int) -> np.ndarray:
 
 
 def family_parameter(posterior: Posterior) -> np.ndarray:
-    parameter = posterior.model.family.parameter
-    return posterior.values[parameter.name] if parameter else np.zeros(posterior.n_samples)
+    """By sample, or with several diseases as (sample, disease)."""
+    values = [posterior.values[name] for name in posterior.model.family_parameters]
+    if len(values) > 1:
+        return np.column_stack(values)
+    return values[0] if values else np.zeros(posterior.n_samples)
 
 
 def _stored_as(family: Family) -> type[np.floating]:
@@ -82,9 +87,9 @@ def predictions_of(posterior: Posterior, samples: np.ndarray) -> Predictions:
         made = Predictor(part, samples).collected()
         parameter[:, places], centre[:, places] = made.parameter[:, None], made.centre[:, own]
         scale[:, places], logs[:, places] = made.scale[:, own], made.log_likelihood[:, own]
-    return Predictions(
-        model.family, likelihood_of(model, rows), parameter, centre, scale, logs, model.quantile
-    )
+    # Each row has the parameter of its own region.
+    counts = likelihood_of(model, rows)._replace(disease=np.arange(len(rows), dtype=np.uint32))
+    return Predictions(model.family, counts, parameter, centre, scale, logs, model.quantile)
 
 
 class Predictor:
@@ -153,13 +158,14 @@ class Predictor:
         if not self._own:
             return Predictions.plain(family, counts, parameter, drawn.T)
         slope = np.ascontiguousarray(evaluated(counts, parameter, drawn.T)[1].T)
-        precision = family.precision(parameter)
+        by_row = counts.by_row(parameter)
+        precision = family.precision(by_row.T)
         factor = 1.0 if precision is None else precision
         centre, scale = (
             np.ascontiguousarray(each.T) for each in self._own.given_the_rest(part, drawn, slope, factor)
         )
 
-        exact = family.log_mass_over_normal(counts.low, counts.exposure, centre, scale, parameter[:, None])
+        exact = family.log_mass_over_normal(counts.low, counts.exposure, centre, scale, by_row)
         if exact is not None and not self._own.quantile:
             return Predictions(family, counts, parameter, centre, scale, exact)
 

@@ -72,7 +72,8 @@ def check_priors(model: Specification, draws: int, seed: int) -> PriorCheck:
             logs.setdefault(name, []).append(part)
         if len(counted):
             exposure, bounded = model.outcome.exposure[counted, None], family.bounded(predictor[counted], 30)
-            summaries.append(_summaries(model, counted, model.family.draw(rng, exposure, bounded, values)))
+            own = model.values_for(values, model.diseases_at(counted))
+            summaries.append(_summaries(model, counted, model.family.draw(rng, exposure, bounded, own)))
     joined = {name: family.bounded(np.concatenate(each, axis=-1), _LOG_LIMIT) for name, each in logs.items()}
     kind = "difference" if family.continuous else "odds ratio" if family.logit else "relative risk"
     table = pd.DataFrame(

@@ -87,8 +87,12 @@ def of_rows(predictions: Predictions, rows: slice) -> Predictions:
     counts = predictions.counts
     return replace(
         predictions,
-        counts=counts._replace(low=counts.low[rows], high=counts.high[rows], exposure=counts.exposure[rows]),
-        parameter=predictions.parameter_by_row[:, rows],
+        counts=counts._replace(
+            low=counts.low[rows],
+            high=counts.high[rows],
+            exposure=counts.exposure[rows],
+            disease=counts.disease[rows],
+        ),
         centre=predictions.centre[:, rows],
         scale=predictions.scale[:, rows],
         log_likelihood=predictions.log_likelihood[:, rows],
@@ -119,7 +123,7 @@ def _tail(predictions: Predictions, row: int, upper: bool, rng: np.random.Genera
         shares = np.exp(-0.5 * noise**2)
     predictor = predictions.centre[samples, row] + predictions.scale[samples, row] * noise
     count = counts.low[row] if upper else counts.high[row]
-    parameter = predictions.parameter_by_row[samples, row]
+    parameter = of_rows(predictions, slice(row, row + 1)).parameter_by_row[samples, 0]
     tails = tail_probability(predictions.family, count, upper, counts.exposure[row], predictor, parameter)
     return float((shares * tails).sum() / shares.sum())
 

@@ -118,7 +118,8 @@ class Fit(Checkable, SmoothMethods, EffectMethods, DiseaseMethods, SummaryMethod
             self.model, figures, tables.predicted_counts(posterior, level, self.run.seed)
         )
         if self.model.quantile is not None:
-            quantiles.blank_infinite_moments(table, posterior, ~self.model.outcome.informative)
+            diseases = self.model.diseases_at(np.arange(len(table)))
+            quantiles.blank_infinite_moments(table, posterior, ~self.model.outcome.informative, diseases)
             table[quantiles.COLUMNS] = posterior.by_chunk(
                 lambda rows: quantiles.summarise_quantiles(posterior.log_quantile(rows), threshold, level)
             )

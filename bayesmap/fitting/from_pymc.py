@@ -21,7 +21,7 @@ from bayesmap.results.saving.fits import read_sampled, save
 from bayesmap.spec import checksums
 from bayesmap.spec.observed import observed_variables
 from bayesmap.spec.specification import Specification
-from bayesmap.terms.description import Axis
+from bayesmap.terms.description import Axis, stem_of
 from bayesmap.terms.setting import storable
 from bayesmap.versions import versions_of
 
@@ -120,7 +120,7 @@ def _check_variables(found: Any, few: Posterior, samples: np.ndarray, others: li
                 further = f", and it also has {listing(map(quoted, others))}" if others else ""
                 _refuse(f"its {quoted(each.name)} does not follow from this model's terms and data{further}")
     for family in FAMILIES.values():
-        if (extra := family.parameter) and extra.name in others:
+        if (extra := family.parameter) and extra.name in map(stem_of, others):
             _refuse(f"it has {quoted(extra.name)}, which belongs to the {family.name} family")
 
 
@@ -143,7 +143,7 @@ def _check_data(trace: Any, few: Posterior) -> list[str]:
     rows = np.flatnonzero(model.outcome.counts.exact & model.outcome.informative)
     if len(rows) and model.coefficients.intercept:
         counts, exposure = model.outcome.counts.low[rows, None], model.outcome.exposure[rows, None]
-        predictor, parameter = few.predictor(rows), model.family.parameter_in(few.values)
+        predictor, parameter = few.predictor(rows), model.family.parameter_in(few.values_at(rows))
         flat = [predictor.mean(axis=0) + shift for shift in np.linspace(-3, 3, 61) * model.setting.unit]
         own, *others = (
             model.family.log_mass(counts, exposure, each, parameter, NUMPY).sum(axis=0).mean()

@@ -37,7 +37,14 @@ class Likelihood(NamedTuple):
     high: np.ndarray
     exposure: np.ndarray
     censored: np.ndarray  #: the rows whose count is a range
-    distinct: np.ndarray  #: each value of `low`, and how often it occurs
+    #: Each value of `low` in each disease, how often it occurs, and the disease. With normal errors there is one
+    #: column for each disease, whose value is the sum of its weights.
+    distinct: np.ndarray
+    disease: np.ndarray  #: each row's place among the values of the family's parameter
+
+    def by_row(self, parameters: np.ndarray) -> np.ndarray:
+        """Parameters by draw, or as (draw, disease), in a shape that broadcasts against (draw, row)."""
+        return parameters[:, None] if parameters.ndim == 1 else parameters[:, self.disease]
 
 
 def is_compiled(family: Family) -> bool:
@@ -49,8 +56,18 @@ def likelihood_of(model: Specification, rows: np.ndarray) -> Likelihood:
     family, outcome = _COMPILED.get(type(model.family), model.family), model.outcome
     given = [each[rows] for each in (outcome.counts.low, outcome.counts.high, outcome.exposure)]
     low, high, exposure = np.where(outcome.informative[rows], given, 0.0)
-    distinct = np.ascontiguousarray(np.array(np.unique(low, return_counts=True), dtype=float))
-    return Likelihood(family, low, high, exposure, np.flatnonzero(high > low), distinct)
+    disease = np.zeros(len(low), np.uint32)  # Unsigned, which spares the test for a negative index.
+    if model.diseases is not None and model.family.parameter is not None:
+        disease[:] = model.diseases.codes[rows]
+    distinct = [np.empty((3, 0))]
+    for code in np.unique(disease):
+        own = disease == code
+        if family in _NORMAL:
+            distinct.append(np.array([[exposure[own].sum()], [(exposure[own] > 0).sum()], [code]]))
+        else:
+            values, times = np.unique(low[own], return_counts=True)
+            distinct.append(np.array([values, times, np.full(len(values), code)]))
+    return Likelihood(family, low, high, exposure, np.flatnonzero(high > low), np.hstack(distinct), disease)
 
 
 def standardised(likelihood: Likelihood, origin: float, unit: float) -> Likelihood:
@@ -58,7 +75,10 @@ def standardised(likelihood: Likelihood, origin: float, unit: float) -> Likeliho
     if likelihood.family not in _NORMAL:
         return likelihood
     values = np.where(likelihood.exposure > 0, (likelihood.low - origin) / unit, 0.0)
-    return likelihood._replace(low=values, high=values, exposure=likelihood.exposure * unit**2)
+    distinct = likelihood.distinct * np.array([[unit**2], [1], [1]])
+    return likelihood._replace(
+        low=values, high=values, exposure=likelihood.exposure * unit**2, distinct=distinct
+    )
 
 
 def constants(likelihood: Likelihood) -> np.ndarray:
@@ -107,18 +127,21 @@ def _count_constant(family: int, parameter: float, count: float) -> float:
 
 
 @internal
-def normaliser(likelihood: Likelihood, parameter: float) -> float:
+def normaliser(likelihood: Likelihood, parameters: np.ndarray) -> float:
     """What `pointwise` leaves out that depends on the family's parameter, over all rows."""
     total = 0.0
     if likelihood.family == _NEGATIVE_BINOMIAL or likelihood.family == _ZERO_INFLATED:
         for place in range(likelihood.distinct.shape[1]):
             count, times = likelihood.distinct[0, place], likelihood.distinct[1, place]
+            parameter = parameters[int(likelihood.distinct[2, place])]
             total += times * _count_constant(likelihood.family, parameter, count)
     elif likelihood.family == _GAUSSIAN:
         weights = 0.0
-        for weight in likelihood.exposure:
-            total, weights = total - (weight > 0), weights + weight
-        total = total * math.log(parameter) if weights < _MOST_WEIGHT * parameter**2 else np.nan
+        for place in range(likelihood.distinct.shape[1]):
+            sigma = parameters[int(likelihood.distinct[2, place])]
+            total -= likelihood.distinct[1, place] * math.log(sigma)
+            weights += likelihood.distinct[0, place] / (sigma * sigma)
+        total = total if weights < _MOST_WEIGHT else np.nan
     return total
 
 
@@ -169,21 +192,36 @@ def _beta_binomial(
 
 @internal
 def pointwise(
-    likelihood: Likelihood, parameter: float, predictor: np.ndarray, value: np.ndarray, slope: np.ndarray
+    likelihood: Likelihood,
+    parameters: np.ndarray,
+    predictor: np.ndarray,
+    value: np.ndarray,
+    slope: np.ndarray,
 ) -> None:
-    """Fill in each row's log likelihood, less a constant, and its derivative."""
-    family, count, exposure = likelihood.family, likelihood.low, likelihood.exposure
+    """Fill in each row's log likelihood, less a constant, and its derivative. `parameters` are by disease."""
+    family, count, exposure, disease = (
+        likelihood.family,
+        likelihood.low,
+        likelihood.exposure,
+        likelihood.disease,
+    )
     if family in _NORMAL:
-        precision = 1 / (parameter * parameter) if family == _GAUSSIAN else 1.0
+        # A single sigma stays out of the loop, which the compiler can then apply to whole vectors.
+        is_common = family == _KNOWN_ERRORS or len(parameters) == 1
+        precision = 1 / (parameters[0] * parameters[0]) if family == _GAUSSIAN and is_common else 1.0
         for row in range(len(count)):
             error = count[row] - predictor[row]
             slope[row] = precision * exposure[row] * error
             value[row] = -0.5 * slope[row] * error
+        for row in range(0 if is_common else len(count)):
+            own = 1 / parameters[disease[row]] ** 2
+            value[row], slope[row] = own * value[row], own * slope[row]
         return
     if family == _BETA_BINOMIAL:
         for row in range(len(count)):
+            size = 1 / parameters[disease[row]] - 1
             value[row], slope[row] = _beta_binomial(
-                count[row], likelihood.high[row], exposure[row], predictor[row], 1 / parameter - 1
+                count[row], likelihood.high[row], exposure[row], predictor[row], size
             )
         return
     for row in range(len(count)):
@@ -196,6 +234,7 @@ def pointwise(
             slope[row] = count[row] - exposure[row] * (odds / (1 + odds))
     elif family == _NEGATIVE_BINOMIAL:
         for row in range(len(count)):
+            parameter = parameters[disease[row]]
             odds = exposure[row] * slope[row] / parameter
             value[row] = count[row] * predictor[row] - (count[row] + parameter) * math.log1p(odds)
             slope[row] = count[row] - (count[row] + parameter) * (odds / (1 + odds))
@@ -204,12 +243,13 @@ def pointwise(
             mean = exposure[row] * slope[row]
             value[row], slope[row] = count[row] * predictor[row] - mean, count[row] - mean
     for row in likelihood.censored:
-        more_value, more_slope = _rest_of_range(likelihood, parameter, row, predictor[row])
+        more_value, more_slope = _rest_of_range(likelihood, parameters[disease[row]], row, predictor[row])
         value[row] += more_value
         slope[row] += more_slope
     if family == _ZERO_INFLATED:
         for row in range(len(count)):
             if count[row] == 0:
+                parameter = parameters[disease[row]]
                 by_chance = (1 - parameter) * _exp(value[row])
                 value[row] = math.log(parameter + by_chance)
                 slope[row] *= by_chance / (parameter + by_chance)
@@ -237,7 +277,6 @@ def _rest_of_range(
     return logs + math.log(total), per_count * above / total
 
 
-@kernel
 def log_likelihoods(
     likelihood: Likelihood,
     parameters: np.ndarray,
@@ -245,13 +284,35 @@ def log_likelihoods(
     values: np.ndarray,
     slopes: np.ndarray,
 ) -> None:
-    """`pointwise` for many draws along the first axis, lacking only `constants`."""
+    """`pointwise` for many draws along the first axis, lacking only `constants`.
+
+    The `parameters` are by draw, or with several diseases as (draw, disease).
+    """
+    parameters = np.array(parameters, dtype=float, order="C").reshape(len(predictors), -1)
+    assert likelihood.disease.max(initial=0) < parameters.shape[1], "A disease lacks its parameter."
+    _log_likelihoods(likelihood, parameters, predictors, values, slopes)
+
+
+@kernel
+def _log_likelihoods(
+    likelihood: Likelihood,
+    parameters: np.ndarray,
+    predictors: np.ndarray,
+    values: np.ndarray,
+    slopes: np.ndarray,
+) -> None:
+    disease = likelihood.disease
     for draw in range(len(parameters)):
-        pointwise(likelihood, parameters[draw], predictors[draw], values[draw], slopes[draw])
+        own = parameters[draw]
+        pointwise(likelihood, own, predictors[draw], values[draw], slopes[draw])
         if likelihood.family == _NEGATIVE_BINOMIAL or likelihood.family == _ZERO_INFLATED:
-            for row in range(len(likelihood.low)):
-                values[draw, row] += _count_constant(likelihood.family, parameters[draw], likelihood.low[row])
+            for row in range(len(disease)):
+                values[draw, row] += _count_constant(
+                    likelihood.family, own[disease[row]], likelihood.low[row]
+                )
         elif likelihood.family == _GAUSSIAN:
-            log_sigma = math.log(parameters[draw])
-            for row in range(len(likelihood.low)):
+            log_sigma = math.log(own[0])
+            for row in range(len(disease)):
+                if len(own) > 1:
+                    log_sigma = math.log(own[disease[row]])
                 values[draw, row] -= log_sigma * (likelihood.exposure[row] > 0)

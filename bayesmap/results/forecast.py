@@ -35,8 +35,9 @@ def prediction_table(
     def summarise(rows: np.ndarray) -> np.ndarray:
         shared, diseases = prediction.without_error(rows), prediction.diseases_at(rows)
         predictor, sizes = shared + prediction.errors(rows), np.nan_to_num(exposure[rows, None])
+        values = model.values_for(posterior.values, diseases)
         counts = model.family.draw(
-            prediction.rng(rows, COUNTS), sizes, model.family.bounded(predictor, 100.0), posterior.values
+            prediction.rng(rows, COUNTS), sizes, model.family.bounded(predictor, 100.0), values
         )
         parts = [
             tables.summarise_rows(model, posterior.to_log_risk(predictor, diseases), threshold, level),
@@ -56,7 +57,9 @@ def prediction_table(
     ].assign(observed=np.nan, expected=tables.shown_expected(model, expected), smr=np.nan)
     table[[*tables.STATISTICS, "p_exceed"]] = risks
     if model.quantile is not None:
-        quantiles.blank_infinite_moments(table, posterior, np.ones(len(table), dtype=bool))
+        quantiles.blank_infinite_moments(
+            table, posterior, np.ones(len(table), dtype=bool), prediction.new.diseases
+        )
     tables.add_rates(table, model, baseline_rate, model.overall_of(prediction.new.diseases))
     if not np.isnan(exposure).all():
         table[tables.PREDICTED] = np.where(np.isnan(exposure)[:, None], np.nan, counts)

@@ -54,7 +54,7 @@ class Posterior:
 
     def values_at(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         """`values`, in shapes that broadcast against these rows' samples."""
-        return self.values
+        return self.model.values_for(self.values, self.model.diseases_at(rows))
 
     def regions_at(self, rows: np.ndarray) -> np.ndarray:
         """For each row, the number of the joint posterior that holds it."""

@@ -16,21 +16,27 @@ def summarise_quantiles(log_quantiles: np.ndarray, threshold: float, level: floa
     return summarise_risks(log_quantiles, threshold, level)[:, 2:]
 
 
-def finite_moments(posterior: Posterior, observed: np.ndarray, uninformed: np.ndarray) -> np.ndarray:
+def finite_moments(
+    posterior: Posterior, observed: np.ndarray, uninformed: np.ndarray, diseases: np.ndarray | None = None
+) -> np.ndarray:
     """For each row, the order from which the moments of its risk are infinite."""
     tau, family = posterior.model.quantile, posterior.model.family
     if tau is None or family.logit:
         return np.full(len(observed), np.inf)
     # A risk's upper tail falls as this power of it, and it has the moments of lower order.
     power = tau / posterior.values[SIGMA.name]
-    return np.where(
-        uninformed, power.min(), family.risk_tail(power, family.parameter_in(posterior.values), observed)
-    )
+    tails = np.empty(len(observed))
+    for code, name in enumerate(posterior.model.family_parameters or [""]):
+        own = diseases == code if diseases is not None and name else slice(None)
+        tails[own] = family.risk_tail(power, posterior.values.get(name), observed[own])
+    return np.where(uninformed, power.min(), tails)
 
 
-def blank_infinite_moments(table: pd.DataFrame, posterior: Posterior, uninformed: np.ndarray) -> None:
+def blank_infinite_moments(
+    table: pd.DataFrame, posterior: Posterior, uninformed: np.ndarray, diseases: np.ndarray | None = None
+) -> None:
     """For a row without a count, the mean risk is infinite once sigma reaches τ, and its sd from τ / 2."""
-    least = finite_moments(posterior, table["observed"].to_numpy(), uninformed)
+    least = finite_moments(posterior, table["observed"].to_numpy(), uninformed, diseases)
     table.loc[least <= 1, "mean"] = np.nan
     table.loc[least <= 2, "sd"] = np.nan
 

@@ -17,7 +17,12 @@ from bayesmap.graph import Graph
 from bayesmap.intake.maps import has_polygons
 from bayesmap.spec.cautions import term_cautions
 from bayesmap.spec.continuous import coefficients_in_units, hyperparameter_in_units, telling_measurements
-from bayesmap.spec.diseases import note_on_diseases_without_data, with_diseases, with_diseases_as_factor
+from bayesmap.spec.diseases import (
+    family_parameters,
+    note_on_diseases_without_data,
+    with_diseases,
+    with_diseases_as_factor,
+)
 from bayesmap.spec.join import join, note_on_areas_without_data, telling_columns
 from bayesmap.spec.lags import FormulaColumns, with_history
 from bayesmap.spec.outcome import Outcome, build_outcome
@@ -187,7 +192,7 @@ def assemble(seen: Observations, priors: Mapping[str, Prior] | None, notes: list
         terms += (laplace_errors(setting, quantile),)
     # The copies of a term share its hyperparameters.
     shared = {id(each): each for term in terms for each in term.hyperparameters}
-    hyperparameters = (*shared.values(), *filter(None, [family.parameter]))
+    hyperparameters = (*shared.values(), *family_parameters(family.parameter, setting.diseases))
     if family.continuous:
         hyperparameters = tuple(hyperparameter_in_units(each, setting.unit) for each in hyperparameters)
     _check_names(formula, coefficients, terms, hyperparameters)
@@ -205,7 +210,13 @@ def _check_names(
     terms: tuple[Term, ...],
     hyperparameters: tuple[Hyperparameter, ...],
 ) -> None:
-    names = [*_OWN_NAMES, formula.response, *coefficients.names, *(term.name for term in terms)]
+    names = [
+        *_OWN_NAMES,
+        formula.response,
+        *coefficients.intercepts,
+        *coefficients.names,
+        *(term.name for term in terms),
+    ]
     names += [each.name for each in hyperparameters]
     names += [block.name for term in terms for block in term.blocks if not block.is_shared]
     names += {block.name for term in terms for block in term.blocks if block.is_shared}

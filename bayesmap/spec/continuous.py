@@ -53,8 +53,9 @@ def telling_measurements(setting: Setting, named: list[str], has_se: bool, notes
 
 def cautions_on_error(model: Specification) -> list[str]:
     """For an error whose size is estimated, beside a term that looks just like it."""
-    rows, error = np.flatnonzero(model.outcome.informative), model.family.parameter
-    if not model.family.continuous or error is None or error.name in model.constants or not len(rows):
+    rows = np.flatnonzero(model.outcome.informative)
+    is_estimated = any(name not in model.constants for name in model.family_parameters)
+    if not model.family.continuous or not is_estimated or not len(rows):
         return []
     return [
         f"Both {term.name} and the error give each row an independent value, and the data cannot tell them apart. "

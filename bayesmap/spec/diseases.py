@@ -10,6 +10,7 @@ from bayesmap.data.ids import distinct_labels
 from bayesmap.errors import InputError, counted, listing, quoted
 from bayesmap.terms.arithmetic import Calculation
 from bayesmap.terms.coefficients import levels_in_order
+from bayesmap.terms.description import Hyperparameter
 from bayesmap.terms.formula import Covariate, Formula
 from bayesmap.terms.setting import Diseases, Setting
 
@@ -71,6 +72,17 @@ def with_diseases(setting: Setting, column: str) -> Setting:
         periods=periods,
         diseases=replace(diseases, codes=np.r_[diseases.codes, disease]),
     )
+
+
+def family_parameters(parameter: Hyperparameter | None, diseases: Diseases | None) -> list[Hyperparameter]:
+    """Each disease has its own dispersion."""
+    if parameter is None or diseases is None:
+        return [] if parameter is None else [parameter]
+    meaning, mark, gloss = parameter.meaning.partition(";")
+    return [
+        replace(parameter, name=name, meaning=f"{meaning}, for {level}{mark}{gloss}")
+        for name, level in zip(diseases.names(parameter.name), diseases.levels, strict=True)
+    ]
 
 
 def _diseases_in(setting: Setting, column: str) -> Diseases:

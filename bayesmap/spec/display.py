@@ -66,7 +66,10 @@ def describe(model: "Specification") -> Description:
     level = INTERCEPT if model.across is None else f"{INTERCEPT}[{model.across}]"
     summands = [level] * coefficients.intercept + [f"β[{name}] × {name}" for name in coefficients.names]
     predictor = " + ".join(summands + [term.name for term in model.terms])
-    equations = [(model.response, "~", model.family.law)]
+    law, parameter = model.family.law, model.family.parameter
+    if parameter is not None and model.across is not None:
+        law = law.replace(parameter.name, f"{parameter.name}[{model.across}]")
+    equations = [(model.response, "~", law)]
     equations += _link_equations(model, predictor)
     # The copies that across= makes have their equations in common.
     equations += [each for own in dict.fromkeys(term.equations for term in model.terms) for each in own]

@@ -14,11 +14,14 @@ from bayesmap.spec.specification import Specification
 def add_likelihood(model: Specification, predictor: Any, values: dict[str, Any]) -> None:
     """Missing counts, and rows that cannot have a case, are left out: they say nothing."""
     outcome, family = model.outcome, model.family
-    parameter = family.parameter_in(values)
     for observed in observed_variables(model):
         pm.modelcontext(None).add_coord(observed.axis.name, observed.axis.labels.tolist())
         rows, options = observed.rows, {"observed": observed.values, "dims": observed.axis.name}
         own = predictor if len(rows) == model.n_rows else predictor[rows]
+        diseases = model.diseases_at(rows)
+        if observed.in_range and diseases is not None:
+            diseases = diseases[:, None]
+        parameter = family.parameter_in(model.values_for(values, diseases, pt))
         if not observed.in_range:
             family.to_pymc(observed.name, outcome.exposure[rows], own, parameter, **options)
             continue

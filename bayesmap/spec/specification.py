@@ -165,6 +165,22 @@ class Specification:
         return float(np.exp(np.log(rates).mean())) if diseases is None else rates[diseases]
 
     @property
+    def family_parameters(self) -> list[str]:
+        """The name of the family's own parameter, if it has one, or with ``across=`` that of each disease's."""
+        if (parameter := self.family.parameter) is None:
+            return []
+        return [parameter.name] if self.diseases is None else self.diseases.names(parameter.name)
+
+    def values_for(
+        self, values: Mapping[str, Any], diseases: np.ndarray | None, maths: Any = np
+    ) -> dict[str, Any]:
+        """The scalars' `values` as the family reads them: its parameter is each row's own, along a first axis."""
+        if (parameter := self.family.parameter) is None or diseases is None:
+            return dict(values)
+        stacked = maths.stack([values[name] for name in self.family_parameters])
+        return {**values, parameter.name: stacked[diseases]}
+
+    @property
     def measured(self) -> list[Measured]:
         """The covariates with errors, whose slopes are hyperparameters."""
         return [term for term in self.terms if isinstance(term, Measured)]

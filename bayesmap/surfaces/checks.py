@@ -48,7 +48,8 @@ def surface_predictions(surface: "SampledSurface", wanted: int | None = None) ->
     pieces = np.array_split(points.xy, -(-len(points.xy) * len(picked) // 500_000))
     logits = np.vstack([surface.model.logits(samples, xy) for xy in pieces]) + adjustment.design @ slopes
     case = points.case.astype(float)
-    counts = Likelihood(_BINOMIAL, case, case, np.ones(len(case)), np.empty(0, int), np.empty((2, 0)))
+    trials, disease = np.ones(len(case)), np.zeros(len(case), np.uint32)
+    counts = Likelihood(_BINOMIAL, case, case, trials, np.empty(0, int), np.empty((3, 0)), disease)
     return Predictions.plain(FAMILIES["bernoulli"], counts, np.zeros(len(picked)), logits.T.clip(-30, 30))
 
 

@@ -47,7 +47,7 @@ class Approximation:
         for _ in range(steps):
             if not self.system.has_parameter:
                 gaussian.totals[w.MEAN_REMAINDER] = w.fit_stand_in(
-                    self.system, 0.0, self.work.rows, gaussian.rows
+                    self.system, gaussian.results, self.work.rows, gaussian.rows
                 )
             gaussian.totals[w.CURRENT] = 0.0
             if np.isinf(value := self.log_marginal(free)):

@@ -8,7 +8,7 @@ import numpy as np
 from bayesmap.inference.block import whitening as w
 from bayesmap.inference.block.products import copy, dot
 from bayesmap.inference.block.proposal import Mixture, leap, walk
-from bayesmap.inference.block.system import FAMILY_PARAMETER, LOG_PRIOR, OWN_SCALE, Layout, System
+from bayesmap.inference.block.system import LOG_PRIOR, OWN_SCALE, Layout, System
 from bayesmap.inference.block.tape import BOUND, play
 from bayesmap.inference.likelihood import pointwise
 from bayesmap.linalg.compiled import inlined, internal, kernel
@@ -118,9 +118,8 @@ def _move_errors(
     predictor, shared, trial = point.rows[w.PREDICTOR], point.rows[w.SHARED], spare.rows[w.PREDICTOR]
     for row in range(n_rows):  # A draw from the prior is nearly always accepted where a count says little.
         trial[row] = shared[row] + offset[row] + gaussian.results[OWN_SCALE] * w.laplace_error(rng, tau)
-    pointwise(
-        system.likelihood, gaussian.results[FAMILY_PARAMETER], trial, spare.rows[w.VALUE], spare.rows[w.SLOPE]
-    )
+    parameters = gaussian.results[system.parameters[0] : system.parameters[1]]
+    pointwise(system.likelihood, parameters, trial, spare.rows[w.VALUE], spare.rows[w.SLOPE])
     loss = 0.0
     for row in range(n_rows):
         if spare.rows[w.VALUE, row] - point.rows[w.VALUE, row] > -rng.standard_exponential():

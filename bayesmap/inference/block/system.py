@@ -22,7 +22,8 @@ from bayesmap.spec.specification import Specification
 from bayesmap.terms.description import Block, Term
 from bayesmap.terms.expression import Expression, lift, substitute, variable
 
-#: The first results of the tape. The structures' weights, the blocks' scales, loadings and the hyperparameters follow.
+#: The first results of the tape. The structures' weights follow, and then the family's parameter for each disease
+#: if there are several, the blocks' scales, the loadings and the hyperparameters.
 LOG_PRIOR, FAMILY_PARAMETER, OWN_SCALE, FIRST_WEIGHT = range(4)
 
 
@@ -36,6 +37,9 @@ class System(NamedTuple):
     has_parameter: bool  #: whether the likelihood depends on a hyperparameter
     quantile: float  #: of own effects that are Laplace errors, or 0
     own_coordinate: int  #: the free coordinate of those errors' scale, or -1
+    parameters: tuple[
+        int, int
+    ]  #: the range of the tape's results that holds the family's parameter, by disease
 
 
 class Layout(NamedTuple):
@@ -118,6 +122,7 @@ def build(model: Specification, in_modes: bool = True) -> tuple[System, Layout]:
         model.family.parameter is not None,
         float(quantile),
         names.index(own.scale.name) if own is not None and quantile and own.scale.name in names else -1,
+        _parameter_range(model, pieces),
     )
     return system, _layout(model, blocks, pattern, rows, own, means, sigmas, first_scale)
 
@@ -134,14 +139,22 @@ def system_of_term(model: Specification, term: Term, rows: np.ndarray, coordinat
     outputs = [substitute(each, values) for each in _first_outputs(model, log_constant, lift(0.0), pieces)]
     likelihood = standardised(likelihood_of(model, rows), model.outcome.origin, model.setting.unit)
     matrices = lay_out(np.zeros(len(rows)), parts, blocks, pieces)
-    return System(*matrices, likelihood, record(outputs, [*names, coordinate]), 0, False, 0.0, -1)
+    tape = record(outputs, [*names, coordinate])
+    return System(*matrices, likelihood, tape, 0, False, 0.0, -1, _parameter_range(model, pieces))
 
 
 def _first_outputs(
     model: Specification, log_prior: Expression, own_scale: Expression, pieces: list[Piece]
 ) -> list[Expression]:
-    parameter = lift(0.0) if model.family.parameter is None else model.family.parameter.value
-    return [log_prior, parameter, own_scale, *(piece.weight for piece in pieces)]
+    parameters = [*map(variable, model.family_parameters)] or [lift(0.0)]
+    by_disease = parameters if len(parameters) > 1 else []
+    return [log_prior, parameters[0], own_scale, *(piece.weight for piece in pieces), *by_disease]
+
+
+def _parameter_range(model: Specification, pieces: list[Piece]) -> tuple[int, int]:
+    count = max(len(model.family_parameters), 1)
+    start = FAMILY_PARAMETER if count == 1 else FIRST_WEIGHT + len(pieces)
+    return start, start + count
 
 
 def _basis(block: Block) -> sparse.csr_array:

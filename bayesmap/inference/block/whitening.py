@@ -13,7 +13,6 @@ import numpy as np
 from bayesmap.inference.block.matrices import Design
 from bayesmap.inference.block.products import add_cross_products, copy, dot, multiply, multiply_transposed
 from bayesmap.inference.block.system import (
-    FAMILY_PARAMETER,
     FIRST_WEIGHT,
     LOG_PRIOR,
     OWN_SCALE,
@@ -106,16 +105,17 @@ def level_weights(weight: np.ndarray, length: int) -> None:
 
 
 @kernel
-def fit_stand_in(system: System, parameter: float, work: np.ndarray, rows: np.ndarray) -> float:
+def fit_stand_in(system: System, results: np.ndarray, work: np.ndarray, rows: np.ndarray) -> float:
     """Match each row's mean slope and curvature under Normal(centre, spread). Return the mean remainder."""
     centre, spread, node, value, slope = work[CENTRE], work[SPREAD], work[_ONE], work[_TWO], work[_THREE]
     linear, weight, total = rows[LINEAR], rows[WEIGHT], 0.0
     linear[:] = 0.0
     weight[:] = 0.0
+    parameters = results[system.parameters[0] : system.parameters[1]]
     for step, share in ((-math.sqrt(3.0), 1 / 6), (0.0, 2 / 3), (math.sqrt(3.0), 1 / 6)):  # Gauss-Hermite
         for row in range(len(centre)):
             node[row] = centre[row] + step * spread[row]
-        pointwise(system.likelihood, parameter, node, value, slope)
+        pointwise(system.likelihood, parameters, node, value, slope)
         for row in range(len(centre)):
             total += share * value[row]
             linear[row] += share * slope[row]
@@ -168,7 +168,7 @@ def prepare(system: System, work: Work, gaussian: Gaussian) -> float:
             return np.nan
     play(system.tape, gaussian.free, work.registers, results)
     if system.has_parameter:
-        totals[MEAN_REMAINDER] = fit_stand_in(system, results[FAMILY_PARAMETER], work.rows, gaussian.rows)
+        totals[MEAN_REMAINDER] = fit_stand_in(system, results, work.rows, gaussian.rows)
     if totals[CURRENT] and len(gaussian.kept):
         copy(gaussian.kept, factor)
     else:
@@ -191,7 +191,8 @@ def prepare(system: System, work: Work, gaussian: Gaussian) -> float:
     log_det = factorise(system.pattern, factor, work.scratch)
     solve_lower(system.pattern, factor, mean, work.scratch)
     project(system.pattern, factor, mean, work.scratch)
-    constant = totals[_ROWS_PART] + normaliser(system.likelihood, results[FAMILY_PARAMETER])
+    parameters = results[system.parameters[0] : system.parameters[1]]
+    constant = totals[_ROWS_PART] + normaliser(system.likelihood, parameters)
     totals[LOG_MARGINAL] = results[LOG_PRIOR] + constant - log_det + 0.5 * dot(mean, mean)
     return totals[LOG_MARGINAL]
 
@@ -215,7 +216,8 @@ def evaluate(system: System, work: Work, gaussian: Gaussian, point: Point) -> fl
     own = point.z[len(x) :]
     for row in range(len(own)):
         predictor[row] += noise[row] * own[row]
-    pointwise(system.likelihood, gaussian.results[FAMILY_PARAMETER], predictor, value, slope)
+    parameters = gaussian.results[system.parameters[0] : system.parameters[1]]
+    pointwise(system.likelihood, parameters, predictor, value, slope)
     total = 0.0
     for row in range(len(shared)):
         total += value[row] - (linear[row] - 0.5 * weight[row] * predictor[row]) * predictor[row]

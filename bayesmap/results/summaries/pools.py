@@ -183,7 +183,9 @@ class Pool:
         """Under a quantile model, a group's mean or sd is infinite if that of one of its rows is."""
         own = self.rows.outcome
         is_uninformed = ~own.informative | (self.rows.given is not None)
-        limits = quantiles.finite_moments(self.rows.posterior, own.counts.observed, is_uninformed)
+        limits = quantiles.finite_moments(
+            self.rows.posterior, own.counts.observed, is_uninformed, self.rows.diseases
+        )
         return ~(self.sum((limits <= order) & (self.weights > 0)) > 0)
 
     @property

@@ -259,7 +259,7 @@ class Predicted:
     def values_at(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         values = [part.posterior.values for part in self._parts]
         if len(values) == 1:
-            return values[0]
+            return self._posterior.model.values_for(values[0], self._parts[0].diseases_at(rows))
         return {
             name: np.array([values[owner][name] for owner in self.regions_at(rows)]) for name in values[0]
         }
