@@ -16,6 +16,7 @@ from .fitting.model import Model as Model
 from .fitting.remote import fit_many as fit_many
 from .graph import Graph as Graph
 from .loading import load as load
+from .report.diseases.atlas import atlas as atlas
 from .report.figures.journal import save_figure as save_figure
 from .surveillance.outlook.run import backtest as backtest
 from .surveillance.outlook.run import forecast as forecast

@@ -1,10 +1,13 @@
 """The methods of a `Fit` of several diseases."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bayesmap.files import PathLike
+from bayesmap.report.diseases.atlas import atlas
 from bayesmap.report.figures.diseases import plot_correlations, plot_parts
 from bayesmap.results.diseases.covariation import correlation_table, loading_table
 from bayesmap.results.diseases.joint import joint_table
@@ -70,6 +73,12 @@ class DiseaseMethods(AreaFit):
             the number that are high; and ``n_predicted``, how many of the diseases have no count there.
         """
         return self.labelled(joint_table(self.posterior, diseases, self.model.threshold(threshold), at_least))
+
+    def atlas(
+        self, path: PathLike = "atlas.html", *, threshold: float | None = None, title: str | None = None
+    ) -> Path:
+        """Write the diseases' maps, correlations and areas' profiles as one offline page. See `bayesmap.atlas`."""
+        return atlas(self, path, threshold=threshold, title=title)
 
     def plot_correlations(self, term: str | None = None, **options: Any) -> "Axes":
         """Draw `correlations`, of the only term or the one named. The options are ``level``, ``ax`` and ``title``."""

@@ -10,7 +10,8 @@ import pandas as pd
 from bayesmap.data.labels import natural
 from bayesmap.report import wording
 from bayesmap.report.content import Content
-from bayesmap.report.rows import Count, key_text, layer_columns, layer_text, sort_key
+from bayesmap.report.measure import Measure
+from bayesmap.report.rows import Count, count_kinds, key_text, layer_columns, layer_text, sort_key
 
 # The estimate comes first, so that a phone shows it without scrolling.
 _NUMBERS: dict[str, tuple[str, Callable[[float], str]]] = {
@@ -66,27 +67,33 @@ def table_columns(content: Content) -> list[Column]:
         _texts(f"by {name}", model.captions.axis(name), layer_text(model, risk, name), sort_key(model, name))
         for name in layer_columns(model)
     ]
+    return columns + figure_columns(risk, content.measure, content.threshold, model.quantile)
 
-    unseen = np.full(len(risk), f"no {content.measure.datum}", dtype=object)
-    if (hidden := content.kinds == Count.HIDDEN).any():
+
+def figure_columns(
+    risk: pd.DataFrame, measure: Measure, threshold: float, quantile: float | None = None
+) -> list[Column]:
+    """The estimates and the counts. A hidden count shows only as its range."""
+    columns, unseen = [], np.full(len(risk), f"no {measure.datum}", dtype=object)
+    if (hidden := count_kinds(risk) == Count.HIDDEN).any():
         unseen[hidden] = [f"hidden ({text})" for text in risk["suppressed"][hidden]]
-    for key, (title, write) in _numeric_columns(content).items():
+    for key, (title, write) in _numeric_columns(measure, threshold).items():
         if key in risk and (key not in _OPTIONAL or risk[key].notna().any()):
             blanks = unseen if key == "observed" else None
-            heading = title.format(content.threshold, quantile=model.quantile)
+            heading = title.format(threshold, quantile=quantile)
             columns.append(_numbers(key, heading, risk[key], write, blanks))
     return columns
 
 
-def _numeric_columns(content: Content) -> dict[str, tuple[str, Callable[[float], str]]]:
-    if (measure := content.measure).is_ratio:
+def _numeric_columns(measure: Measure, threshold: float) -> dict[str, tuple[str, Callable[[float], str]]]:
+    if measure.is_ratio:
         return _NUMBERS
     return {
         "mean": ("Smoothed value", measure.write),
         "lower": ("95% from", measure.write),
         "upper": ("95% to", measure.write),
         "p_exceed": (
-            f"Probability above\N{NO-BREAK SPACE}{measure.level(content.threshold)}",
+            f"Probability above\N{NO-BREAK SPACE}{measure.level(threshold)}",
             wording.chance,
         ),
         "observed": ("Observed", measure.write),

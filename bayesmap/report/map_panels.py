@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayesmap.report import scales
 from bayesmap.report.content import Content
-from bayesmap.report.outlines import svg_outlines
+from bayesmap.report.measure import Measure
+from bayesmap.report.outlines import Outlines, svg_outlines
 from bayesmap.report.rows import COUNT_LABELS, Count, layer_columns
 
 _PATTERNS = {Count.OBSERVED: "none", Count.HIDDEN: "url(#hidden-count)", Count.ABSENT: "url(#no-count)"}
@@ -87,6 +88,31 @@ def _quantile_panels(content: Content, scale: scales.Scale) -> list[Panel]:
     ]
 
 
+def count_marks(kinds: NDArray[np.intp]) -> Painting:
+    """The hatching of hidden counts and the dots of missing ones."""
+    return Painting(list(_PATTERNS.values()), kinds, Count.ABSENT)
+
+
+def map_keys(kinds: np.ndarray, measure: Measure, has_blanks: bool) -> list[tuple[str, str]]:
+    """The fills that are on no scale, each with its meaning."""
+    keys = [
+        (_PATTERNS[kind], text if measure.is_ratio else "Not observed")
+        for kind, text in COUNT_LABELS.items()
+        if (kinds == kind).any()
+    ]
+    return keys + [(scales.NO_VALUE, "No value")] * has_blanks
+
+
+def outline_data(outlines: Outlines) -> dict[str, object]:
+    """What the script needs to draw any map of these areas."""
+    return {
+        "paths": outlines.paths,
+        "boxes": outlines.boxes,
+        "size": [outlines.width, outlines.height],
+        "line": round(float(np.clip(6 / np.sqrt(len(outlines.paths)), 0.05, 0.5)), 2),
+    }
+
+
 def drawn_panels(content: Content, panels: list[Panel]) -> tuple[dict[str, object], dict[str, object]]:
     """The values for the template of the maps, and the data for their script."""
     model, layers = content.model, content.layers
@@ -95,16 +121,12 @@ def drawn_panels(content: Content, panels: list[Panel]) -> tuple[dict[str, objec
     shown = max(len(layers.values) - 1, 0) if model.time in layer_columns(model) else 0
     row_of_area = np.full(model.graph.n_areas, -1)
     row_of_area[areas[layers.rows(shown)]] = layers.rows(shown)
-    marks = Painting(list(_PATTERNS.values()), content.kinds, Count.ABSENT)
+    marks = count_marks(content.kinds)
     has_gaps = any(len(layers.rows(layer)) < len(row_of_area) for layer in range(len(layers.values)))
 
-    keys = [
-        (_PATTERNS[kind], text if content.measure.is_ratio else "Not observed")
-        for kind, text in COUNT_LABELS.items()
-        if (content.kinds == kind).any() or (has_gaps and kind == Count.ABSENT)
-    ]
-    if has_gaps or any(np.isnan(np.asarray(panel.values, dtype=float)).any() for panel in panels):
-        keys.append((scales.NO_VALUE, "No value"))
+    has_blanks = has_gaps or any(np.isnan(np.asarray(panel.values, dtype=float)).any() for panel in panels)
+    keys = map_keys(np.r_[content.kinds, [Count.ABSENT] * has_gaps], content.measure, has_blanks)
+    drawing = outline_data(outlines)
     values = {
         "outlines": outlines,
         "panels": [(panel, panel.painting.paths(outlines.paths, row_of_area)) for panel in panels],
@@ -113,12 +135,10 @@ def drawn_panels(content: Content, panels: list[Panel]) -> tuple[dict[str, objec
         "layers": layers.names,
         "layer_title": ", ".join(layer_columns(model)),
         "shown": shown,
-        "line": round(float(np.clip(6 / np.sqrt(len(row_of_area)), 0.05, 0.5)), 2),
+        "line": drawing["line"],
     }
     data = {
-        "paths": outlines.paths,
-        "boxes": outlines.boxes,
-        "size": [outlines.width, outlines.height],
+        **drawing,
         "areaOfRow": areas.tolist(),
         "layerOfRow": layers.of_row.tolist(),
         "paintings": {"marks": marks.data(), **{panel.key: panel.painting.data() for panel in panels}},

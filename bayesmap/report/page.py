@@ -14,6 +14,11 @@ from bayesmap.report.measure import Measure
 from bayesmap.results.protocol import Result, Section
 from bayesmap.versions import __version__
 
+#: The scripts whose functions a section's own script calls.
+_NEEDS = {"maps": ["viewer"], "trends": ["chart"], "atlas": ["viewer"], "profile": ["chart"]}
+#: The sections with a style sheet of their own.
+_STYLED = {"atlas"}
+
 
 def write_report(
     fit: Result, path: PathLike, *, threshold: float | None = None, title: str | None = None, **options: Any
@@ -53,7 +58,8 @@ def render_page(content: object, sections: Sequence[Section], title: str) -> byt
         content=content, wording=wording, measure=getattr(content, "measure", Measure())
     )
     data = {section.name: section.data for section in sections if section.data}
-    script = "".join(_asset(f"{name}.js") for name in ["page", *data])
+    scripts = ["page", *(each for name in data for each in (*_NEEDS.get(name, ()), name))]
+    script = "".join(_asset(f"{name}.js") for name in dict.fromkeys(scripts))
     page = environment.get_template("page.html").render(
         title=title,
         sections=[
@@ -61,7 +67,7 @@ def render_page(content: object, sections: Sequence[Section], title: str) -> byt
             for section in sections
         ],
         data=data,
-        style=_asset("page.css"),
+        style="".join(_asset(f"{name}.css") for name in ["page", *filter(_STYLED.__contains__, data)]),
         script=script,
         # The browser runs this script and no other, whatever the data hold.
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

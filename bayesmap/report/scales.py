@@ -157,6 +157,13 @@ def exceedance_scale() -> Scale:
     return Scale(_GREEN_PURPLE, breaks, ticks)
 
 
+def joint_scale() -> Scale:
+    """For the probability that several risks are high. A small one does not mean that they are low, so it is pale."""
+    breaks = (0.05, 0.2, 0.5, 0.8, FLAG)
+    ticks = tuple((index / 6, f"{value:.0%}") for index, value in enumerate((0, *breaks, 1)))
+    return Scale(("#f7f7f7", "#eee6f0", "#e0cde3", "#c2a5cf", "#a27eb5", _GREEN_PURPLE[-1]), breaks, ticks)
+
+
 def correlation_scale() -> Scale:
     """From -1 to 1, whatever the values, so that weak correlations look weak."""
     ticks = tuple((place / 4, text) for place, text in enumerate(("−1", "−0.5", "0", "0.5", "1")))

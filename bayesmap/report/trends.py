@@ -16,11 +16,20 @@ _TOPS = (1, 1.2, 1.6, 2, 3, 4, 6, 8, 10)
 def overall_chart(content: Content) -> dict[str, object]:
     """The values for the template, with a chart for each disease."""
     names = period_names(content.model)
-    step = -(-len(names) // (_TICKS + 2 * (max(map(len, names)) <= 4)))
-    ticks = [(100 * (code + 0.5) / len(names), names[code]) for code in range(step // 2, len(names), step)]
     overall = {name: _chart(trend, content.measure) for name, trend in content.trends.items()}
     by_area = content.model.area is not None
-    return {"periods": len(names), "ticks": ticks, "overall": overall, "by_area": by_area}
+    return {"periods": len(names), "ticks": period_ticks(names), "overall": overall, "by_area": by_area}
+
+
+def period_ticks(names: list[str], most: int = _TICKS) -> list[tuple[float, str]]:
+    """Some of the periods, each with its place in per cent. Years are short, so more of them fit."""
+    step = -(-len(names) // (most * 3 // 2 if max(map(len, names)) <= 4 else most))
+    return [(100 * (code + 0.5) / len(names), names[code]) for code in range(step // 2, len(names), step)]
+
+
+def axis_data(measure: Measure, n_periods: int) -> dict[str, object]:
+    """What the script needs to draw the axes of an area's chart."""
+    return {"periods": n_periods, "tops": _TOPS, "centre": measure.centre, "isRatio": measure.is_ratio}
 
 
 def _chart(trend: pd.DataFrame, measure: Measure) -> dict[str, object]:
@@ -71,9 +80,6 @@ def area_series(content: Content) -> dict[str, object]:
         "order": sorted(range(len(names)), key=lambda each: natural(names[each])),
         "seriesOfRow": series.tolist(),
         "periodOfRow": periods.codes[risk.index].tolist(),
-        "periods": len(periods.axis),
         "first": int(series[np.argmax(risk["mean"].to_numpy())]),
-        "tops": _TOPS,
-        "centre": content.measure.centre,
-        "isRatio": content.measure.is_ratio,
+        **axis_data(content.measure, len(periods.axis)),
     }

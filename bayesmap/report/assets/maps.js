@@ -1,16 +1,10 @@
-// The maps: layers, pointing and one zoom for all of them.
+// The report's maps, which show one layer at a time.
 {
-  const { paths, boxes, areaOfRow, layerOfRow, paintings } = data.maps;
-  const [width, height] = data.maps.size;
-  const atlas = document.querySelector(".atlas"), tip = byId("tip"), chooser = byId("layer");
-  const frames = [...atlas.querySelectorAll(".map")];
+  const { paths, areaOfRow, layerOfRow, paintings } = data.maps;
+  const root = document.querySelector(".atlas"), chooser = byId("layer");
   const columns = Object.fromEntries(data.table.columns.map((column) => [column.key, column]));
   const rowOfArea = new Int32Array(paths.length);
-  const pen = document.createElement("canvas").getContext("2d");
-  const line = parseFloat(atlas.style.getPropertyValue("--line"));
-  const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
-  const MOST_ZOOM = 64, FIRST_LETTER = 65, PATTERN_PIXELS = 5, DRAG_PIXELS = 4;
-  let view = { x: 0, y: 0, zoom: 1 }, pointed = -1;
+  const anyRow = (area) => rowOfArea[area] < 0 ? areaOfRow.indexOf(area) : rowOfArea[area];
 
   const findRows = () => {
     const layer = chooser?.selectedIndex;
@@ -22,151 +16,35 @@
 
   const paint = () => {
     findRows();
-    for (const group of atlas.querySelectorAll("[data-painting]")) {
+    for (const group of root.querySelectorAll("[data-painting]")) {
       const painting = paintings[group.dataset.painting];
-      const joined = Array.from(group.children, () => "");
-      rowOfArea.forEach((row, area) => {
-        joined[row < 0 ? painting.default : painting.letters.charCodeAt(row) - FIRST_LETTER] += paths[area];
-      });
-      [...group.children].forEach((path, index) => {
-        if (path.getAttribute("fill") !== "none") path.setAttribute("d", joined[index]);
-      });
+      paintAreas(group, paths, (area) => rowOfArea[area] < 0 ? painting.default : letterOf(painting, rowOfArea[area]));
     }
-  };
-
-  const toMap = (frame) => frame.firstElementChild.getScreenCTM().inverse();
-  const placeOf = (frame, x, y) => new DOMPoint(x, y).matrixTransform(toMap(frame));
-
-  const areaAt = ({ x, y }) => {
-    const size = (area) => (boxes[area][2] - boxes[area][0]) * (boxes[area][3] - boxes[area][1]);
-    let found = -1;
-    boxes.forEach(([left, top, right, bottom], area) => {
-      const near = x >= left && x <= right && y >= top && y <= bottom;
-      if (near && (found < 0 || size(area) < size(found)) && pen.isPointInPath(new Path2D(paths[area]), x, y)) found = area;
-    });
-    return found;
   };
 
   const describe = (area) => {
-    const row = rowOfArea[area];
-    const name = element("strong", cellText(columns.name, row < 0 ? areaOfRow.indexOf(area) : row));
+    const name = element("strong", cellText(columns.name, anyRow(area)));
     if (chooser) name.append(` (${chooser.value})`);
-    if (row < 0) return [name, element("span", "No row in the data")];
-    const text = (key) => cellText(columns[key], row);
-    const facts = element("dl");
-    const add = (key, prefix) => {
-      if (!columns[key] || (key !== "observed" && columns[key].codes[row] >= columns[key].n_values)) return;
-      const limits = prefix === undefined || !columns[prefix + "lower"] ? "" : ` (${text(prefix + "lower")} to ${text(prefix + "upper")})`;
-      facts.append(element("dt", columns[key].title), element("dd", text(key) + limits));
-    };
-    add("mean", "");
-    add("p_exceed");
-    add("quantile_median", "quantile_");
-    for (const key of ["observed", "observed_se", "expected", "smr"]) add(key);
-    for (const key of ["rate", "probability", "predicted"]) add(key, `${key}_`);
-    return [name, facts, element("small", data.table.caution || (columns.lower ? "95% intervals in brackets" : ""))];
+    if (rowOfArea[area] < 0) return [name, element("span", "No row in the data")];
+    return [name, ...rowFacts(columns, rowOfArea[area], data.table.caution)];
   };
 
-  const point = (area, x, y) => {
-    if (area !== pointed) {
-      pointed = area;
-      for (const path of atlas.querySelectorAll(".pointed path")) path.setAttribute("d", paths[area] ?? "");
-      tip.hidden = area < 0;
-      if (area >= 0) tip.replaceChildren(...describe(area));
-      const row = area < 0 ? -1 : rowOfArea[area] < 0 ? areaOfRow.indexOf(area) : rowOfArea[area];
-      document.dispatchEvent(new CustomEvent("pointrow", { detail: row }));
-    }
-    if (area < 0) return;
-    const { clientWidth, clientHeight } = document.documentElement;
-    const top = y + 18 + tip.offsetHeight > clientHeight ? y - 18 - tip.offsetHeight : y + 18;
-    tip.style.left = `${scrollX + clamp(x + 14, 4, clientWidth - tip.offsetWidth - 4)}px`;
-    tip.style.top = `${scrollY + top}px`;
-  };
-
-  const look = (x, y, zoom) => {
-    view = { x: clamp(x, 0, width - width / zoom), y: clamp(y, 0, height - height / zoom), zoom };
-    for (const svg of atlas.querySelectorAll(".map svg")) {
-      svg.setAttribute("viewBox", [view.x, view.y, width / zoom, height / zoom].join(" "));
-    }
-    for (const pattern of byId("map-patterns").children) {
-      for (const side of ["width", "height"]) pattern.setAttribute(side, PATTERN_PIXELS * toMap(frames[0]).a);
-    }
-    atlas.style.setProperty("--line", `${Math.min(0.6, line * Math.sqrt(zoom))}px`);
-    atlas.classList.toggle("zoomed", zoom > 1);
-    byId("zoom-in").disabled = zoom >= MOST_ZOOM;
-    byId("zoom-out").disabled = byId("zoom-reset").disabled = zoom <= 1;
-    point(-1);
-  };
-
-  const zoomBy = (factor, about = { x: view.x + width / view.zoom / 2, y: view.y + height / view.zoom / 2 }) => {
-    const zoom = clamp(view.zoom * factor, 1, MOST_ZOOM), shrink = view.zoom / zoom;
-    look(about.x - (about.x - view.x) * shrink, about.y - (about.y - view.y) * shrink, zoom);
-  };
-
-  for (const frame of frames) {
-    const pressed = new Map();
-    const place = (event) => placeOf(frame, event.clientX, event.clientY);
-    const pointAt = (event) => point(areaAt(place(event)), event.clientX, event.clientY);
-    const apart = (one, other) => Math.hypot(one.clientX - other.clientX, one.clientY - other.clientY);
-    let dragged = false;
-    frame.onpointerdown = (event) => {
-      if (event.button) return;
-      dragged = pressed.size > 0;
-      pressed.set(event.pointerId, event);
-      frame.setPointerCapture(event.pointerId);
-    };
-    frame.onpointermove = (event) => {
-      const before = pressed.get(event.pointerId);
-      if (!before) return pointAt(event);
-      if (!dragged && apart(before, event) < DRAG_PIXELS) return;
-      dragged = true;
-      const other = [...pressed.values()].find((each) => each !== before);
-      const from = place(before), to = place(event);
-      if (other) zoomBy(apart(event, other) / (apart(before, other) || 1), place(other));
-      else look(view.x + from.x - to.x, view.y + from.y - to.y, view.zoom);
-      pressed.set(event.pointerId, event);
-    };
-    frame.onpointerup = (event) => pressed.delete(event.pointerId) && !dragged && pointAt(event);
-    frame.onpointercancel = (event) => pressed.delete(event.pointerId);
-    frame.onpointerleave = (event) => event.pointerType === "mouse" && point(-1);
-    frame.ondblclick = (event) => zoomBy(2, place(event));
-    // A plain wheel keeps scrolling the page. A pinch on a touchpad arrives with ctrlKey.
-    frame.addEventListener("wheel", (event) => {
-      if (!event.ctrlKey && !event.metaKey) return;
-      event.preventDefault();
-      zoomBy(2 ** clamp(-event.deltaY / 100, -1, 1), place(event));
-    }, { passive: false });
-  }
+  const onPoint = (area) => document.dispatchEvent(new CustomEvent("pointrow", { detail: area < 0 ? -1 : anyRow(area) }));
+  const viewer = viewMaps(root, data.maps, { describe, onPoint });
 
   document.addEventListener("showrow", ({ detail: row }) => {
     if (layerOfRow[row] >= 0 && layerOfRow[row] !== chooser.selectedIndex) {
       chooser.selectedIndex = layerOfRow[row];
       paint();
     }
-    const [left, top, right, bottom] = boxes[areaOfRow[row]];
-    const zoom = clamp(Math.min(width / (right - left), height / (bottom - top)) / 8, 1, MOST_ZOOM);
-    look((left + right - width / zoom) / 2, (top + bottom - height / zoom) / 2, zoom);
-    const frame = byId("map-mean").querySelector(".map");
-    frame.scrollIntoView({ block: "center" });
-    const { x, y } = new DOMPoint(right, bottom).matrixTransform(toMap(frame).inverse());
-    point(areaOfRow[row], x, y);
+    viewer.show(areaOfRow[row], byId("map-mean").querySelector(".map"));
   });
-  document.addEventListener("pointerdown", (event) => event.target.closest(".map") || point(-1));
-  document.addEventListener("keydown", (event) => event.key === "Escape" && point(-1));
-  byId("zoom-in").onclick = () => zoomBy(2);
-  byId("zoom-out").onclick = () => zoomBy(0.5);
-  byId("zoom-reset").onclick = () => look(0, 0, 1);
-  byId("enlarge").onclick = ({ target }) => {
-    target.setAttribute("aria-pressed", atlas.classList.toggle("enlarged"));
-    look(view.x, view.y, view.zoom);
-  };
   if (chooser) {
     chooser.disabled = false;
     chooser.onchange = () => {
       paint();
-      point(-1);
+      viewer.refresh();
     };
   }
   findRows();
-  look(0, 0, 1);
 }

@@ -5,7 +5,6 @@
   const everyRow = Array.from(columns[0].codes.keys());
   const headers = [...byId("results").tHead.rows[0].cells];
   const body = byId("results").tBodies[0];
-  const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
   const searched = columns.filter((column) => column.is_text).map((column) => [column.codes, column.labels.map(folded)]);
   const MOST_PRINTED = 500;
   let sorted, matching, start = 0;

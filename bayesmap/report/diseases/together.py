@@ -86,7 +86,7 @@ def loading_values(content: Content, diseases: Levels) -> list[tuple[str, list[t
             "{:.0%} ({:.0%} to {:.0%})".format(*row)
             for row in table[["share", "share_lower", "share_upper"]].to_numpy()
         ]
-        rows: list[tuple[str, ...]] = list(zip(diseases.names, loadings, relative, shares, strict=True))
+        rows: list[tuple[str, ...]] = list(zip(diseases.titles, loadings, relative, shares, strict=True))
         found.append((name, rows))
     return found
 
@@ -100,7 +100,7 @@ def rows_by_disease(content: Content, diseases: Levels) -> list[np.ndarray]:
 def section_values(content: Content, diseases: Levels) -> dict[str, object]:
     briefs = [in_brief(content, rows) for rows in rows_by_disease(content, diseases)]
     return {
-        "names": diseases.names,
+        "names": diseases.titles,
         "heading": wording.opening(content.model.captions.label(diseases.column)),
         "briefs": briefs,
         "unit": "area" if content.model.key_columns == [content.model.area, diseases.column] else "row",
@@ -115,7 +115,7 @@ def findings(content: Content, diseases: Levels) -> Iterator[tuple[str, str]]:
     flagged = [int(content.flagged[rows].sum()) for rows in rows_by_disease(content, diseases)]
     if any(flagged):
         order = np.argsort(flagged, kind="stable")[::-1]
-        counts = listing((f"{flagged[code]:,} for {diseases.names[code]}" for code in order), most=8)
+        counts = listing((f"{flagged[code]:,} for {diseases.titles[code]}" for code in order), most=8)
         yield f"Each {label} is judged against its own expected level.", f"The flagged rows are {counts}."
     yield from correlation_findings(content, diseases)
 
@@ -123,7 +123,7 @@ def findings(content: Content, diseases: Levels) -> Iterator[tuple[str, str]]:
 def correlation_findings(content: Content, diseases: Levels) -> Iterator[tuple[str, str]]:
     if not content.fit.posterior.has_fields:
         return
-    (one, other), names = np.triu_indices(len(diseases), 1), diseases.names
+    (one, other), names = np.triu_indices(len(diseases), 1), diseases.titles
     for term, table in _by_term(content.fit.correlations()):
         means, lower, upper = table[["mean", "lower", "upper"]].to_numpy().T
         is_clear, within = (lower > 0) | (upper < 0), f" in {term}" * bool(term)

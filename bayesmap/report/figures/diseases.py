@@ -40,7 +40,7 @@ def plot_correlations(
     table, diseases = correlation_table(fit.posterior, level), required(fit.model, "correlations")
     if "term" in table:
         table = table[table["term"] == chosen(list(table["term"].unique()), term, "across= term", "")]
-    names = [wording.shortened(name, _NAME) for name in diseases.names]
+    names = [wording.shortened(name, _NAME) for name in diseases.titles]
     subject = "Implied correlations" if (table["kind"] == IMPLIED).all() else "Correlations"
     subject += f" by {fit.model.captions.label(diseases.column)}"
     ax = axes_or_new(ax, correlation_size(len(names)))
@@ -99,7 +99,7 @@ def plot_parts(fit: AreaFit, column: str = "mean", *, diseases: object = None) -
     for code in (code for code in [None, *levels.chosen(diseases)] if code in found):
         rows = model.outcome.informative & (True if code is None else levels.codes == code)
         kinds = np.where(np.bincount(areas.codes, rows) > 0, Count.OBSERVED, Count.ABSENT)
-        name = "Shared" if code is None else f"Specific to {wording.shortened(levels.names[code], _NAME)}"
+        name = "Shared" if code is None else f"Specific to {wording.shortened(levels.titles[code], _NAME)}"
         values = found[code][:, FIGURES.index(column)]
         maps.append((name, in_graph_order(model, values), in_graph_order(model, kinds)))
     # The scale suits the part that varies most, which the flat ones would otherwise saturate.

@@ -65,6 +65,14 @@ class Cells:
         return np.concatenate(found)
 
 
+def high_draws(posterior: Posterior, threshold: float, samples: np.ndarray) -> np.ndarray:
+    """For each row of the model, a bit for each of these samples: whether its disease is high in its cell."""
+    diseases = required(posterior.model, "joint probabilities")
+    cells = Cells.of(posterior, diseases, diseases.chosen(None))
+    bits = cells.summarise(threshold, lambda is_high: np.packbits(is_high[:, :, samples], axis=2))
+    return bits.reshape(-1, bits.shape[2])[cells.slots]
+
+
 def joint_table(posterior: Posterior, names: object, threshold: float, at_least: int | None) -> pd.DataFrame:
     model, diseases = posterior.model, required(posterior.model, "joint probabilities")
     cells = Cells.of(posterior, diseases, chosen := diseases.chosen(names))

@@ -24,6 +24,7 @@ class Levels:
     names: list[str]
     codes: np.ndarray  #: each row's disease
     values: list[object]  #: each as the data have it, which may be a number
+    titles: list[str]  #: for sentences and figures, in which a bare number would read as an estimate
 
     def __len__(self) -> int:
         return len(self.names)
@@ -67,7 +68,9 @@ def diseases_of(model: Specification) -> Levels | None:
     if (own := model.diseases) is None:
         return None
     values = model.data[own.column].iloc[own.first_rows].tolist()
-    return Levels(own.column, str(model.parsed.across), list(own.levels), own.codes, values)
+    are_numbers = all(name.isdigit() for name in own.levels)
+    titles = [f"{model.captions.label(own.column)} " * are_numbers + name for name in own.levels]
+    return Levels(own.column, str(model.parsed.across), list(own.levels), own.codes, values, titles)
 
 
 def required(model: Specification, what: str) -> Levels:

@@ -1,0 +1,176 @@
+"""What the sections of an atlas share, for a joint fit or for separate ones."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmap.data.labels import label
+from bayesmap.errors import InputError, listing, quoted
+from bayesmap.report import wording
+from bayesmap.report.content import Content
+from bayesmap.report.diseases.grid import Disease, Grid
+from bayesmap.report.diseases.together import rows_by_disease
+from bayesmap.report.measure import Measure, OwnUnits
+from bayesmap.report.outlines import Outlines, svg_outlines
+from bayesmap.results.diagnostics import Diagnosis
+from bayesmap.results.protocol import AreaFit
+
+_FIGURES = ["mean", "lower", "upper", "p_exceed", "observed", "observed_se", "suppressed", "expected", "smr"]
+_FIGURES += [name + end for name in ("rate", "probability", "predicted") for end in ("", "_lower", "_upper")]
+#: Up to this many diseases are all shown at first. Of more, only the first few are.
+_ALL_SHOWN, _FIRST_SHOWN = 6, 4
+
+
+@dataclass(frozen=True, eq=False)
+class AtlasContent:
+    """The templates of the atlas are found beside this class."""
+
+    grid: Grid
+    joint: Content | None  #: None for separate fits
+    measure: Measure
+    threshold: float
+
+    @classmethod
+    def of(cls, fits: object, threshold: float | None) -> "AtlasContent":
+        if isinstance(fits, AreaFit) and fits.model.across is not None:
+            content = Content(fits, fits.model.threshold(threshold))
+            assert content.diseases is not None
+            own = zip(content.diseases.titles, rows_by_disease(content, content.diseases), strict=True)
+            grid = Grid.of([Disease(name, content, rows) for name, rows in own])
+            return cls(grid, content, content.measure, content.threshold)
+        contents = {name: Content(fit, fit.model.threshold(threshold)) for name, fit in _named(fits).items()}
+        measure = _common_measure(contents, threshold)
+        grid = Grid.of([Disease(name, each, np.arange(len(each.risk))) for name, each in contents.items()])
+        return cls(grid, None, measure, grid.diseases[0].content.threshold)
+
+    @property
+    def names(self) -> list[str]:
+        return [each.name for each in self.grid.diseases]
+
+    @property
+    def subject(self) -> str:
+        """What the diseases are, since they may be sexes or age groups."""
+        return self.joint.model.captions.label(str(self.joint.model.across)) if self.joint else "disease"
+
+    @property
+    def plural(self) -> str:
+        is_plain = self.subject.lower() in ("disease", "cancer", "site", "cause", "outcome")
+        return f"{self.subject.lower()}s" if is_plain else f"levels of {self.subject}"
+
+    @property
+    def layer_labels(self) -> list[str]:
+        first = self.grid.diseases[0]
+        model = first.content.model
+        return [model.captions.label(name) for name in first.columns]
+
+    @property
+    def title(self) -> str:
+        name = self.measure.name if self.measure.is_ratio else self.measure.subject
+        return f"Atlas of {name} by {listing(['area', *self.layer_labels, self.subject])}"
+
+    @property
+    def chosen(self) -> range:
+        """The diseases that the page opens with."""
+        return range(len(self.names) if len(self.names) <= _ALL_SHOWN else _FIRST_SHOWN)
+
+    @property
+    def first_layer(self) -> int:
+        """The page opens with the latest period."""
+        return len(self.grid.layers) - 1 if self.grid.periods else 0
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The figures of every cell."""
+        return self.grid.table(_FIGURES)
+
+    @cached_property
+    def outlines(self) -> Outlines | None:
+        return None if self.grid.geometry is None else svg_outlines(self.grid.geometry)
+
+    @cached_property
+    def statuses(self) -> list[str]:
+        return [each.content.diagnosis.status for each in self.grid.diseases]
+
+    @property
+    def diagnosis(self) -> Diagnosis:
+        """That of the first doubtful fit, if there is one."""
+        found = [each.content.diagnosis for each in self.grid.diseases]
+        return next((each for each in found if each.status != "converged"), found[0])
+
+    @property
+    def caution(self) -> str:
+        if len(set(self.statuses)) == 1:
+            return wording.caution(self.statuses[0])
+        doubts = " or ".join(sorted(set(self.statuses) - {"converged"}))
+        return f"Some of the fits are {doubts}, and each of those is marked."
+
+    @property
+    def marks(self) -> list[str]:
+        """What stands beside each disease's name, where the fits differ in how far they can be trusted."""
+        return [status * (status != "converged" and len(set(self.statuses)) > 1) for status in self.statuses]
+
+    def gathered(self, sentences: Callable[[Any], Iterable[str]]) -> list[str]:
+        """Those of each fit, with the names of the diseases unless they hold for all."""
+        if self.joint:
+            return [each for each in sentences(self.joint.fit) if each]
+        holders: dict[str, list[str]] = {}
+        for each in self.grid.diseases:
+            for sentence in filter(None, dict.fromkeys(sentences(each.content.fit))):
+                holders.setdefault(sentence, []).append(each.name)
+        return [
+            sentence if len(names) == len(self.names) else f"For {listing(names, most=20)}: {sentence}"
+            for sentence, names in holders.items()
+        ]
+
+
+def _named(fits: object) -> dict[str, AreaFit]:
+    if isinstance(fits, AreaFit):
+        raise InputError(
+            "The model is of one outcome, so it has no atlas. Add a term such as bym2(id, across=disease), or give "
+            "bayesmap.atlas a dict of fits, such as {'lung': fit, 'liver': other}."
+        )
+    if not isinstance(fits, Mapping) or len(fits) < 2:
+        raise InputError(
+            "An atlas needs a fit with across=, or a dict of two or more fits such as {'lung': fit, 'liver': other}."
+        )
+    named: dict[str, AreaFit] = {}
+    for key, fit in fits.items():
+        name = ", ".join(map(label, key)) if isinstance(key, tuple) else label(key)
+        if not isinstance(fit, AreaFit):
+            raise InputError(
+                f"{quoted(name)} is of type {type(fit).__name__}, and an atlas needs Bayesian fits of areas. Use "
+                "Model.fit or bayesmap.fit_many."
+            )
+        if fit.model.across is not None:
+            raise InputError(
+                f"The fit of {quoted(name)} has several diseases itself. Give it an atlas of its own, with fit.atlas()."
+            )
+        if name in named or not name.strip():
+            raise InputError(
+                f"The name {quoted(name)} does not tell a fit from the others. Give each its own."
+            )
+        named[name] = fit
+    return named
+
+
+def _common_measure(contents: Mapping[str, Content], threshold: float | None) -> Measure:
+    """The one scale on which separate fits are shown."""
+    own = {name: each.measure for name, each in contents.items() if isinstance(each.measure, OwnUnits)}
+    if not own:
+        return Measure()
+    if counts := [name for name in contents if name not in own]:
+        raise InputError(
+            f"{quoted(counts[0])} has relative risks and {quoted(next(iter(own)))} has a continuous outcome, which "
+            "cannot share a colour scale. Put them in different atlases."
+        )
+    if threshold is None:
+        raise InputError(
+            "Each of these continuous outcomes has its own mean. If they are in the same units, give the level to "
+            "compare them all with as threshold= (--threshold)."
+        )
+    spread = min(each.spread for each in own.values())
+    return replace(next(iter(own.values())), mean=float(threshold), spread=spread)
