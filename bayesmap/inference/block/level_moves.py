@@ -19,11 +19,13 @@ from bayesmap.linalg.factor import project, solve_lower
 
 #: The residual's scale is the exponential of this times its coordinate, which can then reach 1e-13.
 STRETCH = 4.0
-_STEPS_PER_SLOPE, _REST_MOVES = 25, 2
+_STEPS_PER_SLOPE = 25
+#: What a proposal changes: the slopes, the residual's scale, or both by one factor.
+_SLOPES, _REST, _SIZE = range(3)
 
 
 class Radial(NamedTuple):
-    """The prior of the slopes and the log of ``rest``: a function of their length, times a power of ``rest``."""
+    """The prior of the slopes and ``rest``: a function of their length, times a `power` of ``rest``."""
 
     tape: Tape  #: from the length and the sigmas
     inputs: np.ndarray
@@ -70,11 +72,10 @@ def _walk_slopes(
 
 
 @internal
-def _gain(residual: Residual, current: Any) -> float:
-    """From the current Gaussian to the other, at the same z."""
-    system, work = residual.system, residual.work
-    old, new = residual.gaussians[current], residual.gaussians[1 - current]
-    point, spare = residual.points[current], residual.points[1 - current]
+def _gain(
+    system: System, work: w.Work, old: w.Gaussian, new: w.Gaussian, point: w.Point, spare: w.Point
+) -> float:
+    """In log density, from one Gaussian to the other at the same z."""
     new.totals[w.CURRENT] = 0.0
     gain = w.prepare(system, work, new) - old.totals[w.LOG_MARGINAL]
     if not abs(gain) < np.inf:
@@ -87,7 +88,7 @@ def _gain(residual: Residual, current: Any) -> float:
 def move_level(
     residual: Residual, others: np.ndarray, slopes: np.ndarray, step: float, rng: Any
 ) -> tuple[float, float]:
-    """Update the slopes on the `others`' fields, then ``rest``. Return it, and the share of its moves accepted."""
+    """Update the slopes on the `others`' fields in place. Return ``rest``, and the share of `step`s accepted."""
     system, work, prior = residual.system, residual.work, residual.prior
     design, offset, gaussian, point = (
         system.design,
@@ -120,31 +121,39 @@ def move_level(
         for other in range(one + 1):
             precision[one, other] = dot(weighted, effects[other]) - dot(absorbed[one], absorbed[other])
             precision[other, one] = precision[one, other]
-    proposed, before = slopes.copy(), offset.copy()
-    _walk_slopes(prior, gradient, precision, proposed, rest, rng)
-    for one in range(n_slopes):
-        for row in range(len(offset)):
-            offset[row] += (proposed[one] - slopes[one]) * effects[one, row]
     copy(gaussian.free, residual.gaussians[1].free)
-    current = np.int64(0)
-    gain = _gain(residual, current)
-    # The walk has already weighed the change in the marginal, which leaves that in the remainder.
-    gain -= residual.gaussians[1].totals[w.LOG_MARGINAL] - gaussian.totals[w.LOG_MARGINAL]
-    if gain > -rng.standard_exponential():
-        copy(proposed, slopes)
-        current = 1 - current
-    else:
-        copy(before, offset)
-
-    explained, accepted = dot(slopes, slopes), 0.0
-    for _ in range(_REST_MOVES):
-        change = step * rng.standard_normal()
-        moved = rest * math.exp(change)
-        residual.gaussians[1 - current].free[-1] = math.log(moved) / STRETCH
-        gain = _gain(residual, current) + prior.power * change
-        gain += _log_prior(prior, explained + moved * moved) - _log_prior(prior, explained + rest * rest)
+    proposed, before = slopes.copy(), offset.copy()
+    current, accepted = np.int64(0), 0.0
+    for kind in (_SLOPES, _REST, _SIZE, _REST):
+        square, moved = dot(slopes, slopes) + rest * rest, rest
+        copy(slopes, proposed)
+        copy(offset, before)
+        # Steps are not on the log scale, where a sigma near zero would take long to come back.
+        if kind == _SLOPES:
+            _walk_slopes(prior, gradient, precision, proposed, rest, rng)
+        elif kind == _REST:
+            moved = abs(rest + step * rng.standard_normal())
+        else:
+            factor = abs(1 + step * rng.standard_normal() / math.sqrt(square))
+            moved = factor * rest
+            for one in range(n_slopes):
+                proposed[one] *= factor
+        for one in range(n_slopes):
+            for row in range(len(offset)):
+                offset[row] += (proposed[one] - slopes[one]) * effects[one, row]
+        old, new = residual.gaussians[current], residual.gaussians[1 - current]
+        new.free[-1] = math.log(moved) / STRETCH
+        gain = _gain(system, work, old, new, residual.points[current], residual.points[1 - current])
+        if kind == _SLOPES:  # The walk has weighed all but the remainder.
+            gain -= new.totals[w.LOG_MARGINAL] - old.totals[w.LOG_MARGINAL]
+        else:
+            gain += _log_prior(prior, dot(proposed, proposed) + moved * moved) - _log_prior(prior, square)
+            gain += (prior.power + n_slopes * (kind == _SIZE)) * math.log(moved / rest)
         if gain > -rng.standard_exponential():
-            rest, current, accepted = moved, 1 - current, accepted + 1 / _REST_MOVES
+            copy(proposed, slopes)
+            rest, current, accepted = moved, 1 - current, accepted + (kind != _SLOPES) / 3
+        else:
+            copy(before, offset)
     copy(residual.points[current].x, point.x)
     for kind in range(len(point.rows)):
         copy(residual.points[current].rows[kind], point.rows[kind])

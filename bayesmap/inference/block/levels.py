@@ -60,6 +60,7 @@ class LevelMoves:
         sampled = [model.hyperparameters[place] for place in self.sigmas.ravel()]
         self._lows, self._highs = np.array([model.priors[each.name].support for each in sampled]).T
         self._units = np.array([each.unit or 1.0 for each in sampled])
+        self._unit = model.setting.unit
         self._first_step, self._upper = first_step, np.triu_indices(len(self.sigmas), 1)
 
         spans, terms = (
@@ -99,7 +100,7 @@ class LevelMoves:
             residual.gaussians[0].free[:-1] = gaussian.free
             residual.gaussians[0].free[-1] = np.log(unexplained) / (2 * STRETCH)
             residual.prior.inputs[1:] = values[self.sigmas[place]]
-            step = np.exp(chain.tuning[self._first_step + place])
+            step = np.exp(chain.tuning[self._first_step + place]) * self._unit / values[self.sigmas[place, 0]]
             rest, accepted = move_level(residual, scaled, slopes, step, rng)
             chain.tuning[self._first_step + place] += rate * (accepted - 0.4)
 
@@ -147,7 +148,7 @@ def _level(
     def residual() -> Residual:
         own = system._replace(design=system.design._replace(offset=np.zeros(len(rows))))
         first, second = (w.new_gaussian(own, len(model.hyperparameters) + 1) for _ in range(2))
-        prior = Radial(tape, np.zeros(1 + len(sigmas)), np.zeros(len(tape.code)), np.zeros(1), 2 * eta)
+        prior = Radial(tape, np.zeros(1 + len(sigmas)), np.zeros(len(tape.code)), np.zeros(1), 2 * eta - 1)
         return Residual(own, (first, second), (w.new_point(own), w.new_point(own)), w.new_work(own), prior)
 
     return _Level(rows, np.argsort(system.pattern.order)[1:], [residual() for _ in range(chains)])

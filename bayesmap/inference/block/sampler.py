@@ -84,7 +84,7 @@ class BlockSampler:
     def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """All that `restore` needs to go on with the very same draws, as plain values and arrays."""
         arrays = {f"mixture_{name}": values for name, values in self.plan.mixture._asdict().items()}
-        arrays |= {"order": self.system.pattern.order, "lift": self.plan.plane.lift}
+        arrays["order"] = self.system.pattern.order
         for number, chain in enumerate(self.chains):
             arrays |= {f"chain_{number}_{name}": values for name, values in _essentials(chain).items()}
         plan = {name: value for name, value in self.plan._asdict().items() if not isinstance(value, tuple)}
@@ -93,8 +93,7 @@ class BlockSampler:
     def restore(self, plain: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
         """In place of the warm-up."""
         mixture = Mixture(*(arrays[f"mixture_{name}"] for name in Mixture._fields))
-        plane = self.plan.plane._replace(lift=arrays.get("lift", self.plan.plane.lift))
-        self.plan = sweep.Plan(mixture, plane, **plain["plan"])
+        self.plan = sweep.Plan(mixture, self.plan.plane, **plain["plan"])
         for number, (chain, rng) in enumerate(zip(self.chains, self.rngs, strict=True)):
             rng.bit_generator.state = plain["generators"][number]
             for name, values in _essentials(chain).items():
@@ -118,7 +117,7 @@ class BlockSampler:
             np.zeros_like(points[0].z),
             np.zeros(_MOST_COMPONENTS + MOST_PEAKS + width + 1),
             np.zeros((2, width)),
-            np.log([4.0, 1.5, 2 / np.sqrt(max(width, 1)), *[0.3] * (n_steps - 3)]),
+            np.log([4.0, 1.5, 2 / np.sqrt(max(width, 1)), *[0.05] * (n_steps - 3)]),
             np.zeros(3),
             np.zeros_like(points[0].rows),
         )
@@ -215,10 +214,10 @@ class BlockSampler:
 
 
 def _first_plane(n_free: int, by_level: list[LevelMoves]) -> sweep.Plane:
-    """Every coordinate that no level's move changes, and the mean of each kind of sigma that they do."""
+    """The mean of the levels' first sigmas, and each coordinate that their moves cannot change by itself."""
     axes = np.eye(n_free)
-    taken = [place for moves in by_level for place in (*moves.sigmas.ravel(), *moves.pairs)]
-    together = [axes[sigmas].sum(axis=0) for moves in by_level for sigmas in moves.sigmas.T]
+    taken = [place for moves in by_level for place in (*moves.sigmas[:, 0], *moves.pairs)]
+    together = [axes[moves.sigmas[:, 0]].sum(axis=0) for moves in by_level]
     lift = np.vstack([np.delete(axes, taken, axis=0), *together])
     return sweep.Plane(lift / lift.sum(axis=1, keepdims=True), lift)
 
