@@ -1,5 +1,7 @@
 """The block sampler's log density at random points, against the PyMC model's."""
 
+from itertools import combinations
+
 import numpy as np
 from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
@@ -9,6 +11,7 @@ from bayesmap.inference.block.approximation import Approximation
 from bayesmap.inference.block.system import build
 from bayesmap.inference.block.tape import from_free
 from bayesmap.inference.draws import Draws
+from bayesmap.terms.description import PARTIAL, WHITE
 from bayesmap.terms.expression import evaluate
 
 
@@ -48,6 +51,8 @@ def sampler_density(model, rng, in_modes):
         block.name: store.field(block.name).reshape([len(axis) for axis in term.axes])
         for term, block in model.blocks
     }
+    for correlation in model.correlations:
+        density += in_pymcs_variables(model, correlation, point)
     if tau := model.quantile:  # The sampler's errors are normal given their mixing weights.
         errors, (mean, variance) = (
             point["quantile_error_unit"],
@@ -55,6 +60,22 @@ def sampler_density(model, rng, in_modes):
         )
         density += (-errors * (tau - (errors < 0)) - stats.norm.logpdf(errors, mean, np.sqrt(variance))).sum()
     return point, density
+
+
+def in_pymcs_variables(model, correlation, point):
+    """Replace correlations by partial ones and fields by independent ones, and return the log Jacobian."""
+    [matrix] = correlation.matrices({name: [point.pop(name)] for name in correlation.names})
+    partials = []
+    for one, other in combinations(range(len(matrix)), 2):
+        kept = [*range(one), one, other]
+        inverse = np.linalg.inv(matrix[np.ix_(kept, kept)])
+        partials.append(-inverse[-1, -2] / np.sqrt(inverse[-1, -1] * inverse[-2, -2]))
+    point[correlation.name + PARTIAL] = (1 + np.array(partials)) / 2
+    root, ranks = np.linalg.cholesky(matrix), {block.name: block.precision.rank for _, block in model.blocks}
+    for names in correlation.fields:
+        white = np.tensordot(np.linalg.inv(root), [point.pop(name) for name in names], 1)
+        point |= {name + WHITE: each for name, each in zip(names, white, strict=True)}
+    return np.log(root.diagonal()).sum() * sum(ranks[names[0]] for names in correlation.fields)
 
 
 def assert_same_density(model, in_modes):

@@ -65,6 +65,10 @@ TERMS += [
     "lag(log(trials), 2) + dlnm(x, lags=8, lag_k=4, linear=True)",
     "me(share, se=share_error, spatial='car')",
     "y + me(share, se=share_error, spatial='leroux')",
+    "bym2(id, across=sex)",
+    "leroux(id, across=age)",
+    "icar(id, across=sex) + rw2(year, across=sex)",
+    "shared(id, across=sex) + iid(id, by=sex)",
 ]
 
 
@@ -125,8 +129,11 @@ def test_a_term_keeps_its_constraints_predicts_reports_and_reloads(term_model, t
         own = field if basis is None else basis.T @ field
         np.testing.assert_allclose(block.precision.constraints @ own, 0, atol=1e-6)
         np.testing.assert_allclose(own if basis is None else basis @ own, field, atol=1e-6)
-    ahead = fit.forecast(2)
-    assert len(ahead) == 2 * len(examples.IDS) and (ahead["lower"] < ahead["upper"]).all()
+    ahead, n_levels = (
+        fit.forecast(2),
+        term_model.source[term_model.across].nunique() if term_model.across else 1,
+    )
+    assert len(ahead) == 2 * len(examples.IDS) * n_levels and (ahead["lower"] < ahead["upper"]).all()
     assert_predicts_reports_and_reloads(fit, term_model.source, tmp_path)
 
 

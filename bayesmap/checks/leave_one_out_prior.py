@@ -8,7 +8,7 @@ from scipy import sparse
 
 from bayesmap.results.posterior import Posterior
 from bayesmap.spec.specification import Specification
-from bayesmap.terms.description import Block, Term
+from bayesmap.terms.description import Block, Correlation, Term
 from bayesmap.terms.expression import evaluate
 from bayesmap.terms.precision import Precision, diagonal
 
@@ -21,6 +21,19 @@ class _Owned:
     design: sparse.csr_array
     rows: np.ndarray
     columns: np.ndarray
+    correlation: Correlation | None
+
+    def shares_rows_with(self, other: "_Owned") -> bool:
+        return bool((np.diff(self.design.indptr) * np.diff(other.design.indptr)).any())
+
+    def departure(self, posterior: Posterior) -> tuple[np.ndarray, Any]:
+        """The field less what the other diseases' fields predict of it, and what they divide its variance by."""
+        if self.correlation is None or not (names := self.correlation.fields_with(self.block)):
+            return posterior.field(self.block), 1.0
+        place, blocks = names.index(self.block.name), {each.name: each for _, each in posterior.model.blocks}
+        weights = np.linalg.inv(self.correlation.matrices(posterior.values))[:, place].T
+        total = sum(each * posterior.field(blocks[name]) for each, name in zip(weights, names, strict=True))
+        return total / weights[place], weights[place]
 
 
 class _Space:
@@ -63,7 +76,8 @@ class OwnEffects:
             space = _Space(owned.block.precision)
             # Two constrained fields would move the same other rows, so only the first is integrated out.
             # The second is handled by importance weights, which are less reliable.
-            if space.is_whole or all(other.is_whole for _, other, _, _ in self._parts):
+            rivals = [other for other, its_space, _, _ in self._parts if not its_space.is_whole]
+            if space.is_whole or not any(map(owned.shares_rows_with, rivals)):
                 forms = [space.form(each)[owned.columns] for each in owned.block.precision.structures]
                 by_column = diagonal(owned.design.T @ curvature)
                 everyone = space.form(space.basis.T @ by_column @ space.basis)[owned.columns]
@@ -85,12 +99,13 @@ class OwnEffects:
             block, columns = owned.block, owned.columns
             rows = slice(None) if len(owned.rows) == len(predictor) else owned.rows
             scale, precision = posterior.scale(block), block.precision
+            field, shrinkage = owned.departure(posterior)
             if precision.independent:
-                centre[rows] -= scale * posterior.field(block)[columns]
-                variance[rows] += scale**2
+                centre[rows] -= scale * field[columns]
+                variance[rows] += scale**2 / shrinkage
                 continue
-            weights = [evaluate(each, posterior.values) for each in precision.weights]
-            field = space.basis.T @ posterior.field(block).astype(float)
+            weights = [evaluate(each, posterior.values) * shrinkage for each in precision.weights]
+            field = space.basis.T @ field.astype(float)
             pull: Any = -sum(
                 weight * (each @ field) for weight, each in zip(weights, precision.structures, strict=True)
             )
@@ -122,6 +137,6 @@ def _owned(term: Term, rows: np.ndarray) -> list[_Owned]:
     design = term.design[rows]
     alone = np.bincount(design.indices, minlength=design.shape[1])[design.indices] == 1
     owners, columns = np.flatnonzero(np.diff(design.indptr))[alone], design.indices[alone]
-    # A block of one value, such as a trend's line, moves every row.
-    blocks = [block for block in term.blocks if block.precision.size > 1]
-    return [_Owned(block, design, owners, columns) for block in blocks if len(owners)]
+    # A block of one value, such as a trend's line, moves every row, and a shared one moves other diseases' rows.
+    blocks = [block for block in term.blocks if block.precision.size > 1 and not block.is_shared]
+    return [_Owned(block, design, owners, columns, term.correlation) for block in blocks if len(owners)]

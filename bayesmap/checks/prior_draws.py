@@ -7,10 +7,11 @@ import numpy as np
 
 from bayesmap.inference.draws import Draws
 from bayesmap.linalg.cholesky import Cholesky
+from bayesmap.linalg.correlation import pairs_of, partial_shapes, root_of
 from bayesmap.results.posterior import Posterior
 from bayesmap.spec.specification import Specification
 from bayesmap.terms import priors
-from bayesmap.terms.description import Block
+from bayesmap.terms.description import Block, Correlation
 from bayesmap.terms.expression import evaluate
 
 _SAMPLERS: dict[type, Callable[[Any, np.random.Generator, int], np.ndarray]] = {
@@ -40,15 +41,38 @@ def draw_values(prior: priors.Prior, rng: np.random.Generator, number: int) -> n
 
 def prior_batches(model: Specification, rng: np.random.Generator, sizes: list[int]) -> Iterator[Posterior]:
     """Batches of independent draws, each as the posterior that no data would give."""
-    fields = [_field_sampler(block) for _, block in model.blocks]
+    samplers = {block.name: _field_sampler(block) for _, block in model.blocks}
     known = {**model.priors, **model.coefficient_priors}
     for size in sizes:
-        store = Draws(model, 1)
-        scalars = {name: draw_values(known[name], rng, size) for name in store.scalar_names}
+        store, pairs = Draws(model, 1), dict[str, np.ndarray]()
+        roots = {
+            each: _correlation_root(each, known[each.names[0]], rng, size) for each in model.correlations
+        }
+        for correlation, root in roots.items():
+            pairs |= dict(zip(correlation.names, pairs_of(root), strict=True))
+        scalars = {
+            name: pairs[name] if name in pairs else draw_values(known[name], rng, size)
+            for name in store.scalar_names
+        }
         values = {name: np.full(size, value) for name, value in model.constants.items()} | scalars
-        parts = [np.empty((size, 0)), *scalars.values(), *(field(values, rng, size) for field in fields)]
-        store.append(np.column_stack(parts)[None])
+        fields = {name: draw(values, rng, size) for name, draw in samplers.items()}
+        for correlation, root in roots.items():
+            for names in correlation.fields:
+                white = [fields[name].T for name in names]
+                for name, row in zip(names, root, strict=True):
+                    fields[name] = np.sum(
+                        [weight * each for weight, each in zip(row, white, strict=False)], 0
+                    ).T
+        store.append(np.column_stack([np.empty((size, 0)), *scalars.values(), *fields.values()])[None])
         yield Posterior(model, store)
+
+
+def _correlation_root(
+    correlation: Correlation, prior: priors.Prior, rng: np.random.Generator, number: int
+) -> list[list[np.ndarray]]:
+    shapes = partial_shapes(len(correlation.levels), **prior.arguments)[:, None]
+    partials = 2 * rng.beta(shapes, shapes, (len(shapes), number)).clip(1e-9, 1 - 1e-9) - 1
+    return root_of(list(partials), len(correlation.levels))
 
 
 def laplace_noise(rng: np.random.Generator, quantile: float, shape: tuple[int, ...]) -> np.ndarray:

@@ -99,7 +99,7 @@ def sensitivity(
 
 
 def alternatives(model: Specification) -> dict[str, dict[str, p.Prior]]:
-    """Every scale smaller and larger, and every share, such as BYM2's mixing, pulled down and up."""
+    """Every scale smaller and larger, every share, such as BYM2's mixing, down and up, and correlations weaker."""
     powers = {each.name: each.power for each in model.all_hyperparameters}
     sets = {
         title: {
@@ -112,6 +112,8 @@ def alternatives(model: Specification) -> dict[str, dict[str, p.Prior]]:
     shares = {name: prior for name, prior in model.priors.items() if isinstance(prior, p.Beta | p.PCMixing)}
     for title, down in (("lower shares", True), ("higher shares", False)):
         sets[title] = {name: _pulled(prior, down) for name, prior in shares.items()}
+    matrices = {name: prior for name, prior in model.priors.items() if isinstance(prior, p.LKJ)}
+    sets["weaker correlations"] = {name: p.LKJ(FACTOR * prior.eta) for name, prior in matrices.items()}
     return {title: changes for title, changes in sets.items() if changes}
 
 
@@ -126,7 +128,9 @@ def _pulled(prior: p.Beta | p.PCMixing, down: bool) -> p.Prior:
 def _scaled(name: str, prior: Any, factor: float) -> p.Prior | None:
     if isinstance(prior, p.Normal):  # Its centre stays where it is.
         return replace(prior, sigma=prior.sigma * factor)
-    if isinstance(prior, p.Fixed) or (isinstance(prior, p.Uniform) and "sigma" not in name):
+    if isinstance(prior, p.Fixed) or (
+        isinstance(prior, p.Uniform) and "sigma" not in name and "loading" not in name
+    ):
         return None
     return None if (scaled := p.multiplied(prior, factor)) is prior else scaled
 

@@ -19,7 +19,10 @@ from bayesmap.terms.precision import Precision
 from bayesmap.threads import in_threads
 
 # The streams of random numbers. None is 0, because NumPy takes the seed [n, 0] for the sampler's own n.
-_AHEAD, _ERRORS, COUNTS = 1, 2, 3
+_AHEAD, _ERRORS, COUNTS, _TIED = 1, 2, 3, 4
+
+#: Standard normal noise of a shape, whose samples lie along the given axis.
+White = Callable[[tuple[int, ...], int], np.ndarray]
 
 
 class Prediction:
@@ -40,7 +43,7 @@ class Prediction:
                 last = design.shape[1] // int(np.prod(others))
                 shape = term.shape_at(self.new) if term.shape_at else (*others, last)
                 is_fitted = (fitted > np.indices(shape).T).T.all(axis=0).ravel()
-                unseen = _unseen_effect(posterior, term, self.new, shape, rng)
+                unseen = _unseen_effect(posterior, term, self.new, shape, rng, seed)
                 self._ahead.append((design[:, np.flatnonzero(~is_fitted)], unseen))
                 design = design[:, np.flatnonzero(is_fitted)]
             self._fitted.append((term, design))
@@ -83,7 +86,12 @@ class Prediction:
 
 
 def _unseen_effect(
-    posterior: Posterior, term: Term, new: NewRows, shape: tuple[int, ...], rng: np.random.Generator
+    posterior: Posterior,
+    term: Term,
+    new: NewRows,
+    shape: tuple[int, ...],
+    rng: np.random.Generator,
+    seed: int,
 ) -> np.ndarray:
     """A term's values where its axes are extended to `shape`, as (value, sample).
 
@@ -105,7 +113,8 @@ def _unseen_effect(
             raise InputError(
                 f"{term.name} cannot go on to levels that were not fitted. Leave those rows out."
             )
-        fresh = _new_series(posterior, along, start.shape, rng) if len(start) else start
+        white = _white_noise(posterior, term, block, rng, seed)
+        fresh = _new_series(posterior, along, start.shape, white) if len(start) else start
         start += fresh * posterior.scale(block)
         if not horizon or block.dynamics is None:
             continue
@@ -114,7 +123,7 @@ def _unseen_effect(
             np.vstack([posterior.field(block, np.arange(n_fitted) * length + place), fresh[:, place]])
             for place in range(length - 1, length - 1 - len(lags), -1)
         ]
-        noise = _noise(posterior, block, n_series, rng)
+        noise = _noise(posterior, block, n_series, white)
         for step in range(horizon):
             latest = noise() + sum(lag * earlier for lag, earlier in zip(lags, recent, strict=True))
             recent = [latest, *recent][: len(lags)]
@@ -127,24 +136,45 @@ def _unseen_effect(
     )
 
 
+def _white_noise(
+    posterior: Posterior, term: Term, block: Block, rng: np.random.Generator, seed: int
+) -> White:
+    """Blocks that ``across=`` ties mix the same streams, so that what they draw is shared or correlated too."""
+    if block.is_shared:
+        names: tuple[str, ...] = (block.name,)
+        weights = np.ones((1, posterior.n_samples))
+    elif term.correlation and (names := term.correlation.fields_with(block)):
+        values, vectors = np.linalg.eigh(term.correlation.matrices(posterior.values))
+        weights = (vectors[:, names.index(block.name)] * np.sqrt(values.clip(0))).T
+    else:
+        return lambda shape, axis: rng.standard_normal(shape)
+    known = [each.name for _, each in posterior.model.blocks]
+    streams = [np.random.default_rng([seed, known.index(name), _TIED]) for name in names]
+
+    def white(shape: tuple[int, ...], axis: int) -> np.ndarray:
+        total = np.zeros(shape)
+        for weight, stream in zip(weights, streams, strict=True):
+            np.moveaxis(total, axis, -1)[...] += weight * np.moveaxis(stream.standard_normal(shape), axis, -1)
+        return total
+
+    return white
+
+
 def _new_series(
-    posterior: Posterior, precision: Precision, shape: tuple[int, ...], rng: np.random.Generator
+    posterior: Posterior, precision: Precision, shape: tuple[int, ...], white: White
 ) -> np.ndarray:
     """Independent draws from the prior of one series, as (series, step, sample)."""
     if precision.independent:
-        return rng.standard_normal(shape)
-    white = rng.standard_normal((shape[2], shape[0], shape[1]))
-    return np.moveaxis(_colouring(posterior, precision)(white), 0, -1)
+        return white(shape, -1)
+    return np.moveaxis(_colouring(posterior, precision)(white((shape[2], shape[0], shape[1]), 0)), 0, -1)
 
 
-def _noise(
-    posterior: Posterior, block: Block, n_series: int, rng: np.random.Generator
-) -> Callable[[], np.ndarray]:
+def _noise(posterior: Posterior, block: Block, n_series: int, white: White) -> Callable[[], np.ndarray]:
     """A source of one period's innovations, as (series, sample)."""
     assert block.dynamics is not None
     size, across = evaluate(block.dynamics.innovation, posterior.values), block.dynamics.across
-    colour = (lambda white: white) if across is None or across.independent else _colouring(posterior, across)
-    return lambda: size * colour(rng.standard_normal((posterior.n_samples, n_series))).T
+    colour = (lambda noise: noise) if across is None or across.independent else _colouring(posterior, across)
+    return lambda: size * colour(white((posterior.n_samples, n_series), 0)).T
 
 
 def _colouring(posterior: Posterior, precision: Precision) -> Callable[[np.ndarray], np.ndarray]:

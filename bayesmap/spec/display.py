@@ -8,8 +8,8 @@ import numpy as np
 
 from bayesmap.errors import counted
 from bayesmap.terms.coefficients import INTERCEPT
-from bayesmap.terms.description import Equation
-from bayesmap.terms.priors import Fixed
+from bayesmap.terms.description import Equation, stem_of
+from bayesmap.terms.priors import LKJ, Fixed
 
 if TYPE_CHECKING:
     from bayesmap.spec.specification import Specification
@@ -75,8 +75,12 @@ def describe(model: "Specification") -> Description:
     equations += [each for own in dict.fromkeys(term.equations for term in model.terms) for each in own]
 
     priors = []
-    for name, prior in model.priors.items():
-        shown = f"β[{name}]" if name in coefficients.names else name
+    for title, (name, *others) in model.prior_groups.items():
+        prior, shown = model.priors[name], f"β[{name}]" if name in coefficients.names else title
+        if isinstance(prior, LKJ):
+            shown = stem_of(name)
+        elif others:
+            shown = f"{title}[{model.across}]"
         where = " at the covariates' means" if name in coefficients.intercepts and coefficients.names else ""
         priors.append(
             (shown, "=", f"{prior.value:g}") if isinstance(prior, Fixed) else (shown, "~", f"{prior}{where}")

@@ -18,7 +18,16 @@ from bayesmap.spec.new_rows import place_rows
 from bayesmap.spec.outcome import Outcome
 from bayesmap.terms.coefficients import Coefficients
 from bayesmap.terms.covariates.measured import Measured
-from bayesmap.terms.description import Axis, Block, Correlation, Hyperparameter, NewRows, Term, fields_of
+from bayesmap.terms.description import (
+    Axis,
+    Block,
+    Correlation,
+    Hyperparameter,
+    NewRows,
+    Term,
+    fields_of,
+    stem_of,
+)
 from bayesmap.terms.formula import Formula
 from bayesmap.terms.priors import Fixed, Normal, Prior
 from bayesmap.terms.setting import Diseases, Setting
@@ -179,6 +188,19 @@ class Specification:
             return dict(values)
         stacked = maths.stack([values[name] for name in self.family_parameters])
         return {**values, parameter.name: stacked[diseases]}
+
+    @property
+    def prior_groups(self) -> dict[str, list[str]]:
+        """The priors' names. With ``across=``, those of all levels stand under their stem if they are the same."""
+        groups: dict[str, list[str]] = {}
+        for name in self.priors:
+            is_by_level = self.diseases is not None and name not in self.coefficients.names
+            groups.setdefault(stem_of(name) if is_by_level else name, []).append(name)
+        found: dict[str, list[str]] = {}
+        for stem, names in groups.items():
+            is_common = len(names) > 1 and len({self.priors[name] for name in names}) == 1
+            found |= {stem: names} if is_common else {name: [name] for name in names}
+        return found
 
     @property
     def measured(self) -> list[Measured]:

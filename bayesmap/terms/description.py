@@ -171,6 +171,10 @@ class Correlation:
         """The variables of its PyMC form that a fit does not keep."""
         return [self.name + PARTIAL, *(name + WHITE for part in self.fields for name in part)]
 
+    def fields_with(self, block: Block) -> tuple[str, ...]:
+        """The blocks, one of each level, that are correlated with this one. A term's straight line has none."""
+        return next((names for names in self.fields if block.name in names), ())
+
     def matrices(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
         """From the hyperparameters' samples, as (sample, level, level)."""
         pairs, (one, other) = [values[name] for name in self.names], np.triu_indices(len(self.levels), 1)
