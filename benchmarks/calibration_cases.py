@@ -60,6 +60,7 @@ class Case:
                 "north": north[ids],
                 "group": np.where(ages % 2, "a", "b"),
                 "age": ages,
+                "disease": [f"d{each}" for each in ages],
                 "cohort": np.arange(len(ids)) % self.periods - ages,
                 "error": np.linspace(0.3, 1.0, len(ids)),
                 "row": np.arange(len(ids)),
@@ -165,6 +166,16 @@ CASES = [
     Case("me(x, se=error) + iid(id)", own_priors=_ME),
     Case("me(x, se=error, spatial='car')", own_priors=_ME),
     Case("north + me(x, se=error, spatial='leroux')", own_priors=_ME | {"north": priors.Normal(0, 0.001)}),
+    Case("bym2(id, across=disease)", people=3),
+    Case("icar(id, across=disease)", "negative_binomial", people=2, size=6, suppressed=True),
+    Case("leroux(id, across=disease) + rw1(t, across=disease)", periods=4, people=2),
+    Case("shared(id, across=disease) + bym2(id, by=disease, separate=True)", people=2),
+    Case("shared(id, across=disease, spatial='icar') + iid(id, by=disease)", people=4, size=3),
+    # From four diseases on, each has a move of its own.
+    Case("x + bym2(id, across=disease)", people=5, size=20),
+    Case("bym(id, across=disease)", people=4, size=2, suppressed=True),
+    Case("iid(id, across=disease) + icar(id, across=disease)", "binomial", people=4, size=30),
+    Case("icar(id, across=disease) + rw1(t, across=disease)", "negative_binomial", periods=3, people=4),
 ]
 
 #: NUTS is slower, so a few models hold every term and most families between them.

@@ -73,6 +73,14 @@ def table(years=1, family="poisson", hide=False, seed=0):
     return data
 
 
+def diseases(levels, years=1, family="poisson", hide=False):
+    """A `table` for each level, of which every second one has the same risks."""
+    tables = [
+        table(years, family, hide, number % 2).assign(disease=each) for number, each in enumerate(levels)
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
 def model(right, family="poisson", *, years=None, hide=False, data=None, **options):
     """A panel if the formula names the year, and otherwise one row per area."""
     years = years or (6 if "year" in right else 1)

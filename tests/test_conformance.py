@@ -93,7 +93,8 @@ def assert_predicts_reports_and_reloads(fit, rows, folder):
     columns = ["mean", "lower", "median", "upper", "p_exceed"]
     backwards = fit.predict(rows.iloc[::-1])
     np.testing.assert_allclose(backwards[columns], fit.risk()[columns].iloc[::-1], rtol=1e-8)
-    assert (backwards["predicted_lower"] <= backwards["predicted_upper"]).all()
+    has_size = rows.iloc[::-1]["expected"].notna()  # A row that across= added may have none.
+    np.testing.assert_array_equal(backwards["predicted_lower"] <= backwards["predicted_upper"], has_size)
 
     loaded = bm.load(fit.save(folder / "fit.nc"))
     pd.testing.assert_frame_equal(loaded.risk(), fit.risk())
