@@ -99,6 +99,7 @@ def fit(
     figures: reporting.Figures = None,
     label: reporting.Label = None,
     unit: reporting.Unit = None,
+    diseases: options.Diseases = None,
 ) -> None:
     """Fit a model to counts by area, and write a report and tables.
 

@@ -16,7 +16,7 @@ from bayesmap.intake.reading import OnRead
 from bayesmap.intake.steps import Prepared
 from bayesmap.notes import announce_new
 from bayesmap.spec.assembly import assemble, observe
-from bayesmap.spec.continuous import cautions_on_error
+from bayesmap.spec.continuous import cautions_on_error, cautions_on_scales
 from bayesmap.spec.preparation import prepare, with_covariate_cautions
 from bayesmap.spec.specification import Arguments, Specification
 from bayesmap.terms.priors import Prior
@@ -172,7 +172,7 @@ class Model(Specification):
         )
         if labels is not None or units is not None:
             self.set_labels(labels, units)
-        self.term_cautions += tuple(cautions_on_error(self))
+        self.term_cautions += (*cautions_on_error(self), *cautions_on_scales(self))
         self.notes += self.term_cautions
         announce_new(self.notes, data, graph, map)
 

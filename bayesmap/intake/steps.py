@@ -34,6 +34,7 @@ from bayesmap.intake.counts.running_totals import settle_running_totals
 from bayesmap.intake.counts.totals import leave_out_totals
 from bayesmap.intake.diseases import columns as disease_columns
 from bayesmap.intake.diseases import rows as disease_rows
+from bayesmap.intake.diseases.overlaps import caution_on_overlaps
 from bayesmap.intake.draft import AREA, DATE, MAP, PERIOD, Draft
 from bayesmap.intake.options import Options, Roles, flag
 from bayesmap.intake.reading import Reading, reading_of
@@ -117,7 +118,7 @@ def finish(draft: Draft, area: str | None) -> Prepared:
     if is_counts:
         leave_out_totals(draft)
     if across is not None:
-        disease_rows.caution_on_named_totals(draft)
+        disease_rows.caution_on_stray_levels(draft)
     if roles.grid and draft.graph is None:
         areas.make_graph_without_links(draft)
     if roles.time:
@@ -151,6 +152,8 @@ def finish(draft: Draft, area: str | None) -> Prepared:
         strata.standardise_strata(draft)
     if is_list or is_counts:
         oddities.check_counts(draft)
+    if across is not None:
+        caution_on_overlaps(draft)
     if across is not None and not roles.people:
         absent.add_other_diseases(draft)
     return _prepared(draft, n_rows, n_areas)

@@ -15,6 +15,8 @@ from bayesmap.terms.setting import Setting
 
 #: One term may hold all of the outcome's spread, so a sigma that its prior calls large is this many spreads.
 _LARGE_SIGMA = 3.0
+#: Under this share of the whole outcome's spread, a level's own spread is on another scale.
+_LEAST_SHARE = 0.2
 _FOR_REPEATED_ESTIMATES = (
     "If they are periods give time= (--time), and if groups put their column in the formula. Otherwise choose "
     "among them with where= (--where COL=VALUE)."
@@ -63,4 +65,28 @@ def cautions_on_error(model: Specification) -> list[str]:
         "error with se= (--se), or use a term without an independent part, such as icar()."
         for term in model.terms
         if term.own_effects(rows)
+    ]
+
+
+def cautions_on_scales(model: Specification) -> list[str]:
+    """For outcomes in ``across=`` that are in different units, or lie far apart."""
+    if not model.family.continuous or (diseases := model.diseases) is None:
+        return []
+    outcome = model.outcome
+    values = [
+        outcome.counts.low[outcome.informative & (diseases.codes == code)]
+        for code in range(len(diseases.levels))
+    ]
+    narrow = [
+        quoted(level)
+        for level, own in zip(diseases.levels, values, strict=True)
+        if len(own) > 1 and own.std() < _LEAST_SHARE * outcome.unit
+    ]
+    if not narrow:
+        return []
+    return [
+        "The default priors and the default threshold follow the mean and the spread of all the values, "
+        f"{outcome.origin:.4g} and {outcome.unit:.3g}, but those for {diseases.column} {listing(narrow)} vary far "
+        "less. Put the levels on one scale, for example by subtracting each one's mean and dividing by its "
+        "standard deviation."
     ]

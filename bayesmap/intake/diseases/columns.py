@@ -18,6 +18,7 @@ from bayesmap.data.labels import label
 from bayesmap.data.periods.words import hinted
 from bayesmap.errors import InputError, counted, listing, quoted, suggestion
 from bayesmap.intake import wide
+from bayesmap.intake.diseases.overlaps import words_of
 from bayesmap.intake.draft import Draft
 from bayesmap.intake.options import flag
 
@@ -69,7 +70,7 @@ def lengthen(draft: Draft, area: str | None) -> None:
     counts = (
         _inferred(draft, area)
         if given is None
-        else {level: _column_of_counts(table, name, cases) for level, name in given.items()}
+        else {level: _column_of_counts(draft, name) for level, name in given.items()}
     )
     _check_counts(counts)
     sources = {cases: counts}
@@ -88,7 +89,18 @@ def lengthen(draft: Draft, area: str | None) -> None:
         draft.notes.append(
             f"Read the columns {listing(map(quoted, columns.values()), most=12)} as {quoted(name)} by {quoted(across)}."
         )
+    if given is None:
+        _note_unread(draft, [name for name in _without_role(draft, area) if name in long])
     draft.frame = pd.concat([long, pd.DataFrame(new, index=long.index)], axis=1)
+
+
+def _note_unread(draft: Draft, spare: list[str]) -> None:
+    """For the columns of figures, and those so blank or hidden that they show none."""
+    table = draft.frame
+    if unread := [name for name in spare if _has_figures(table[name]) or table[name].nunique() < 2]:
+        draft.notes.append(
+            f"No disease was read from {listing(map(quoted, unread), most=12)}. To choose otherwise, {_NAME_THEM}."
+        )
 
 
 def _given(draft: Draft) -> dict[str, Any] | None:
@@ -162,21 +174,25 @@ def _lengthen_periods(draft: Draft) -> None:
     )
 
 
-def _words(name: object) -> list[str]:
-    """Without case and punctuation, so that lung_exp, "Lung (exp)" and lungExp are alike."""
-    return re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label(name))))
-
-
 def _joined(table: pd.DataFrame, one: object, other: object) -> list[str]:
     """The columns whose names are made of these two, in either order."""
-    first, second = "".join(_words(one)), "".join(_words(other))
+    first, second = "".join(words_of(one)), "".join(words_of(other))
     wanted = (first + second, second + first) if first and second else ()
-    return [name for name in table.columns if "".join(_words(name)) in wanted]
+    return [name for name in table.columns if "".join(words_of(name)) in wanted]
 
 
-def _column_of_counts(table: pd.DataFrame, name: Any, cases: str) -> str:
-    if not has_column(table, name) and len(found := _joined(table, name, cases)) == 1:
-        name = found[0]
+def _column_of_counts(draft: Draft, name: Any) -> str:
+    table, roles = draft.frame, draft.roles
+    if not has_column(table, name):
+        if len(found := _joined(table, name, roles.cases)) == 1:
+            return found[0]
+        if has_column(table, roles.across):
+            raise InputError(
+                f"{flag('diseases')} names columns, but there is none called {quoted(name)}, and the table has a row "
+                f"for each {quoted(roles.across)} already. To choose among those, use where= (--where COL=VALUE)."
+            )
+        if any(folded(each.stem) == folded(name) for each in wide.families(table, numbers=False)):
+            raise InputError(f"The table has a column of {quoted(name)} for each period. Add {flag('wide')}.")
     return find_column(table, name, "a disease's counts")
 
 
@@ -200,7 +216,7 @@ def _listed_by_disease(
 
 def _distinctive(counts: dict[str, str]) -> dict[str, str]:
     """Each column's name without the words that all have: "male" of deaths_male, beside deaths_female."""
-    words = {level: _words(column) for level, column in counts.items()}
+    words = {level: words_of(column) for level, column in counts.items()}
     common = set.intersection(*map(set, words.values()))
     return {level: " ".join(word for word in own if word not in common) for level, own in words.items()}
 
@@ -276,8 +292,7 @@ def _kept(draft: Draft, sources: dict[str, dict[str, str]]) -> list[int]:
     return kept
 
 
-def _inferred(draft: Draft, area: str | None) -> dict[str, str]:
-    """For ``wide=``: the columns that are named after the cases, or else all the counts without a role."""
+def _without_role(draft: Draft, area: str | None) -> list[str]:
     table, roles, options = draft.frame, draft.roles, draft.options
     named = [area, *roles.time, *roles.sizes.values(), *roles.others, options.names]
     named += [
@@ -285,7 +300,12 @@ def _inferred(draft: Draft, area: str | None) -> dict[str, str]:
         *listed_columns(table, options.sum_over),
         *draft.filtered,
     ]
-    spare = [name for name in spare_columns(table, ()) if folded(name) not in map(folded, named)]
+    return [name for name in spare_columns(table, ()) if folded(name) not in map(folded, named)]
+
+
+def _inferred(draft: Draft, area: str | None) -> dict[str, str]:
+    """For ``wide=``: the columns that are named after the cases, or else all the counts without a role."""
+    table, roles, spare = draft.frame, draft.roles, _without_role(draft, area)
     stems = [
         each
         for name in (*roles.sizes.values(), *roles.others)
@@ -294,8 +314,7 @@ def _inferred(draft: Draft, area: str | None) -> dict[str, str]:
     own = {rest: name for name in spare if (rest := _without(name, roles.cases))}
     if len(own) < 2:
         # Text, such as the areas' names, is no candidate, and nor is what goes with another column.
-        bounds = {name: bounds_of(table[name]) for name in spare if not is_id_name(name)}
-        figures = [name for name, known in bounds.items() if _has_figures(table[name], known.high)]
+        figures = [name for name in spare if not is_id_name(name) and _has_figures(table[name])]
         own = {
             label(name).strip(): name for name in figures if not any(_without(name, stem) for stem in stems)
         }
@@ -314,8 +333,8 @@ def _inferred(draft: Draft, area: str | None) -> dict[str, str]:
     return own
 
 
-def _has_figures(column: pd.Series, highest: np.ndarray) -> bool:
-    return column.dtype.kind in "iuf" or bool(np.isfinite(highest).any())
+def _has_figures(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf" or bool(np.isfinite(bounds_of(column).high).any())
 
 
 def _counts_among(table: pd.DataFrame, levels: Iterable[str], columns: dict[str, str]) -> list[str]:
@@ -323,7 +342,7 @@ def _counts_among(table: pd.DataFrame, levels: Iterable[str], columns: dict[str,
 
     def could_be(level: str) -> bool:
         values = pd.to_numeric(table[columns[level]], errors="coerce").dropna()
-        is_other = hinted(level) or any(map(_NO_COUNTS.fullmatch, _words(level)))
+        is_other = hinted(level) or any(map(_NO_COUNTS.fullmatch, words_of(level)))
         return not is_other and bool(((values >= 0) & (values % 1 == 0)).all())
 
     return list(filter(could_be, levels))
@@ -331,7 +350,7 @@ def _counts_among(table: pd.DataFrame, levels: Iterable[str], columns: dict[str,
 
 def _without(name: object, stem: object) -> str:
     """What is left of a name that starts or ends with the words of `stem`, as it is spelt; otherwise nothing."""
-    if not (words := r"[\W_]*".join(map(re.escape, _words(stem)))):
+    if not (words := r"[\W_]*".join(map(re.escape, words_of(stem)))):
         return ""
     text = label(name).strip()
     found = re.fullmatch(rf"{words}[\W_]+(.+?)[)\]]?|(.+?)[\W_]+{words}[)\]]?", text, re.IGNORECASE)

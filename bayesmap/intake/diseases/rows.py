@@ -1,6 +1,5 @@
-"""The rows of several diseases: those that are absent, those that cannot apply, and those that hold others."""
+"""The rows of several diseases: those that are absent, and those that cannot apply."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,15 +8,11 @@ import pandas as pd
 
 from bayesmap.data.columns import folded, listed_columns
 from bayesmap.data.dimensions import cells_of, combined, first_rows, folded_levels, levels_of
-from bayesmap.data.totals import is_total_level
-from bayesmap.errors import listing, quoted
+from bayesmap.errors import InputError, listing, quoted
 from bayesmap.intake.counts.blanks import blank_cells
 from bayesmap.intake.draft import Draft
 
-_ALL = re.compile(
-    r"(?:all|any|total)[\W_].*|.*[\W_](?:total|combined|all (?:sites|causes))\W*", re.IGNORECASE
-)
-_REST = re.compile(r"other|remaining", re.IGNORECASE)
+_MOST_STRAY_ROWS, _STRAY_SHARE = 3, 0.1
 # A combination that is blank in fewer rows than this may be so by chance.
 _LEAST_ROWS = 5
 
@@ -29,23 +24,23 @@ def parts(draft: Draft) -> Iterator[tuple[str, Draft]]:
         yield level, replace(draft, frame=draft.frame[codes == code])
 
 
-def caution_on_named_totals(draft: Draft) -> None:
-    """A total that also holds diseases which the table lacks is not found by arithmetic."""
+def caution_on_stray_levels(draft: Draft) -> None:
+    """A mistyped name would become one more disease."""
     across = str(draft.roles.across)
-    labels = folded_levels(draft.frame[across])[1]
-    for level in labels if draft.options.totals is not False else ():
-        # In capitals, ALL is acute lymphoblastic leukaemia.
-        if (is_total_level(level) or _ALL.fullmatch(level)) and not _REST.search(level) and level != "ALL":
-            draft.cautions.append(
-                f"In column {quoted(across)}, {quoted(level)} seems to hold other levels. Their cases then count "
-                "twice, so the correlations are too high and the intervals too narrow. Subtract them, or leave it "
-                "out with where= (--where COL!=VALUE). If it holds none, say so with totals=False (--no-totals)."
-            )
+    codes, labels = folded_levels(draft.frame[across])
+    sizes = np.bincount(codes)
+    for code in np.flatnonzero((sizes <= _MOST_STRAY_ROWS) & (sizes < _STRAY_SHARE * sizes.max())):
+        draft.cautions.append(
+            f"Column {quoted(across)} is {quoted(labels[code])} only in {draft.rows.describe(codes == code)}, and that "
+            "is fitted as a level of its own. If it is mistyped, correct it."
+        )
 
 
 def settle_blank_groups(draft: Draft) -> None:
     """For a disease that is blank throughout one group, as prostate cancer is among women."""
     across, options = str(draft.roles.across), draft.options
+    is_told = options.blank in ("zero", "suppressed")
+    _refuse_blank_disease(draft, blank_cells(draft) & (not is_told))
     added = [*map(folded, [*draft.strata, *listed_columns(draft.frame, options.sum_over)])]
     for name in [each for each in (*draft.dimensions, *draft.roles.time) if each != across]:
         frame = draft.frame
@@ -55,13 +50,23 @@ def settle_blank_groups(draft: Draft) -> None:
         if not (chosen := empty[groups] & (np.bincount(diseases, has_value) > 0)[diseases]).any():
             continue
         where = _pairs(frame[chosen], across, name)
-        if options.blank in ("zero", "suppressed"):
+        if is_told:
             draft.cautions.append(
-                f"Every count is blank for {where}, and was read as {options.blank}. If it does not apply there or "
-                "was not recorded, take those rows out."
+                f"Every count is blank for {where}, and was read as {options.blank}. If it was not recorded there, "
+                "take those rows out." + " If it cannot occur there, write 0." * (options.blank != "zero")
             )
         elif folded(name) in added:  # A sum with a missing part would be missing in every area.
             draft.leave_out(chosen, f"for {where}, where every count is blank", with_cases=False)
+
+
+def _refuse_blank_disease(draft: Draft, is_blank: np.ndarray) -> None:
+    codes, labels = folded_levels(draft.frame[draft.roles.across])
+    if (is_empty := np.bincount(codes, ~is_blank) == 0).any() and not is_empty.all():
+        raise InputError(
+            f"Column {quoted(draft.roles.cases)} is empty in every row for {draft.roles.across} "
+            f"{quoted(labels[is_empty.argmax()])}, so nothing tells its level. Fill it in, or leave it out with "
+            "where= (--where COL!=VALUE)."
+        )
 
 
 def _pairs(frame: pd.DataFrame, across: str, name: str) -> str:
