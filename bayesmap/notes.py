@@ -4,10 +4,10 @@ The step that makes repairs (reading a file, building a graph or a model) collec
 `announce` once. They then travel with its result, unannounced, into `Model.notes` and the report.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
-from bayesmap.errors import DataWarning, warn
+from bayesmap.errors import DataWarning, listing, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +26,18 @@ def announce_new(notes: Iterable[str], *inputs: object) -> None:
     known = {note for each in inputs for note in getattr(each, "attrs", {}).get(_ATTRIBUTE, ())}
     known |= {note for each in inputs if hasattr(type(each), "notes") for note in each.notes}  # type: ignore[attr-defined]
     announce(note for note in notes if note not in known)
+
+
+def by_holder(notes: Mapping[str, Iterable[str]]) -> list[str]:
+    """The notes of several models, each once, with the names of those that have it unless all do."""
+    holders: dict[str, list[str]] = {}
+    for name, own in notes.items():
+        for note in filter(None, dict.fromkeys(own)):
+            holders.setdefault(note, []).append(name)
+    return [
+        note if len(names) == len(notes) else f"For {listing(names, most=20)}: {note}"
+        for note, names in holders.items()
+    ]
 
 
 def notes_of(frame: "pd.DataFrame") -> tuple[str, ...]:

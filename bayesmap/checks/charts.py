@@ -87,7 +87,7 @@ def residual_map(check: "Check", where: Where = None) -> tuple[str, np.ndarray]:
         return float(values @ (adjacency @ values) / (values @ values)) if values.any() else -np.inf
 
     worst = max(codes, key=likeness)
-    return f"Residuals for {diseases.names[worst]}" + f", the patchiest of {len(codes)}" * (
+    return f"Residuals for {diseases.titles[worst]}" + f", the patchiest of {len(codes)}" * (
         len(codes) > 1
     ), maps[worst]
 

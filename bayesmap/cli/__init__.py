@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from bayesmap.cli import fitting, outlook, reporting, surface, surveillance
+from bayesmap.cli import atlas, fitting, outlook, reporting, surface, surveillance
 from bayesmap.cli.messages import complain
 from bayesmap.errors import InputError
 from bayesmap.versions import __version__
@@ -25,6 +25,7 @@ app = typer.Typer(
 )
 app.command()(fitting.demo)
 app.command()(fitting.fit)
+app.command()(atlas.atlas)
 app.command()(reporting.report)
 app.command()(surveillance.surveil)
 app.command()(outlook.nowcast)

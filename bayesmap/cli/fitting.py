@@ -93,6 +93,7 @@ def fit(
     dissolve: options.Dissolve = False,
     dry_run: options.DryRun = False,
     se: options.Se = None,
+    diseases: options.Diseases = None,
     aggregate: reporting.Aggregate = None,
     standard: reporting.Standard = None,
     age: reporting.Age = None,

@@ -84,6 +84,12 @@ def report(
 
 def _check_folder(folder: Path, saved: Path) -> None:
     """A folder holds the results of one run."""
+    from bayesmap.report.outputs import separate_fits_in
+
+    if separate_fits_in(folder):
+        raise InputError(
+            f"{str(folder)!r} holds the results of separate fits. Name another folder with --out."
+        )
     if (folder / "alarms.csv").exists():
         raise InputError(
             f"{str(folder)!r} holds the results of surveillance. Name another folder with --out."
@@ -134,7 +140,8 @@ def write_results(
     save: bool = True,
 ) -> None:
     """Write the folder, and say what is in it."""
-    from bayesmap.report.outputs import write_outputs
+    from bayesmap.report.diseases.content import why_no_atlas
+    from bayesmap.report.outputs import ATLAS, write_outputs
     from bayesmap.report.publishing.supplement import Supplement
 
     threshold, quiet = result.model.threshold(flags["threshold"]), flags["quiet"]
@@ -150,6 +157,9 @@ def write_results(
     )
     for note in supplement.notes if supplement else ():
         complain(f"Warning: {note}")
+    atlases = [path for path in written if path.name == ATLAS]
+    if result.model.across and not result.estimator and not atlases:
+        complain(f"Warning: {why_no_atlas(result, threshold)}")
     diagnosis = result.diagnose()
     if is_doubtful := diagnosis.status != "converged":
         complain(f"Warning: {estimators.in_flags(diagnosis.verdict)}")
@@ -158,5 +168,7 @@ def write_results(
     if not is_doubtful:
         typer.echo(diagnosis.verdict)
         typer.echo(result.page(threshold, **({"supplement": supplement} if supplement else {})).headline())
+    for path in atlases:
+        typer.echo(f"Atlas: {path}")
     typer.echo(f"Report: {written[0]}")
-    typer.echo(f"Beside it: {', '.join(path.name for path in written[1:])}")
+    typer.echo(f"Beside it: {', '.join(path.name for path in written[1:] if path not in atlases)}")

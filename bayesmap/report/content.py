@@ -141,7 +141,7 @@ class Content(Shown):
     def trends(self) -> dict[str, pd.DataFrame]:
         """`trend` for each disease that has counts, by its name. A single outcome has no name."""
         assert self.trend is not None
-        names = [""] if self.diseases is None else self.diseases.names
+        names = [""] if self.diseases is None else self.diseases.titles
         length = len(self.trend) // len(names)
         parts = (self.trend.iloc[start : start + length] for start in range(0, len(self.trend), length))
         return {name: part for name, part in zip(names, parts, strict=True) if part["median"].notna().any()}

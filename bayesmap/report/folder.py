@@ -13,7 +13,7 @@ from bayesmap.files import SCRATCH, cannot_write, explaining, is_out_of_room, pr
 Writer = Callable[[Path], object]
 
 #: These only present what the other files hold, so a run is worth having without them.
-_DISPENSABLE = ("report.html", "risk.gpkg", "figure_")
+_DISPENSABLE = ("report.html", "atlas.html", "risk.gpkg", "figure_")
 
 
 def write_together(folder: Path, names: Sequence[str], writers: Mapping[str, Writer]) -> list[Path]:

@@ -21,11 +21,13 @@ if TYPE_CHECKING:
     from bayesmap.results.protocol import AreaResult
 
 NAMES = ("report.html", "risk.csv", "parameters.csv", "fit.nc", "risk.gpkg")
+ATLAS = "atlas.html"
 #: Those that only some models have.
 TERM_NAMES = (
     "varying_slopes.csv",
     "lag_response.csv",
     "walk_effects.csv",
+    ATLAS,
     "correlations.csv",
     "loadings.csv",
     "parts.csv",
@@ -46,9 +48,21 @@ ASKED_NAMES = (
     *(f"figure_{name}.{kind}" for name in _FIGURES for kind in FORMATS),
 )
 _EVERY_NAME = NAMES + TERM_NAMES + ASKED_NAMES
+_SEPARATE_FIT = re.compile(r"separate_\d{2,}_[a-z0-9-]+\.nc")
 
 # What a spreadsheet would run as a formula; a signed number is harmless.
 _FORMULA = re.compile(r"(?![+-]?[\d.]+\Z)(\s*[=+\-@]|[\t\r])")
+
+
+def separate_fits_in(folder: PathLike) -> list[str]:
+    """The files that ``bayesmap atlas --model separate`` has saved there."""
+    found = (path.name for path in Path(folder).expanduser().glob("separate_*.nc"))
+    return sorted(filter(_SEPARATE_FIT.fullmatch, found))
+
+
+def names_in(folder: PathLike) -> list[str]:
+    """Every file of an earlier run that a new one replaces or removes."""
+    return [*_EVERY_NAME, *separate_fits_in(folder)]
 
 
 def check_folder(
@@ -91,7 +105,8 @@ def write_outputs(
 ) -> list[Path]:
     """Write report.html, risk.csv, parameters.csv, fit.nc and, when there is a map, risk.gpkg.
 
-    A model with varying slopes, lags or walks beside the period also gets a table of each.
+    A model with varying slopes, lags or walks beside the period also gets a table of each. One of several
+    diseases gets atlas.html and the tables of how they go together.
     Earlier results are replaced all together, once every new file is complete. Without a map, an earlier risk.gpkg
     is removed. If the report or the map cannot be made, the other files are written before the error is raised.
     The files that were written are returned, the report first.
@@ -119,30 +134,38 @@ def write_outputs(
         **({"fit.nc": fit.save} if save else {}),
         **table_writers(fit, cache(lambda: named_risk(fit, level))),
         **{name: partial(_write_table, table) for name, table in fit.term_tables().items()},
-        **_joint_writers(fit, level),
+        **_joint_writers(fit, level, title),
         **({} if supplement is None else _asked_writers(supplement)),
         "report.html": lambda path: path.write_bytes(
             render_report(fit, threshold=level, title=title, **options)
         ),
     }
-    names = [name for name in _EVERY_NAME if save or name != "fit.nc"]
+    names = [name for name in names_in(folder) if save or name != "fit.nc"]
     return write_together(check_folder(folder, inputs, names), names, writers)
 
 
-def _joint_writers(fit: Any, threshold: float) -> dict[str, Writer]:
+def _joint_writers(fit: Any, threshold: float, title: str | None) -> dict[str, Writer]:
     """What only a fit of several diseases has."""
+    from bayesmap.report.diseases.content import why_no_atlas
     from bayesmap.results.diseases.covariation import shared_terms
     from bayesmap.results.diseases.parts import has_parts
 
     if fit.model.across is None or fit.estimator:
         return {}
+    has_fields = fit.posterior.has_fields
+
+    def write_atlas(path: Path) -> None:
+        if not why_no_atlas(fit, threshold):
+            fit.atlas(path, threshold=threshold, title=title)
+
     tables = {
-        "correlations.csv": fit.posterior.has_fields and fit.correlations,
-        "loadings.csv": shared_terms(fit.posterior) and fit.loadings,
-        "parts.csv": has_parts(fit.posterior) and fit.parts,
+        "correlations.csv": has_fields and fit.correlations,
+        "loadings.csv": has_fields and shared_terms(fit.posterior) and fit.loadings,
+        "parts.csv": has_fields and has_parts(fit.posterior) and fit.parts,
         "joint_exceedance.csv": partial(fit.joint_exceedance, threshold=threshold),
     }
-    return {name: partial(_write_table, table) for name, table in tables.items() if table}
+    writers = {name: partial(_write_table, table) for name, table in tables.items() if table}
+    return {**writers, ATLAS: write_atlas}
 
 
 def _asked_writers(supplement: "Supplement") -> dict[str, Writer]:
@@ -171,7 +194,7 @@ def table_writers(fit: "AreaResult", risk: Callable[[], "pd.DataFrame"]) -> dict
 
     writers: dict[str, Writer] = {
         "risk.csv": lambda path: write_csv(risk(), path),
-        "parameters.csv": lambda path: write_csv(fit.summary().rename_axis("parameter").reset_index(), path),
+        "parameters.csv": lambda path: write_csv(named_parameters(fit), path),
     }
     if has_outlines(fit.model):
         writers["risk.gpkg"] = lambda path: write_geopackage(fit, risk(), path)
@@ -194,6 +217,10 @@ def write_csv(table: "pd.DataFrame", path: Path) -> None:
     text = safe.rename(columns=as_text).to_csv(index=False, lineterminator="\r\n")
     # Excel reads accents wrongly without a byte-order mark, which other readers are better off without.
     path.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+
+
+def named_parameters(fit: "AreaResult") -> "pd.DataFrame":
+    return fit.summary().rename_axis("parameter").reset_index()
 
 
 def named_risk(fit: "AreaResult", threshold: float) -> "pd.DataFrame":

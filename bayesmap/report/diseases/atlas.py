@@ -75,9 +75,8 @@ def headline(content: AtlasContent) -> str:
 def overview_section(content: AtlasContent) -> Section:
     chances = content.table["p_exceed"].to_numpy().reshape(content.grid.cells.shape)[:, content.first_layer]
     flagged, joint = chances[chances >= scales.FLAG], content.joint
-    verdicts = content.gathered(lambda fit: [fit.diagnose().verdict * (fit.diagnose().status != "converged")])
     values = {
-        "verdicts": verdicts,
+        "verdicts": content.doubts,
         "cautions": content.gathered(lambda fit: fit.model.cautions),
         "term_cautions": content.gathered(lambda fit: fit.term_cautions),
         "failed_checks": content.gathered(lambda fit: [fit._failed_checks()]),

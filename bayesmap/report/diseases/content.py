@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesmap.data.labels import label
 from bayesmap.errors import InputError, listing, quoted
+from bayesmap.notes import by_holder
 from bayesmap.report import wording
 from bayesmap.report.content import Content
 from bayesmap.report.diseases.grid import Disease, Grid
@@ -17,12 +18,15 @@ from bayesmap.report.diseases.together import rows_by_disease
 from bayesmap.report.measure import Measure, OwnUnits
 from bayesmap.report.outlines import Outlines, svg_outlines
 from bayesmap.results.diagnostics import Diagnosis
+from bayesmap.results.diseases.levels import titled
 from bayesmap.results.protocol import AreaFit
 
 _FIGURES = ["mean", "lower", "upper", "p_exceed", "observed", "observed_se", "suppressed", "expected", "smr"]
 _FIGURES += [name + end for name in ("rate", "probability", "predicted") for end in ("", "_lower", "_upper")]
 #: Up to this many diseases are all shown at first. Of more, only the first few are.
 _ALL_SHOWN, _FIRST_SHOWN = 6, 4
+#: A change of under this share of the map's contrast does not show in its colours.
+_SLIGHT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,28 +37,34 @@ class AtlasContent:
     joint: Content | None  #: None for separate fits
     measure: Measure
     threshold: float
+    subject: str  #: what the diseases are, since they may be sexes or age groups
 
     @classmethod
-    def of(cls, fits: object, threshold: float | None) -> "AtlasContent":
+    def of(cls, fits: object, threshold: float | None, column: str = "disease") -> "AtlasContent":
+        """`column` is the one by which separate fits were split."""
         if isinstance(fits, AreaFit) and fits.model.across is not None:
             content = Content(fits, fits.model.threshold(threshold))
             assert content.diseases is not None
             own = zip(content.diseases.titles, rows_by_disease(content, content.diseases), strict=True)
             grid = Grid.of([Disease(name, content, rows) for name, rows in own])
-            return cls(grid, content, content.measure, content.threshold)
+            return cls(
+                grid,
+                content,
+                content.measure,
+                content.threshold,
+                fits.model.captions.label(fits.model.across),
+            )
         contents = {name: Content(fit, fit.model.threshold(threshold)) for name, fit in _named(fits).items()}
         measure = _common_measure(contents, threshold)
-        grid = Grid.of([Disease(name, each, np.arange(len(each.risk))) for name, each in contents.items()])
-        return cls(grid, None, measure, grid.diseases[0].content.threshold)
+        first = next(iter(contents.values()))
+        subject = first.model.captions.label(column)
+        named = zip(titled(list(contents), subject), contents.values(), strict=True)
+        grid = Grid.of([Disease(name, each, np.arange(len(each.risk))) for name, each in named])
+        return cls(grid, None, measure, first.threshold, subject)
 
     @property
     def names(self) -> list[str]:
         return [each.name for each in self.grid.diseases]
-
-    @property
-    def subject(self) -> str:
-        """What the diseases are, since they may be sexes or age groups."""
-        return self.joint.model.captions.label(str(self.joint.model.across)) if self.joint else "disease"
 
     @property
     def plural(self) -> str:
@@ -117,14 +127,37 @@ class AtlasContent:
         """Those of each fit, with the names of the diseases unless they hold for all."""
         if self.joint:
             return [each for each in sentences(self.joint.fit) if each]
-        holders: dict[str, list[str]] = {}
-        for each in self.grid.diseases:
-            for sentence in filter(None, dict.fromkeys(sentences(each.content.fit))):
-                holders.setdefault(sentence, []).append(each.name)
-        return [
-            sentence if len(names) == len(self.names) else f"For {listing(names, most=20)}: {sentence}"
-            for sentence, names in holders.items()
-        ]
+        return by_holder({each.name: sentences(each.content.fit) for each in self.grid.diseases})
+
+    @property
+    def doubts(self) -> list[str]:
+        """The verdicts of the fits that are approximate or have not converged."""
+        return self.gathered(lambda fit: [fit.diagnose().verdict] * (fit.diagnose().status != "converged"))
+
+    @property
+    def has_one_pattern(self) -> bool:
+        """Whether the periods' maps differ only in their level, as they must without a term for area and period."""
+        if len(self.grid.periods) < 2 or len(self.layer_labels) > 1:
+            return False
+        means = self.table["mean"].to_numpy().reshape(self.grid.cells.shape)
+        for own in np.log(means) if self.measure.is_ratio else means:
+            table = pd.DataFrame(own).dropna(how="all").dropna(axis=1)
+            changes = table.sub(table.mean(axis=1), axis=0)
+            if (
+                table.empty
+                or (changes - changes.mean()).abs().max().max() > _SLIGHT * changes.abs().max().max()
+            ):
+                return False
+        return True
+
+
+def why_no_atlas(fit: object, threshold: float | None) -> str:
+    """Empty if the fit makes one."""
+    try:
+        AtlasContent.of(fit, threshold)
+    except InputError as error:
+        return str(error)
+    return ""
 
 
 def _named(fits: object) -> dict[str, AreaFit]:

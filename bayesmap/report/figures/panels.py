@@ -145,7 +145,7 @@ def plot_trend(
     model, table = fit.model, fit.trend(area, forecast, level, where=where)
     ax = ax or pyplot.subplots(figsize=(8, 4), layout="constrained")[1]
     diseases, codes = diseases_of(model), picked(model, where)
-    names = [] if diseases is None else [diseases.names[code] for code in codes]
+    names = [] if diseases is None else [diseases.titles[code] for code in codes]
     if len(codes) > 1:
         _draw_diseases(ax, fit, table, names)
     else:
@@ -223,7 +223,7 @@ def plot_components(fit: AreaFit, where: Where = None) -> "Figure":
     for row, code, parts in zip(axes, codes, found, strict=True):
         for ax, (kind, part) in zip(row, parts.items(), strict=False):
             painters[kind](ax, fit, part.factors)
-            heading = kind.capitalize() + ("" if diseases is None else f", {diseases.names[code]}")
+            heading = kind.capitalize() + ("" if diseases is None else f", {diseases.titles[code]}")
             ax.set_title(f"{heading}\n{' + '.join(part.terms)}", fontsize="medium", parse_math=False)
     title = f"Factors that multiply the {fit.model.family.scale_name}"
     if fit.model.family.continuous:

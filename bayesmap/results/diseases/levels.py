@@ -1,6 +1,6 @@
 """The levels of ``across=``, which are called diseases here although they may be sexes or age groups."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +24,7 @@ class Levels:
     names: list[str]
     codes: np.ndarray  #: each row's disease
     values: list[object]  #: each as the data have it, which may be a number
-    titles: list[str]  #: for sentences and figures, in which a bare number would read as an estimate
+    titles: list[str]  #: for sentences and figures
 
     def __len__(self) -> int:
         return len(self.names)
@@ -63,13 +63,17 @@ def stem(term: Term) -> str:
     return term.name.removesuffix(f"[{term.level[1]}]") if term.level else term.name
 
 
+def titled(names: Sequence[str], subject: str) -> list[str]:
+    """In a sentence or a figure, a bare number would read as an estimate."""
+    return [f"{subject} {name}" for name in names] if all(map(str.isdigit, names)) else list(names)
+
+
 def diseases_of(model: Specification) -> Levels | None:
     """None for a model of one outcome."""
     if (own := model.diseases) is None:
         return None
     values = model.data[own.column].iloc[own.first_rows].tolist()
-    are_numbers = all(name.isdigit() for name in own.levels)
-    titles = [f"{model.captions.label(own.column)} " * are_numbers + name for name in own.levels]
+    titles = titled(own.levels, model.captions.label(own.column))
     return Levels(own.column, str(model.parsed.across), list(own.levels), own.codes, values, titles)
 
 
