@@ -157,12 +157,6 @@ def methods_section(content: AtlasContent) -> Section:
     return Section("fits", "The fits", {}, cautioned=False)
 
 
-def model_section(content: AtlasContent) -> Section | None:
-    if content.joint is None:
-        return None
-    return Section("model", "Model", {"description": content.joint.description}, cautioned=False)
-
-
 def run_section(content: AtlasContent) -> Section | None:
     if content.joint is None:
         return None
@@ -180,6 +174,5 @@ SECTIONS: tuple[Callable[[AtlasContent], Section | None], ...] = (
     briefs_section,
     notes_section,
     methods_section,
-    model_section,
     run_section,
 )

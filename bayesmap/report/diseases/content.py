@@ -23,7 +23,7 @@ from bayesmap.results.protocol import AreaFit
 
 _FIGURES = ["mean", "lower", "upper", "p_exceed", "observed", "observed_se", "suppressed", "expected", "smr"]
 _FIGURES += [name + end for name in ("rate", "probability", "predicted") for end in ("", "_lower", "_upper")]
-#: Up to this many diseases are all shown at first. Of more, only the first few are.
+#: Up to this many diseases are all shown at first. Of more, only a few are.
 _ALL_SHOWN, _FIRST_SHOWN = 6, 4
 #: A change of under this share of the map's contrast does not show in its colours.
 _SLIGHT = 0.02
@@ -82,10 +82,12 @@ class AtlasContent:
         name = self.measure.name if self.measure.is_ratio else self.measure.subject
         return f"Atlas of {name} by {listing(['area', *self.layer_labels, self.subject])}"
 
-    @property
-    def chosen(self) -> range:
-        """The diseases that the page opens with."""
-        return range(len(self.names) if len(self.names) <= _ALL_SHOWN else _FIRST_SHOWN)
+    @cached_property
+    def chosen(self) -> list[int]:
+        """The diseases that the page opens with: all of a few, or those with the most cases."""
+        cases = [each.risk["observed"].sum() * self.measure.is_ratio for each in self.grid.diseases]
+        order = np.argsort(-np.array(cases, dtype=float), kind="stable").tolist()
+        return sorted(order if len(order) <= _ALL_SHOWN else order[:_FIRST_SHOWN])
 
     @property
     def first_layer(self) -> int:

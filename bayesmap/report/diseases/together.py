@@ -55,7 +55,8 @@ def correlation_values(content: Content, diseases: Levels) -> list[dict[str, obj
         pairs = {
             place: {
                 "mean": _signed(mean),
-                "interval": f"{_signed(lower)} to {_signed(upper)}",
+                "lower": _signed(lower),
+                "upper": _signed(upper),
                 "is_clear": not lower <= 0 <= upper,
                 "places": [round(50 + 48 * each, 1) for each in (mean, lower, upper)],
                 "fill": fill,
