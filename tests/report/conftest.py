@@ -59,3 +59,25 @@ def browser():
         launched = driver.chromium.launch(executable_path=path)
         yield launched
         launched.close()
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a page, and afterwards requires that it raised no error and fetched nothing."""
+    faults, contexts = [], []
+
+    def open_page(path, **device):
+        contexts.append(browser.new_context(**{"viewport": {"width": 1280, "height": 900}, **device}))
+        page = contexts[-1].new_page()
+        page.set_default_timeout(15_000)
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
+        page.goto(path.as_uri())
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert faults == []

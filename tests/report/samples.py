@@ -5,6 +5,7 @@ import string
 import geopandas as gpd
 import shapely
 
+PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
 HOSTILE = [
     "</script><script>document.title='run'</script>",
     "=1+1",

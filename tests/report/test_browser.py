@@ -7,35 +7,14 @@ import pytest
 from bayesmap.graph.geometry import projected
 from bayesmap.report import scales, sections
 from bayesmap.report.page import write_report
-from tests.report.samples import HOSTILE
+from tests.report.samples import HOSTILE, PHONE
 
 pytestmark = pytest.mark.slow
 
-PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
-
 
 @pytest.fixture
-def opened(browser, tmp_path):
-    """Opens a fit's report, and afterwards requires that it raised no error and fetched nothing."""
-    faults, contexts = [], []
-    path = tmp_path / "report.html"
-
-    def open_report(fit, **device):
-        write_report(fit, path)
-        contexts.append(browser.new_context(**{"viewport": {"width": 1280, "height": 900}, **device}))
-        page = contexts[-1].new_page()
-        page.set_default_timeout(15_000)
-        page.on("console", lambda message: faults.append(message.text))
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
-        page.goto(path.as_uri())
-        return page
-
-    yield open_report
-    for context in contexts:
-        context.close()
-    assert faults == []
+def opened(visit, tmp_path):
+    return lambda fit, **device: visit(write_report(fit, tmp_path / "report.html"), **device)
 
 
 def spot(page, fit, area, panel="mean"):

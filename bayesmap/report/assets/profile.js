@@ -89,7 +89,7 @@
   };
 
   byId("search").oninput = search;
-  byId("search").onkeydown = ({ key }) => key === "Enter" && byId("found").querySelector("button")?.click();
+  byId("search").addEventListener("keydown", ({ key }) => key === "Enter" && byId("found").querySelector("button")?.click());
   atlas.pick(first);
   atlas.on("pick", draw);
   atlas.on("choice", draw);

@@ -79,7 +79,9 @@ def overview_section(content: AtlasContent) -> Section:
         "verdicts": content.doubts,
         "cautions": content.gathered(lambda fit: fit.model.cautions),
         "term_cautions": content.gathered(lambda fit: fit.term_cautions),
-        "failed_checks": content.gathered(lambda fit: [fit._failed_checks()]),
+        "failing": [
+            name for name, failed in zip(content.names, content.failed_checks, strict=True) if failed
+        ],
         "headline": headline(content),
         "n_flagged": len(flagged),
         "n_false": round(float((1 - flagged).sum())),

@@ -136,6 +136,11 @@ class AtlasContent:
         """The verdicts of the fits that are approximate or have not converged."""
         return self.gathered(lambda fit: [fit.diagnose().verdict] * (fit.diagnose().status != "converged"))
 
+    @cached_property
+    def failed_checks(self) -> list[str]:
+        """For each disease, a sentence if its fit fails a check."""
+        return [each.content.fit._failed_checks() for each in self.grid.diseases]
+
     @property
     def has_one_pattern(self) -> bool:
         """Whether the periods' maps differ only in their level, as they must without a term for area and period."""

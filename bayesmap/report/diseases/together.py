@@ -147,8 +147,9 @@ def correlation_findings(content: Content, diseases: Levels) -> Iterator[tuple[s
             verdict = "clearly" if is_clear[0] else "not clearly"
             yield f"{wording.opening(names[0])} and {names[1]} are {verdict} correlated{within}.", detail
         else:
-            verb = "is" if is_clear.sum() == 1 else "are"
+            verb = "is" if is_clear.sum() <= 1 else "are"
+            number = "all" if is_clear.all() else is_clear.sum() or "none"
             yield (
-                f"Of {counted(len(table), 'pair')}, {is_clear.sum() or 'none'} {verb} clearly correlated{within}.",
+                f"Of {counted(len(table), 'pair')}, {number} {verb} clearly correlated{within}.",
                 detail,
             )
