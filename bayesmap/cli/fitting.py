@@ -93,7 +93,6 @@ def fit(
     dissolve: options.Dissolve = False,
     dry_run: options.DryRun = False,
     se: options.Se = None,
-    diseases: options.Diseases = None,
     aggregate: reporting.Aggregate = None,
     standard: reporting.Standard = None,
     age: reporting.Age = None,
