@@ -31,6 +31,12 @@ def write_all(folder):
         smoking=by_age["aff"],
     )[["id", "age", "sex", "cases", "population", "smoking"]].to_csv(folder / "by_age.csv", index=False)
 
+    sites = pd.DataFrame({"site": ["lip", "lung", "oral"], "size": [1, 8, 2], "power": [1, -0.3, 0.5]})
+    cancers = table.merge(sites, how="cross").eval("expected = expected * size")
+    risks = ((cancers["observed"] + 3) / (cancers["expected"] / cancers["size"] + 3)) ** cancers["power"]
+    cancers["cases"] = np.random.default_rng(0).poisson(cancers["expected"] * risks)
+    cancers[["id", "site", "cases", "expected"]].to_csv(folder / "cancers.csv", index=False)
+
     deaths = bm.datasets.planted_excess().query("year == 2019")
     deaths.drop(columns="geometry").to_csv(folder / "deaths.csv", index=False)
     bm.datasets.nc_sids()[["fips", "name", "geometry"]].to_file(folder / "deaths.gpkg")

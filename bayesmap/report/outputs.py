@@ -152,16 +152,15 @@ def _joint_writers(fit: Any, threshold: float, title: str | None) -> dict[str, W
 
     if fit.model.across is None or fit.estimator:
         return {}
-    has_fields = fit.posterior.has_fields
 
     def write_atlas(path: Path) -> None:
         if not why_no_atlas(fit, threshold):
             fit.atlas(path, threshold=threshold, title=title)
 
     tables = {
-        "correlations.csv": has_fields and fit.correlations,
-        "loadings.csv": has_fields and shared_terms(fit.posterior) and fit.loadings,
-        "parts.csv": has_fields and has_parts(fit.posterior) and fit.parts,
+        "correlations.csv": fit.correlations,
+        "loadings.csv": shared_terms(fit.posterior) and fit.loadings,
+        "parts.csv": has_parts(fit.posterior) and fit.parts,
         "joint_exceedance.csv": partial(fit.joint_exceedance, threshold=threshold),
     }
     writers = {name: partial(_write_table, table) for name, table in tables.items() if table}

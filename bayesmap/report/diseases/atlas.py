@@ -133,7 +133,7 @@ def joint_section(content: AtlasContent) -> Section:
 
 def correlations_section(content: AtlasContent) -> Section:
     values: dict[str, object] = {"correlations": [], "loadings": []}
-    if (joint := content.joint) and joint.diseases and joint.fit.posterior.has_fields:
+    if (joint := content.joint) and joint.diseases:
         values["correlations"] = together.correlation_values(joint, joint.diseases)
         values["loadings"] = together.loading_values(joint, joint.diseases)
     return Section("correlations", "Correlations", values, cautioned=bool(values["correlations"]))

@@ -91,7 +91,7 @@ def _columns(content: AtlasContent, table: pd.DataFrame, threshold: float) -> di
 def parts_section(content: AtlasContent) -> Section | None:
     """The shared map comes first, and then the specific map of each disease that has one."""
     joint, measure = content.joint, content.measure
-    if joint is None or not joint.fit.posterior.has_fields or not has_parts(joint.fit.posterior):
+    if joint is None or not has_parts(joint.fit.posterior):
         return None
     found, model = part_figures(joint.fit.posterior, 0.95), joint.model
     assert model.setting.areas is not None

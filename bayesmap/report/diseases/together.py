@@ -11,6 +11,7 @@ from bayesmap.report.content import Content
 from bayesmap.report.rows import Count
 from bayesmap.results.diseases.covariation import IMPLIED, shared_terms
 from bayesmap.results.diseases.levels import Levels
+from bayesmap.results.diseases.parts import has_parts
 
 #: Up to this many pairs are listed with a chart of their intervals, and more are shown as a matrix.
 _MOST_LISTED = 15
@@ -44,10 +45,13 @@ def _signed(value: float) -> str:
     return f"{value:z.2f}".replace("-", "−")
 
 
+def _is_beside_shared(content: Content, table: pd.DataFrame) -> bool:
+    """A term's own correlations leave out a map that the diseases share, and so understate how alike they are."""
+    return has_parts(content.fit.posterior) and not (table["kind"] == IMPLIED).all()
+
+
 def correlation_values(content: Content, diseases: Levels) -> list[dict[str, object]]:
     """For each term, its pairs by the places of their diseases."""
-    if not content.fit.posterior.has_fields:
-        return []
     scale, found = scales.correlation_scale(), []
     for name, table in _by_term(content.fit.correlations()):
         places = zip(*(each.tolist() for each in np.triu_indices(len(diseases), 1)), strict=True)
@@ -69,6 +73,7 @@ def correlation_values(content: Content, diseases: Levels) -> list[dict[str, obj
         is_implied, is_listed = (table["kind"] == IMPLIED).all(), len(pairs) <= _MOST_LISTED
         found.append(
             {"term": name, "pairs": pairs, "is_implied": is_implied, "is_listed": is_listed, "scale": scale}
+            | {"is_beside_shared": _is_beside_shared(content, table)}
         )
     return found
 
@@ -117,13 +122,12 @@ def findings(content: Content, diseases: Levels) -> Iterator[tuple[str, str]]:
     if any(flagged):
         order = np.argsort(flagged, kind="stable")[::-1]
         counts = listing((f"{flagged[code]:,} for {diseases.titles[code]}" for code in order), most=8)
-        yield f"Each {label} is judged against its own expected level.", f"The flagged rows are {counts}."
+        level = "its own expected level" if content.measure.is_ratio else "the same level"
+        yield f"Each {label} is judged against {level}.", f"The flagged rows are {counts}."
     yield from correlation_findings(content, diseases)
 
 
 def correlation_findings(content: Content, diseases: Levels) -> Iterator[tuple[str, str]]:
-    if not content.fit.posterior.has_fields:
-        return
     (one, other), names = np.triu_indices(len(diseases), 1), diseases.titles
     for term, table in _by_term(content.fit.correlations()):
         means, lower, upper = table[["mean", "lower", "upper"]].to_numpy().T
@@ -136,6 +140,8 @@ def correlation_findings(content: Content, diseases: Levels) -> Iterator[tuple[s
                 for at in strongest
             ]
         )
+        if _is_beside_shared(content, table):
+            within += ", apart from the pattern that they share"
         lead = "The correlation is" if len(table) <= _NAMED else "The strongest correlations are"
         detail = f"{lead} {figures}, with 95% intervals in brackets."
         if (table["kind"] == IMPLIED).all():

@@ -18,15 +18,6 @@ from bayesmap.terms.expression import variables_in
 ESTIMATED, IMPLIED = "estimated", "implied"
 
 
-def with_fields(posterior: Posterior, what: str) -> Levels:
-    diseases = required(posterior.model, what)
-    if not posterior.has_fields:
-        raise InputError(
-            f"Each region has its own {what}, which summary() lists. For the whole map's, fit it without regions=."
-        )
-    return diseases
-
-
 def shared_terms(posterior: Posterior) -> dict[str, list[Term]]:
     """The copies of each ``shared()``, under its name."""
     found: dict[str, list[Term]] = {}
@@ -120,7 +111,7 @@ def _matrices(posterior: Posterior, diseases: Levels) -> Iterator[tuple[str, str
 
 
 def correlation_table(posterior: Posterior, level: float) -> pd.DataFrame:
-    diseases, parts = with_fields(posterior, "correlations"), {}
+    diseases, parts = required(posterior.model, "correlations"), {}
     (one, other), values = np.triu_indices(len(diseases), 1), pd.Series(diseases.values)
     for name, kind, matrices in _matrices(posterior, diseases):
         table = pd.DataFrame({"first": values.array[one], "second": values.array[other]})
@@ -130,7 +121,7 @@ def correlation_table(posterior: Posterior, level: float) -> pd.DataFrame:
 
 
 def loading_table(posterior: Posterior, level: float) -> pd.DataFrame:
-    diseases, parts = with_fields(posterior, "loadings"), {}
+    diseases, parts = required(posterior.model, "loadings"), {}
     for name, copies in shared_terms(posterior).items():
         covariance = Covariance.of(posterior, diseases, copies)
         table = pd.DataFrame(

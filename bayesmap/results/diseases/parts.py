@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesmap.errors import InputError
 from bayesmap.results import tables
-from bayesmap.results.diseases.covariation import relative_loadings, shared_terms, terms_along, with_fields
-from bayesmap.results.diseases.levels import diseases_of, is_shared
+from bayesmap.results.diseases.covariation import relative_loadings, shared_terms, terms_along
+from bayesmap.results.diseases.levels import diseases_of, is_shared, required
 from bayesmap.results.effects import beside
 from bayesmap.results.posterior import Posterior
 from bayesmap.terms.description import Term
@@ -30,7 +30,7 @@ def has_parts(posterior: Posterior) -> bool:
 
 def part_figures(posterior: Posterior, level: float) -> dict[int | None, np.ndarray]:
     """The `FIGURES` along the model's areas: of the shared part under None, and of each disease that has its own."""
-    diseases, terms = with_fields(posterior, "shared and specific parts"), _area_terms(posterior)
+    diseases, terms = required(posterior.model, "shared and specific parts"), _area_terms(posterior)
     if not has_parts(posterior):
         raise InputError(
             "The diseases share no map in this model, so it has no parts. Use plot_maps() and correlations(), or "

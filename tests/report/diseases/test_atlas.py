@@ -73,6 +73,12 @@ def test_the_correlations_are_those_of_the_fit(page, joint):
         assert f"{row.first} and {row.second} {row.mean:z.2f} {row.lower:z.2f} to {row.upper:z.2f}" in text
 
 
+def test_correlations_beside_a_shared_map_say_what_they_leave_out(page, joint):
+    fit = several.fitted("y ~ bym2(id) + iid(id, across=disease)", several.counts(), draws=8)
+    assert "leave out the pattern that all share" in page(fit).section("correlations")
+    assert "leave out" not in page(joint).section("correlations")
+
+
 def test_many_diseases_get_a_matrix_and_open_with_the_commonest(page):
     names = [f"d{number}" for number in range(1, 8)]
     fit = several.fitted("y ~ iid(id, across=disease)", several.counts(names, side=3), side=3, draws=8)
