@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmap import limits
+from bayesmap.data.columns import folded
 from bayesmap.data.ids import distinct_labels
 from bayesmap.errors import InputError, counted, listing, quoted
 from bayesmap.terms.arithmetic import Calculation
@@ -100,6 +101,13 @@ def _diseases_in(setting: Setting, column: str) -> Diseases:
     subject = f"The number of levels of {quoted(column)} in across="
     limits.check("DISEASES", len(found), subject, "Fit them in smaller groups")
     levels = levels_in_order(Covariate(column, Calculation(column=column), True), values, setting.rows)
+    spellings: dict[str, str] = {}
+    for level in levels.categories:
+        if (first := spellings.setdefault(folded(level).strip(" .,;:*"), level)) != level:
+            raise InputError(
+                f"The levels {quoted(first)} and {quoted(level)} of {quoted(column)} differ only in punctuation or in "
+                "how their letters are encoded. Spell them alike, or tell them apart more clearly."
+            )
     return Diseases(column, tuple(levels.categories), levels.codes.astype(np.intp))
 
 

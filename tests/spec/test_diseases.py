@@ -137,6 +137,8 @@ def changed(column, rows, value):
     [
         (changed("site", 3, None), FORMULA, r"'site', which across= names, is empty in row 4 \(id 'a001'\)"),
         (changed("site", 3, "Lung "), FORMULA, "differ only in case or spacing"),
+        (changed("site", 3, "lung."), FORMULA, "'lung' and 'lung.' of 'site' differ only in punctuation"),
+        (changed("site", 3, "\uff4cung"), FORMULA, "how their letters are encoded"),
         (long().query("site == 'lung'"), FORMULA, "two or more levels.*'lung' in every row"),
         (changed("cases", slice(1, None, 3), 0), FORMULA, "no case for site 'oral'"),
         (changed("cases", slice(1, None, 3), None), FORMULA, "empty in every row for site 'oral'"),

@@ -334,7 +334,7 @@ def _inferred(draft: Draft, area: str | None) -> dict[str, str]:
 
 
 def _has_figures(column: pd.Series) -> bool:
-    return column.dtype.kind in "iuf" or bool(np.isfinite(bounds_of(column).high).any())
+    return bool(np.isfinite(bounds_of(column).high).any())
 
 
 def _counts_among(table: pd.DataFrame, levels: Iterable[str], columns: dict[str, str]) -> list[str]:

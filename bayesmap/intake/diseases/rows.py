@@ -12,7 +12,7 @@ from bayesmap.errors import InputError, listing, quoted
 from bayesmap.intake.counts.blanks import blank_cells
 from bayesmap.intake.draft import Draft
 
-_MOST_STRAY_ROWS, _STRAY_SHARE = 3, 0.1
+_MOST_STRAY_ROWS, _STRAY_SHARE = 3, 0.25
 # A combination that is blank in fewer rows than this may be so by chance.
 _LEAST_ROWS = 5
 

@@ -108,7 +108,7 @@ def test_blank_and_suppressed_cells_stay_with_their_disease():
     ]
 
 
-@pytest.mark.parametrize("cells", [None, "*"])
+@pytest.mark.parametrize("cells", [None, np.nan, "*"])
 def test_a_column_that_shows_no_figure_is_not_passed_over_in_silence(cells):
     found = model(PLAIN.assign(rare=cells, name=GRAPH.ids), wide=True)
     assert said(found.notes, "No disease was read from 'rare'.")
