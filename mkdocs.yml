@@ -107,6 +107,7 @@ nav:
       - reference/command.md
       - reference/files.md
       - reference/periods.md
+      - reference/disease-tables.md
       - reference/refusals.md
       - reference/formulas.md
       - reference/tables.md
