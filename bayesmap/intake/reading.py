@@ -68,7 +68,7 @@ class Reading:
             "Periods": self.periods is not None and (span if self.periods > 1 else str(self.first_period)),
             "Cases": self.cases is not None and self._cases(),
             "Of which": listing(
-                (f"{name} {cases:,}" for name, cases in (self.by_disease or {}).items()), most=30
+                (f"{name} ({cases:,})" for name, cases in (self.by_disease or {}).items()), most=30
             )
             if self.by_disease
             else "",

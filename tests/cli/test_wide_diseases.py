@@ -10,12 +10,12 @@ FLAGS = {"formula": "y ~ bym2(id, across=site)", "expected": None, "population":
 def test_a_wide_file_gives_the_long_files_results(run):
     done = run(WIDE, diseases="lung,oral", **FLAGS)
     assert done.risk.equals(run(LONG, **FLAGS).risk)
-    assert done.noted("Read the columns 'lung' and 'oral'") and "lung 63 and oral 4" in done.out
+    assert done.noted("Read the columns 'lung' and 'oral'") and "lung (63) and oral (4)" in done.out
 
 
 @pytest.mark.parametrize(
     ("flags", "words"),
-    [({"wide": True}, "lung 63 and oral 4"), ({"diseases": "A=oral,B=lung"}, "A 4 and B 63")],
+    [({"wide": True}, "lung (63) and oral (4)"), ({"diseases": "A=oral,B=lung"}, "A (4) and B (63)")],
 )
 def test_a_dry_run_shows_each_diseases_cases(run, flags, words):
     done = run(WIDE, dry_run=True, **flags, **FLAGS)
