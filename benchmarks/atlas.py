@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 import shapely
 from playwright.sync_api import Browser, sync_playwright
+from scipy import stats
 
 import bayesmap as bm
 from bayesmap.inference.draws import Draws
@@ -83,11 +84,13 @@ def with_simulated_draws(model: bm.Model, truth: np.ndarray, rng: np.random.Gene
     """Log risks that scatter about the truth, the more widely the fewer cases are expected."""
     store, codes, names = Draws(model, CHAINS), model.diseases.codes, list(model.diseases.levels)
     alike = np.corrcoef([truth[codes == code] for code in range(len(names))])
-    centres = {name: 0.0 if name in model.coefficients.sampled_names else 0.5 for name in store.scalar_names}
-    for one, other in zip(*np.triu_indices(len(names), 1), strict=True):
-        centres[f"{model.correlations[0].name}[{names[one]}, {names[other]}]"] = 0.85 * alike[one, other]
-    spreads = np.array([0.04 if "correlation" in name else 0.001 for name in centres])
-    store.scalars = list(centres.values()) + spreads * rng.normal(size=(CHAINS, DRAWS, len(centres)))
+    centres = [0.0 if name in model.coefficients.sampled_names else 0.5 for name in store.scalar_names]
+    store.scalars = centres + rng.normal(0, 0.001, (CHAINS, DRAWS, len(centres)))
+    covariances = stats.wishart(200, alike).rvs((CHAINS, DRAWS), random_state=rng)
+    (one, other), variances = np.triu_indices(len(names), 1), np.einsum("...ii->...i", covariances)
+    store.scalars[..., list(map(store.scalar_names.index, model.correlations[0].names))] = covariances[
+        ..., one, other
+    ] / np.sqrt(variances[..., one] * variances[..., other])
     fields, widths = (
         np.zeros((CHAINS, DRAWS, store.width), store.dtype),
         (model.outcome.expected + 50) ** -0.5,
@@ -116,7 +119,7 @@ def timed_uses(browser: Browser, path: Path, is_atlas: bool) -> dict[str, float]
         found[step] = time.perf_counter() - started
 
     def point() -> None:
-        page.locator(".map").first.click()
+        page.locator(".map:visible").first.click()
         page.wait_for_selector("#to-profile:not([hidden])" if is_atlas else "#tip", state="attached")
 
     timed("open, and click an area", lambda: page.goto(path.as_uri()), point)
