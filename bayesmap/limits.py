@@ -36,6 +36,8 @@ MESH = 250_000
 COPIES = 100
 #: Levels of the column in ``across=``.
 DISEASES = 40
+#: The square of that number times the values of one level's field, to which the sampler's memory is proportional.
+CORRELATED_VALUES = 2_000_000
 #: Cells along the longer side of a surface's grid.
 GRID = 1_000
 #: Series in one run of surveillance.

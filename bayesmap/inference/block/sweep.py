@@ -44,9 +44,8 @@ class Plane(NamedTuple):
     """The directions in which the hyperparameters are proposed. ``measure @ lift.T`` is the identity."""
 
     measure: np.ndarray  #: from the free coordinates to the mixture's
-    lift: (
-        np.ndarray
-    )  #: from a step in those to one in the free coordinates, with a row for each of the former
+    #: From a step in those to one in the free coordinates, with a row for each of the former.
+    lift: np.ndarray
 
 
 class Plan(NamedTuple):

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from bayesmap import limits
 from bayesmap.inference.block.eigenmodes import in_eigenmodes
 from bayesmap.inference.block.matrices import Design, Structures, lay_out
 from bayesmap.inference.block.prior_density import Piece, in_free_coordinates, pieces_of
@@ -37,9 +38,8 @@ class System(NamedTuple):
     has_parameter: bool  #: whether the likelihood depends on a hyperparameter
     quantile: float  #: of own effects that are Laplace errors, or 0
     own_coordinate: int  #: the free coordinate of those errors' scale, or -1
-    parameters: tuple[
-        int, int
-    ]  #: the range of the tape's results that holds the family's parameter, by disease
+    #: The range of the tape's results that holds the family's parameter, by disease.
+    parameters: tuple[int, int]
 
 
 class Layout(NamedTuple):
@@ -57,6 +57,12 @@ class Layout(NamedTuple):
 
 def build(model: Specification, in_modes: bool = True) -> tuple[System, Layout]:
     """`in_modes` allows a stand-in that is cruder and much cheaper, where the model and its counts suit it."""
+    limits.check(
+        "CORRELATED_VALUES",
+        sum(len(term.correlation.levels) * term.design.shape[1] for term in model.terms if term.correlation),
+        "The size of the correlated fields, times the number of levels in across=,",
+        "Fit the diseases in smaller groups, or with shared()",
+    )
     modal = in_eigenmodes(model) if in_modes else None
     rows = np.flatnonzero(model.outcome.informative) if modal is None else modal.rows
     own, origin, unit = _own_block(model, rows), model.outcome.origin, model.setting.unit

@@ -99,3 +99,9 @@ def test_the_draws_do_not_depend_on_the_number_of_threads(monkeypatch):
 def test_a_laplace_fit_is_refused():
     with pytest.raises(bm.InputError, match="too many correlations"):
         model("icar(id, across=disease)").fit("laplace")
+
+
+def test_fields_too_large_to_factorise_together_are_refused(monkeypatch):
+    monkeypatch.setattr(bm.limits, "CORRELATED_VALUES", 4 * 4 * len(examples.IDS) - 1)
+    with pytest.raises(bm.InputError, match=r"is 272, past the limit of 271\W+Fit the diseases in smaller groups"):
+        model("icar(id, across=disease)").fit()
