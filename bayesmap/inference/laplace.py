@@ -8,7 +8,7 @@ from scipy.special import softmax, stdtrit
 from bayesmap.errors import InputError
 from bayesmap.inference.block import whitening as w
 from bayesmap.inference.block.approximation import Approximation
-from bayesmap.inference.block.levels import moved_by_level
+from bayesmap.inference.block.levels import LEAST_LEVELS, has_many_levels
 from bayesmap.inference.block.peaks import find_peaks
 from bayesmap.inference.block.system import Layout, build
 from bayesmap.inference.draws import Draws
@@ -22,9 +22,9 @@ def approximate(
     model: Specification, store: Draws, draws: int, seed: int, report: Callable[[int], None]
 ) -> None:
     """Fill the store with independent draws, integrating over the hyperparameters by importance sampling."""
-    if many := moved_by_level(model):
+    if has_many_levels(model):
         raise InputError(
-            f"With {len(many[0].levels)} levels in across=, there are too many correlations for a Laplace fit to "
+            f"With {LEAST_LEVELS} or more levels in across=, there are too many hyperparameters for a Laplace fit to "
             "integrate over. Use method='block'."
         )
     system, layout = build(model, in_modes=False)

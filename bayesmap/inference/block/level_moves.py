@@ -1,8 +1,6 @@
-"""The compiled move of one level's field, its sigma and its correlations with all the other levels.
+"""The compiled moves of one level's hyperparameters, with the fields of all other levels held.
 
-Given the others, the field is a regression on them and a residual field, whose scale is ``rest``. The residual is
-a model of one disease, so it is whitened as in the main sweep, by a factor no larger than one map's. The slopes and
-``rest`` are in units of the level's sigma before the move, and their length is the factor by which sigma changes.
+What is left is a model of one disease, so it is whitened as in the main sweep, by a factor no larger than one map's.
 """
 
 import math
@@ -35,13 +33,12 @@ class Radial(NamedTuple):
 
 
 class Residual(NamedTuple):
-    """One chain's model of the residual. The first of each pair holds its value before and after a move."""
+    """One chain's model of a level. The first of each pair holds its value before and after a move."""
 
     system: System  #: its offset is the rest of the predictor
     gaussians: tuple[w.Gaussian, w.Gaussian]
     points: tuple[w.Point, w.Point]
     work: w.Work
-    prior: Radial
 
 
 @internal
@@ -84,27 +81,42 @@ def _gain(
     return gain + w.evaluate(system, work, new, spare) - point.remainder[0]
 
 
-@allocating
-def move_level(
-    residual: Residual, others: np.ndarray, slopes: np.ndarray, step: float, rng: Any
-) -> tuple[float, float]:
-    """Update the slopes on the `others`' fields in place. Return ``rest``, and the share of `step`s accepted."""
-    system, work, prior = residual.system, residual.work, residual.prior
-    design, offset, gaussian, point = (
-        system.design,
-        system.design.offset,
-        residual.gaussians[0],
-        residual.points[0],
-    )
-    rest, n_slopes = math.exp(STRETCH * gaussian.free[-1]), len(slopes)
-    multiply(design, design.entry, point.x, offset)
-    for row in range(len(offset)):
-        offset[row] = point.rows[w.PREDICTOR, row] - offset[row]
+@internal
+def _whiten(system: System, work: w.Work, gaussian: w.Gaussian, point: w.Point, rng: Any) -> bool:
+    """Find the offset and the z that give the point's field and predictor, if there are any."""
+    design = system.design
+    multiply(design, design.entry, point.x, design.offset)
+    for row in range(len(design.offset)):
+        design.offset[row] = point.rows[w.PREDICTOR, row] - design.offset[row]
     gaussian.totals[w.CURRENT] = 0.0
     if not abs(w.prepare(system, work, gaussian)) < np.inf:
-        return rest, 0.0
+        return False
     w.whiten(system, work, gaussian, point, rng)
     w.evaluate(system, work, gaussian, point)
+    return True
+
+
+@internal
+def _keep(point: w.Point, first: w.Point) -> None:
+    copy(point.x, first.x)
+    for kind in range(len(point.rows)):
+        copy(point.rows[kind], first.rows[kind])
+
+
+@allocating
+def move_correlated(
+    residual: Residual, prior: Radial, others: np.ndarray, slopes: np.ndarray, step: float, rng: Any
+) -> tuple[float, float]:
+    """Update the `slopes` in place. Return ``rest``, and the share of `step`s accepted.
+
+    The level's field is a regression on the `others` and a residual field, whose scale is ``rest``. The slopes and
+    ``rest`` are in units of the level's sigma before the move, and their length is the factor by which sigma changes.
+    """
+    system, work, gaussian, point = residual.system, residual.work, residual.gaussians[0], residual.points[0]
+    design, offset = system.design, system.design.offset
+    rest, n_slopes = math.exp(STRETCH * gaussian.free[-1]), len(slopes)
+    if not _whiten(system, work, gaussian, point, rng):
+        return rest, 0.0
 
     # With the residual integrated out under the stand-in, the likelihood is quadratic in the slopes.
     effects, absorbed = np.empty((n_slopes, len(offset))), np.empty((n_slopes, len(point.x)))
@@ -154,7 +166,55 @@ def move_level(
             rest, current, accepted = moved, 1 - current, accepted + (kind != _SLOPES) / 3
         else:
             copy(before, offset)
-    copy(residual.points[current].x, point.x)
-    for kind in range(len(point.rows)):
-        copy(residual.points[current].rows[kind], point.rows[kind])
+    _keep(residual.points[current], point)
     return rest, accepted
+
+
+@internal
+def _step_in_value(free: float, step: float) -> tuple[float, float]:
+    """Step the exponential of `from_free`'s link, reflecting at zero. Return the coordinate and the log Jacobian."""
+    root = math.sqrt(1 + free * free / 4)
+    link = math.log(abs(math.exp(free * root) + step))
+    moved = link * math.sqrt(2 / (1 + math.sqrt(1 + link * link)))
+    stretch = (1 + free * free / 2) / root * math.sqrt(1 + moved * moved / 4) / (1 + moved * moved / 2)
+    return moved, free * root - link + math.log(stretch)
+
+
+@allocating
+def move_own(
+    residual: Residual,
+    places: np.ndarray,
+    effects: np.ndarray,
+    steps: np.ndarray,
+    accepted: np.ndarray,
+    rng: Any,
+) -> None:
+    """Two `steps` for each coordinate at these `places`, of which the second brings a sigma back from near zero.
+
+    A loading is a coordinate whose row of `effects`, the shared field's on the predictor, changes in proportion.
+    """
+    system, work, point = residual.system, residual.work, residual.points[0]
+    offset, before = system.design.offset, np.empty(len(system.design.offset))
+    if not _whiten(system, work, residual.gaussians[0], point, rng):
+        return
+    current, first = np.int64(0), residual.gaussians[0].results[-len(places) :].copy()
+    for number in range(len(steps)):
+        which, old, new = number // 2, residual.gaussians[current], residual.gaussians[1 - current]
+        place, step, gain = places[which], steps[number] * rng.standard_normal(), 0.0
+        copy(old.free, new.free)
+        if number % 2:
+            new.free[place], gain = _step_in_value(old.free[place], step)
+        else:
+            new.free[place] += step
+        play(system.tape, new.free, work.registers, new.results)
+        change = (new.results[which - len(places)] - old.results[which - len(places)]) / first[which]
+        copy(offset, before)
+        for row in range(len(offset)):
+            offset[row] += change * effects[which, row]
+        gain += _gain(system, work, old, new, residual.points[current], residual.points[1 - current])
+        if gain > -rng.standard_exponential():
+            current, accepted[number] = 1 - current, 1.0
+        else:
+            copy(before, offset)
+    copy(residual.gaussians[current].free, residual.gaussians[0].free)
+    _keep(residual.points[current], point)

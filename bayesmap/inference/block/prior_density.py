@@ -28,15 +28,21 @@ class Piece(NamedTuple):
     pull: np.ndarray = _NONE
 
 
-def in_free_coordinates(model: Specification) -> tuple[dict[str, Operand], Expression]:
-    """Each variable that the model's expressions name, and the log prior of the coordinates."""
+def hyperparameters_from_free(model: Specification) -> tuple[dict[str, Operand], dict[str, Expression]]:
+    """By name, their values and their coordinates' log priors. A correlation's value is still a partial one."""
     values: dict[str, Operand] = dict(model.constants)
-    total = lift(0.0)
+    log_priors = {}
     for each in model.hyperparameters:
-        values[each.name], log_prior = from_free(
+        values[each.name], log_priors[each.name] = from_free(
             each.name, model.priors[each.name], each.unit or 1.0, each.origin
         )
-        total += log_prior
+    return values, log_priors
+
+
+def in_free_coordinates(model: Specification) -> tuple[dict[str, Operand], Expression]:
+    """Each variable that the model's expressions name, and the log prior of the coordinates."""
+    values, log_priors = hyperparameters_from_free(model)
+    total = sum(log_priors.values(), lift(0.0))
     for correlation in model.correlations:  # Their coordinates are those of partial correlations.
         names, size = correlation.names, len(correlation.levels)
         partials = [lift(values[name]) for name in names]

@@ -9,7 +9,7 @@ import numpy as np
 from bayesmap.inference.block import sweep
 from bayesmap.inference.block import whitening as w
 from bayesmap.inference.block.approximation import Approximation, usable_spread
-from bayesmap.inference.block.levels import LevelMoves, moved_by_level
+from bayesmap.inference.block.levels import LevelMoves, level_moves
 from bayesmap.inference.block.peaks import MOST_PEAKS, Peak, find_peaks, keeping, mixture_at
 from bayesmap.inference.block.proposal import Mixture, fit_mixture, mixture_of
 from bayesmap.inference.block.system import build
@@ -35,14 +35,11 @@ class BlockSampler:
         self.system, self.layout = build(model)
         self.width = self.layout.n_free + len(self.layout.scale)
         self.rngs = [np.random.default_rng(each) for each in np.random.SeedSequence(seed).spawn(chains)]
-        self._model, self._report, self._by_level = model, report, list[LevelMoves]()
-        n_steps = sweep.STEP + 1
-        for each in moved_by_level(model):
-            self._by_level.append(LevelMoves(model, each, self.system, self.layout, chains, n_steps))
-            n_steps += len(each.levels)
+        self._model, self._report = model, report
+        self._by_level = level_moves(model, self.system, self.layout, chains)
         plane = _first_plane(self.layout.n_free, self._by_level)
         width = len(plane.lift)
-        self.chains = [self._new_chain(width, n_steps) for _ in range(chains)]
+        self.chains = [self._new_chain(width) for _ in range(chains)]
         mixture = mixture_of(np.ones(1), np.zeros((1, width)), np.eye(width)[None])
         self.plan = sweep.Plan(mixture, plane, min(width, 2), 1.0, 0.0, 1, True)
 
@@ -106,9 +103,10 @@ class BlockSampler:
             # In a factor of another order, the saved z is only a good start.
             self.draw(1, _SETTLING_SWEEPS)
 
-    def _new_chain(self, width: int, n_steps: int) -> sweep.Chain:
+    def _new_chain(self, width: int) -> sweep.Chain:
         system, layout = self.system, self.layout
         points = w.new_point(system), w.new_point(system)
+        steps = [step for moves in self._by_level for step in moves.first_steps]
         return sweep.Chain(
             (w.new_gaussian(system, layout.n_free), w.new_gaussian(system, layout.n_free)),
             points,
@@ -117,7 +115,7 @@ class BlockSampler:
             np.zeros_like(points[0].z),
             np.zeros(_MOST_COMPONENTS + MOST_PEAKS + width + 1),
             np.zeros((2, width)),
-            np.log([4.0, 1.5, 2 / np.sqrt(max(width, 1)), *[0.05] * (n_steps - 3)]),
+            np.log([4.0, 1.5, 2 / np.sqrt(max(width, 1)), *steps]),
             np.zeros(3),
             np.zeros_like(points[0].rows),
         )
@@ -200,12 +198,13 @@ class BlockSampler:
         plan, chain, rng = self.plan, self.chains[number], self.rngs[number]
         if not self._by_level:
             return sweep.run(self.system, self.layout, plan, chain, rng, draws, stop)
-        single = plan._replace(thin=1)
+        single, lengths = plan._replace(thin=1), [len(moves.first_steps) for moves in self._by_level]
+        tunings = np.split(chain.tuning[sweep.STEP + 1 :], np.cumsum(lengths[:-1], dtype=int))
         for place in np.repeat(np.arange(len(draws)), plan.thin):
             if stop[0]:
                 return
-            for moves in self._by_level:
-                moves.move(number, chain, rng, plan.learning_rate)
+            for moves, tuning in zip(self._by_level, tunings, strict=True):
+                moves.move(number, chain, tuning, rng, plan.learning_rate)
             sweep.run(self.system, self.layout, single, chain, rng, draws[place : place + 1], stop)
             single = single._replace(restart=False)
 
@@ -214,10 +213,10 @@ class BlockSampler:
 
 
 def _first_plane(n_free: int, by_level: list[LevelMoves]) -> sweep.Plane:
-    """The mean of the levels' first sigmas, and each coordinate that their moves cannot change by itself."""
+    """Each coordinate that the levels' moves leave, and the mean of each kind of those that they take."""
     axes = np.eye(n_free)
-    taken = [place for moves in by_level for place in (*moves.sigmas[:, 0], *moves.pairs)]
-    together = [axes[moves.sigmas[:, 0]].sum(axis=0) for moves in by_level]
+    taken = [place for moves in by_level for place in moves.taken]
+    together = [axes[places].sum(axis=0) for moves in by_level for places in moves.together]
     lift = np.vstack([np.delete(axes, taken, axis=0), *together])
     return sweep.Plane(lift / lift.sum(axis=1, keepdims=True), lift)
 

@@ -113,6 +113,7 @@ def _move_errors(
     system: System, work: w.Work, gaussian: w.Gaussian, point: w.Point, spare: w.Point, rng: Any
 ) -> None:
     """With the shared field held, update Laplace errors, their scale, and the weights that make them normal."""
+    play(system.tape, gaussian.free, work.registers, gaussian.results)  # Other moves may have come between.
     tau, offset, n_rows = system.quantile, system.design.offset, system.n_own
     predictor, shared, trial = point.rows[w.PREDICTOR], point.rows[w.SHARED], spare.rows[w.PREDICTOR]
     for row in range(n_rows):  # A draw from the prior is nearly always accepted where a count says little.

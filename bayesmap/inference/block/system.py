@@ -15,12 +15,17 @@ from scipy import sparse
 from bayesmap import limits
 from bayesmap.inference.block.eigenmodes import in_eigenmodes
 from bayesmap.inference.block.matrices import Design, Structures, lay_out
-from bayesmap.inference.block.prior_density import Piece, in_free_coordinates, pieces_of
+from bayesmap.inference.block.prior_density import (
+    Piece,
+    hyperparameters_from_free,
+    in_free_coordinates,
+    pieces_of,
+)
 from bayesmap.inference.block.tape import Tape, record
 from bayesmap.inference.likelihood import Likelihood, is_compiled, likelihood_of, standardised
 from bayesmap.linalg.pattern import Pattern
 from bayesmap.spec.specification import Specification
-from bayesmap.terms.description import Block, Term
+from bayesmap.terms.description import Block, Hyperparameter, Term
 from bayesmap.terms.expression import Expression, lift, substitute, variable
 
 #: The first results of the tape. The structures' weights follow, and then the family's parameter for each disease
@@ -133,20 +138,26 @@ def build(model: Specification, in_modes: bool = True) -> tuple[System, Layout]:
     return system, _layout(model, blocks, pattern, rows, own, means, sigmas, first_scale)
 
 
-def system_of_term(model: Specification, term: Term, rows: np.ndarray, coordinate: str) -> System:
-    """One term on some rows, with a stand-in that is given to it, and without the hyperparameters' priors.
+def system_of_terms(
+    model: Specification, terms: list[Term], rows: np.ndarray, moved: list[Hyperparameter], extra: str = ""
+) -> System:
+    """Some terms on some rows, with the priors of the `moved` hyperparameters alone, whose values end its tape.
 
-    Its tape takes the model's coordinates and one more, which the blocks' scales may name.
+    The tape takes the model's coordinates and one `extra`, which the blocks' scales may name.
     """
-    blocks = [replace(block, scale=block.scale / model.setting.unit) for block in term.blocks]
+    pairs = [(term, block) for term in terms for block in term.blocks]
+    blocks = [replace(block, scale=block.scale / model.setting.unit) for _, block in pairs]
     pieces, log_constant = pieces_of(blocks)
-    parts = [np.zeros((len(rows), 1)), *(term.design[rows] @ _basis(block) for block in blocks)]
-    values, names = in_free_coordinates(model)[0], [each.name for each in model.hyperparameters]
-    outputs = [substitute(each, values) for each in _first_outputs(model, log_constant, lift(0.0), pieces)]
+    parts = [np.zeros((len(rows), 1)), *(term.design[rows] @ _basis(block) for term, block in pairs)]
+    values, log_priors = hyperparameters_from_free(model)
+    outputs = [*_first_outputs(model, log_constant, lift(0.0), pieces), *(each.value for each in moved)]
+    outputs = [substitute(each, values) for each in outputs]
+    outputs[LOG_PRIOR] += sum(log_priors[each.name] for each in moved)
     likelihood = standardised(likelihood_of(model, rows), model.outcome.origin, model.setting.unit)
     matrices = lay_out(np.zeros(len(rows)), parts, blocks, pieces)
-    tape = record(outputs, [*names, coordinate])
-    return System(*matrices, likelihood, tape, 0, False, 0.0, -1, _parameter_range(model, pieces))
+    tape = record(outputs, [*(each.name for each in model.hyperparameters), extra])
+    has_parameter = any(each.name in model.family_parameters for each in moved)
+    return System(*matrices, likelihood, tape, 0, has_parameter, 0.0, -1, _parameter_range(model, pieces))
 
 
 def _first_outputs(

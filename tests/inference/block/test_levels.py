@@ -13,6 +13,8 @@ from tests import examples
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmap.ConvergenceWarning")
 
+SHARED = "shared(id, across=disease) + bym2(id, by=disease, separate=True)"
+
 
 def model(terms, family="poisson", names="abcd", years=1, hide=False, **options):
     data = examples.diseases(names, years, family, hide)
@@ -36,6 +38,19 @@ def test_without_counts_the_sigmas_and_correlations_have_their_priors(effect, et
     ("terms", "options"),
     [
         ("x + bym2(id, across=disease)", {"hide": True}),
+        ("shared(id, across=disease) + icar(id, by=disease, separate=True)", {"family": "negative_binomial"}),
+        pytest.param(SHARED, {"family": "gaussian", "se": "se"}, marks=pytest.mark.slow),
+        pytest.param("shared(id, across=disease)", {"family": "gaussian"}, marks=pytest.mark.slow),
+        pytest.param(
+            "iid(id, across=disease) + rw1(year, by=disease, separate=True)",
+            {"years": 3},
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            "shared(id, across=disease)",
+            {"family": "zero_inflated_poisson", "quantile": 0.5},
+            marks=pytest.mark.slow,
+        ),
         pytest.param("leroux(id, across=disease)", {"family": "negative_binomial"}, marks=pytest.mark.slow),
         pytest.param("icar(id, across=disease)", {"family": "gaussian", "se": "se"}, marks=pytest.mark.slow),
         pytest.param("icar(id, across=disease)", {"quantile": 0.75}, marks=pytest.mark.slow),
@@ -45,7 +60,7 @@ def test_without_counts_the_sigmas_and_correlations_have_their_priors(effect, et
 def test_they_agree_with_the_move_of_all_hyperparameters_at_once(terms, options, monkeypatch):
     chosen = model(terms, **options)
     by_level = chosen.fit(draws=1000, seed=1)
-    assert levels.moved_by_level(chosen)
+    assert levels.has_many_levels(chosen)
     monkeypatch.setattr(levels, "LEAST_LEVELS", 5)
     examples.assert_agree(by_level, chosen.fit(draws=8000, seed=2))
 
@@ -56,7 +71,8 @@ def test_they_agree_with_the_move_of_all_hyperparameters_at_once(terms, options,
     [
         ("bym2(id, across=disease)", "ab"),
         ("bym2(id, across=disease)", "abcde"),
-        ("shared(id, across=disease) + bym2(id, by=disease, separate=True)", "abc"),
+        (SHARED, "abc"),
+        (SHARED, "abcde"),
     ],
 )
 def test_the_posterior_is_that_of_nuts(terms, names):
@@ -79,8 +95,11 @@ def test_new_names_and_a_new_order_change_nothing(names):
     np.testing.assert_allclose(one.risk()["median"], other.risk()["median"][::-1], rtol=0.04)
 
 
-def test_a_restored_sampler_goes_on_with_the_same_draws():
-    chosen = model("bym2(id, across=disease)")
+@pytest.mark.parametrize(
+    ("terms", "family"), [("bym2(id, across=disease)", "negative_binomial"), (SHARED, "poisson")]
+)
+def test_a_restored_sampler_goes_on_with_the_same_draws(terms, family):
+    chosen = model(terms, family)
     first, second = BlockSampler(chosen, 2, 1), BlockSampler(chosen, 2, 7)
     first.warm_up()
     first.draw(5)
@@ -97,11 +116,13 @@ def test_the_draws_do_not_depend_on_the_number_of_threads(monkeypatch):
 
 
 def test_a_laplace_fit_is_refused():
-    with pytest.raises(bm.InputError, match="too many correlations"):
+    with pytest.raises(bm.InputError, match="too many hyperparameters"):
         model("icar(id, across=disease)").fit("laplace")
 
 
 def test_fields_too_large_to_factorise_together_are_refused(monkeypatch):
     monkeypatch.setattr(bm.limits, "CORRELATED_VALUES", 4 * 4 * len(examples.IDS) - 1)
-    with pytest.raises(bm.InputError, match=r"is 272, past the limit of 271\W+Fit the diseases in smaller groups"):
+    with pytest.raises(
+        bm.InputError, match=r"is 272, past the limit of 271\W+Fit the diseases in smaller groups"
+    ):
         model("icar(id, across=disease)").fit()
