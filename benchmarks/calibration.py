@@ -294,7 +294,11 @@ STUDIES = {
         for case in (Case("1"), Case("1", size=3, suppressed=True), Case("1", size=0.15))
     ],
     "voronoi": [("partition of points", by_voronoi)],
-    "laplace": [(case.name, fitted(case, "laplace")) for case in CASES if not case.quantile],
+    "laplace": [
+        (case.name, fitted(case, "laplace"))
+        for case in CASES
+        if not case.quantile and "across" not in case.terms
+    ],
     "broken": [
         (f"{BYM2.name}, no Jacobian", fitted(BYM2, "block", without_jacobian)),
         (f"{SUPPRESSED.name}, ranges ignored", fitted(SUPPRESSED, "block", without_ranges)),

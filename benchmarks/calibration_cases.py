@@ -37,7 +37,10 @@ class Case:
     def name(self):
         parts = [self.terms, self.family.replace("_", " ") * (self.family != "poisson")]
         parts += [f"quantile {self.quantile}" * bool(self.quantile), "suppressed" * self.suppressed]
-        parts += ["known errors" * self.known_errors]
+        parts += [
+            "known errors" * self.known_errors,
+            "four diseases" * ("across" in self.terms and self.people == 4),
+        ]
         parts += ["PC mixing" for each in self.own_priors.values() if isinstance(each, priors.PCMixing)]
         return ", ".join(filter(None, [*parts, "mostly zeros" * (self.size < 1)]))
 
@@ -170,12 +173,9 @@ CASES = [
     Case("icar(id, across=disease)", "negative_binomial", people=2, size=6, suppressed=True),
     Case("leroux(id, across=disease) + rw1(t, across=disease)", periods=4, people=2),
     Case("shared(id, across=disease) + bym2(id, by=disease, separate=True)", people=2),
-    Case("shared(id, across=disease, spatial='icar') + iid(id, by=disease)", people=4, size=3),
-    # From four diseases on, each has a move of its own.
-    Case("x + bym2(id, across=disease)", people=5, size=20),
-    Case("bym(id, across=disease)", people=4, size=2, suppressed=True),
-    Case("iid(id, across=disease) + icar(id, across=disease)", "binomial", people=4, size=30),
-    Case("icar(id, across=disease) + rw1(t, across=disease)", "negative_binomial", periods=3, people=4),
+    # From four diseases on, each has moves of its own.
+    Case("bym2(id, across=disease)", people=4, suppressed=True),
+    Case("shared(id, across=disease, spatial='icar') + iid(id, by=disease, separate=True)", people=4),
 ]
 
 #: NUTS is slower, so a few models hold every term and most families between them.

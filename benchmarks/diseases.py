@@ -120,7 +120,7 @@ def coverage(options):
 
 def cost(options):
     graph, sizes = germany(options.data)
-    for number in 3, 8, 12, 20:
+    for number in 3, 8, 20:
         table, _ = registry(graph, sizes, number, np.random.default_rng(number), foreign=True)
         alone = sum(timed("observed ~ bym2(id)", own, graph)[1] for _, own in table.groupby("disease"))
         fit, seconds = timed(CORRELATED, table, graph)

@@ -171,19 +171,20 @@ def move_correlated(
 
 
 @internal
-def _step_in_value(free: float, step: float) -> tuple[float, float]:
-    """Step the exponential of `from_free`'s link, reflecting at zero. Return the coordinate and the log Jacobian."""
+def _step_as_sigma(free: float, power: float, step: float) -> tuple[float, float]:
+    """Step the sigma of which `from_free` gives a `power`, reflecting at zero. Return the coordinate and log Jacobian."""
     root = math.sqrt(1 + free * free / 4)
-    link = math.log(abs(math.exp(free * root) + step))
+    link = power * math.log(abs(math.exp(free * root / power) + step))
     moved = link * math.sqrt(2 / (1 + math.sqrt(1 + link * link)))
     stretch = (1 + free * free / 2) / root * math.sqrt(1 + moved * moved / 4) / (1 + moved * moved / 2)
-    return moved, free * root - link + math.log(stretch)
+    return moved, (free * root - link) / power + math.log(stretch)
 
 
 @allocating
 def move_own(
     residual: Residual,
     places: np.ndarray,
+    powers: np.ndarray,
     effects: np.ndarray,
     steps: np.ndarray,
     accepted: np.ndarray,
@@ -203,7 +204,7 @@ def move_own(
         place, step, gain = places[which], steps[number] * rng.standard_normal(), 0.0
         copy(old.free, new.free)
         if number % 2:
-            new.free[place], gain = _step_in_value(old.free[place], step)
+            new.free[place], gain = _step_as_sigma(old.free[place], powers[which], step)
         else:
             new.free[place] += step
         play(system.tape, new.free, work.registers, new.results)

@@ -150,6 +150,7 @@ class CorrelationMoves:
 class _Own(NamedTuple):
     level: _Level
     places: np.ndarray  #: of its hyperparameters among the free coordinates
+    powers: np.ndarray
     columns: np.ndarray  #: of its variables in the main system's x
     loaded: (
         np.ndarray
@@ -183,7 +184,8 @@ class OwnMoves:
                     if each.name in variables_in([block.scale]):
                         entries |= np.isin(system.design.column[:, rows], in_x[block.name][0])
             places = np.array([free[each.name] for each in moved])
-            self._levels.append(_Own(level, places, np.concatenate([np.empty(0, int), *columns]), loaded))
+            powers = np.array([each.power for each in moved], float)
+            self._levels.append(_Own(level, places, powers, np.hstack([np.empty(0, int), *columns]), loaded))
         self.together = list(kinds.values())
         self.taken = [place for places in self.together for place in places]
         self.first_steps = [0.3, 0.05] * len(self.taken)
@@ -194,14 +196,12 @@ class OwnMoves:
         gaussian, point = chain.gaussians[chain.current[0]], chain.points[chain.current[1]]
         parts, steps, accepted = gaussian.entry * point.x[self._design.column], np.exp(tuning), 0 * tuning
         start = 0
-        for level, places, columns, loaded in self._levels:
+        for level, places, powers, columns, loaded in self._levels:
             residual = level.enter(number, gaussian, point.rows, point.x[columns])
             residual.work.rows[: w.SPREAD + 1] = chain.work.rows[: w.SPREAD + 1, level.rows]
-            own, effects = (
-                slice(start, start := start + 2 * len(places)),
-                (loaded * parts[:, level.rows]).sum(axis=1),
-            )
-            move_own(residual, places, np.ascontiguousarray(effects), steps[own], accepted[own], rng)
+            own = slice(start, start := start + 2 * len(places))
+            effects = np.ascontiguousarray((loaded * parts[:, level.rows]).sum(axis=1))
+            move_own(residual, places, powers, effects, steps[own], accepted[own], rng)
             gaussian.free[places] = residual.gaussians[0].free[places]
             point.x[columns] = level.leave(number, point.rows)
         tuning += rate * (accepted - _ACCEPTED)

@@ -82,6 +82,8 @@ class BlockSampler:
         """All that `restore` needs to go on with the very same draws, as plain values and arrays."""
         arrays = {f"mixture_{name}": values for name, values in self.plan.mixture._asdict().items()}
         arrays["order"] = self.system.pattern.order
+        if self._by_level:
+            arrays["measure"] = self.plan.plane.measure
         for number, chain in enumerate(self.chains):
             arrays |= {f"chain_{number}_{name}": values for name, values in _essentials(chain).items()}
         plan = {name: value for name, value in self.plan._asdict().items() if not isinstance(value, tuple)}
@@ -91,6 +93,8 @@ class BlockSampler:
         """In place of the warm-up."""
         mixture = Mixture(*(arrays[f"mixture_{name}"] for name in Mixture._fields))
         self.plan = sweep.Plan(mixture, self.plan.plane, **plain["plan"])
+        if self._by_level:
+            self.plan.plane.measure[:] = arrays["measure"]
         for number, (chain, rng) in enumerate(zip(self.chains, self.rngs, strict=True)):
             rng.bit_generator.state = plain["generators"][number]
             for name, values in _essentials(chain).items():
@@ -164,6 +168,10 @@ class BlockSampler:
         spread = usable_spread((variance + former) / (1 + 8 / sweeps))
         self.set_stand_in(centre, spread, np.array([linear + slope + (refitted - weight) * centre, refitted]))
 
+        if self._by_level:
+            # A mean that is weighted by precision is nearly independent of the differences between the levels.
+            weights = self.plan.plane.lift / (points.var(axis=(0, 1)) + 1e-6)
+            self.plan.plane.measure[:] = weights / weights.sum(axis=1, keepdims=True)
         if self.layout.n_free:
             wide = self.plan.mixture.root[-1] / 2
             in_plane = points.reshape(-1, points.shape[2]) @ self.plan.plane.measure.T
