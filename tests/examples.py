@@ -48,7 +48,7 @@ def graph():
     return bm.Graph(IDS, ADJACENCY)
 
 
-def table(years=1, family="poisson", hide=False, seed=0):
+def table(years=1, family="poisson", hide=False, seed=0, common=0.0):
     """Counts with area, year and covariate effects. `hide` suppresses some, and empties one."""
     rng = np.random.default_rng(seed)
     data = pd.DataFrame({"id": np.repeat(IDS, years), "year": np.tile(2001 + np.arange(years), len(IDS))})
@@ -56,7 +56,7 @@ def table(years=1, family="poisson", hide=False, seed=0):
     data["x"], data["y"] = rng.normal(3, 2, size), rng.normal(size=size)
     data["expected"], data["trials"] = rng.uniform(2, 15, size), rng.integers(15, 40, size)
     effect = np.repeat(rng.normal(0, 0.4, len(IDS)), years) + np.tile(rng.normal(0, 0.3, years), len(IDS))
-    risk = np.exp(effect + 0.1 * (data["x"] - 3) + rng.normal(0, 0.25, size))
+    risk = np.exp(common + effect + 0.1 * (data["x"] - 3) + rng.normal(0, 0.25, size))
     if family_named(family).continuous:
         data["se"] = rng.uniform(0.1, 0.4, size)
         data["cases"] = np.where(hide & (np.arange(size) == 1), np.nan, rng.normal(np.log(risk), data["se"]))
@@ -74,9 +74,10 @@ def table(years=1, family="poisson", hide=False, seed=0):
 
 
 def diseases(levels, years=1, family="poisson", hide=False):
-    """A `table` for each level, of which every second one has the same risks."""
+    """A `table` for each level. Their risks have a part in common."""
+    common = np.repeat(np.random.default_rng(100).normal(0, 0.5, len(IDS)), years)
     tables = [
-        table(years, family, hide, number % 2).assign(disease=each) for number, each in enumerate(levels)
+        table(years, family, hide, seed, common).assign(disease=each) for seed, each in enumerate(levels)
     ]
     return pd.concat(tables, ignore_index=True)
 

@@ -172,7 +172,7 @@ def move_correlated(
 
 @internal
 def _step_as_sigma(free: float, power: float, step: float) -> tuple[float, float]:
-    """Step the sigma of which `from_free` gives a `power`, reflecting at zero. Return the coordinate and log Jacobian."""
+    """Step the sigma of which `from_free` gives a `power`, reflecting at zero. Also return the log Jacobian."""
     root = math.sqrt(1 + free * free / 4)
     link = power * math.log(abs(math.exp(free * root / power) + step))
     moved = link * math.sqrt(2 / (1 + math.sqrt(1 + link * link)))

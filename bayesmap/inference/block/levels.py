@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from bayesmap.inference.block import sweep
-from bayesmap.inference.block import whitening as w
+import bayesmap.inference.block.whitening as w
 from bayesmap.inference.block.level_moves import STRETCH, Radial, Residual, move_correlated, move_own
+from bayesmap.inference.block.sweep import Chain
 from bayesmap.inference.block.system import Layout, System, system_of_terms
 from bayesmap.inference.block.tape import BOUND, Tape, record, to_free
 from bayesmap.inference.draws import Draws
@@ -109,7 +109,7 @@ class CorrelationMoves:
         self._priors = [_radial_prior(model, each, len(terms), self._eta) for each in correlation.sigmas]
 
     def move(
-        self, number: int, chain: sweep.Chain, tuning: np.ndarray, rng: np.random.Generator, rate: float
+        self, number: int, chain: Chain, tuning: np.ndarray, rng: np.random.Generator, rate: float
     ) -> None:
         gaussian, point = chain.gaussians[chain.current[0]], chain.points[chain.current[1]]
         values, scales = gaussian.results[-len(gaussian.free) :], gaussian.results[self._scales]
@@ -191,7 +191,7 @@ class OwnMoves:
         self.first_steps = [0.3, 0.05] * len(self.taken)
 
     def move(
-        self, number: int, chain: sweep.Chain, tuning: np.ndarray, rng: np.random.Generator, rate: float
+        self, number: int, chain: Chain, tuning: np.ndarray, rng: np.random.Generator, rate: float
     ) -> None:
         gaussian, point = chain.gaussians[chain.current[0]], chain.points[chain.current[1]]
         parts, steps, accepted = gaussian.entry * point.x[self._design.column], np.exp(tuning), 0 * tuning
