@@ -64,6 +64,7 @@ nav:
       - guides/ordered.md
       - guides/lags.md
       - guides/surveys.md
+      - guides/diseases.md
       - guides/quantiles.md
       - guides/surveillance.md
       - guides/nowcasts.md
@@ -81,6 +82,7 @@ nav:
       - methods/summaries.md
       - methods/spacetime.md
       - methods/latent-terms.md
+      - methods/diseases.md
       - methods/quantiles.md
       - methods/surveillance.md
       - methods/nowcasts.md
@@ -96,6 +98,7 @@ nav:
       - evidence/checks.md
       - evidence/summaries.md
       - evidence/forecasts.md
+      - evidence/diseases.md
       - evidence/quantiles.md
       - evidence/surveillance.md
       - evidence/nowcasts.md

@@ -17,6 +17,7 @@ __all__ = [
     "late_reports",
     "nc_sids",
     "path",
+    "planted_cancers",
     "planted_excess",
     "planted_outbreak",
     "scotland",
@@ -104,6 +105,20 @@ def planted_excess() -> "gpd.GeoDataFrame":
     return areas[["fips", "name", "geometry"]].merge(counts, on="fips", how="right")[
         [*counts, "name", "geometry"]
     ]
+
+
+def planted_cancers() -> "gpd.GeoDataFrame":
+    """Simulated cases of six cancers in 140 districts of southern Germany. Only the map and the people are real.
+
+    The columns are `site`, `id`, `cases`, `true_risk`, `population`, `name` and `geometry`. One invented cause
+    raises lung, bladder, larynx and oral cancer, and another raises melanoma and thyroid cancer.
+    """
+    from bayesmap.datasets.simulated import cancers_by_site
+
+    areas = flu().drop_duplicates("id").drop(columns=["week", "cases"])
+    centres = areas.geometry.to_crs(25832).centroid
+    counts = cancers_by_site(areas, centres.x.to_numpy() / 1000, centres.y.to_numpy() / 1000)
+    return areas.merge(counts, on="id", how="right")[[*counts, "population", "name", "geometry"]]
 
 
 def chorley() -> "pd.DataFrame":

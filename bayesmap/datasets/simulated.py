@@ -1,4 +1,4 @@
-"""Invented cases on real maps: weeks and late reports with a planted outbreak, and deaths with a planted excess."""
+"""Invented cases on real maps, each with a planted outbreak, excess or common cause."""
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,15 @@ _AGES = {"0-24": (0.33, 6), "25-44": (0.26, 25), "45-54": (0.13, 110), "55-64": 
 _AGES |= {"65-74": (0.09, 600), "75-84": (0.05, 1600), "85+": (0.02, 5200)}
 #: The factor by which the last year's deaths are raised.
 EXCESS = {"West": 1.0, "Centre": 1.08, "East": 1.2}
+#: For each site, its cases per 100,000, and the change in its log risk with two causes and a pattern of its own.
+SITES = {
+    "lung": (60, 0.25, 0.0, 0.08),
+    "bladder": (25, 0.12, 0.0, 0.1),
+    "larynx": (3, 0.28, 0.0, 0.08),
+    "oral": (9, 0.22, -0.05, 0.12),
+    "melanoma": (20, -0.08, 0.22, 0.08),
+    "thyroid": (5, 0.0, 0.18, 0.1),
+}
 
 
 def weekly_counts(areas: pd.DataFrame) -> pd.DataFrame:
@@ -86,3 +95,19 @@ def deaths_by_age(areas: pd.DataFrame) -> pd.DataFrame:
     )
     cells["deaths"] = rng.poisson(people * rates / 1e5 * risks[:, :, None]).ravel()
     return cells.assign(population=people.ravel().astype(int)).merge(counties, on="fips")
+
+
+def cancers_by_site(areas: pd.DataFrame, east: np.ndarray, north: np.ndarray) -> pd.DataFrame:
+    """One year's cases at each of the `SITES`, with their true relative risks. The coordinates are in km."""
+    rng = np.random.default_rng(0)
+    nearness = np.exp(-((east[:, None] - east) ** 2 + (north[:, None] - north) ** 2) / 50**2)
+    smooth = nearness @ rng.normal(size=(len(areas), 2 + len(SITES)))
+    patterns = smooth / smooth.std(axis=0) + rng.normal(0, 0.4, smooth.shape)
+    patterns = (patterns - patterns.mean(axis=0)) / patterns.std(axis=0)
+    tables, people = [], areas["population"].to_numpy()
+    for number, (site, (rate, *weights)) in enumerate(SITES.items()):
+        risk = np.exp(patterns[:, [0, 1, 2 + number]] @ weights)
+        risk /= np.average(risk, weights=people)
+        table = {"site": site, "id": areas["id"], "cases": rng.poisson(rate / 1e5 * people * risk)}
+        tables.append(pd.DataFrame(table).assign(true_risk=risk.round(3)))
+    return pd.concat(tables, ignore_index=True)
