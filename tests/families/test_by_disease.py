@@ -9,7 +9,7 @@ from scipy import special, stats
 import bayesmap as bm
 from bayesmap.checks.predictions import predictions_of
 from bayesmap.inference.block import whitening as w
-from bayesmap.inference.block.levels import LevelMoves
+from bayesmap.inference.block.levels import level_moves
 from bayesmap.inference.block.system import build
 from tests import examples
 from tests.density import assert_same_density
@@ -132,7 +132,7 @@ def test_simulated_counts_have_their_diseases_spread(family):
 def test_a_levels_own_move_has_that_diseases_likelihood(family):
     model = model_of(family, 2, 4, priors=fixed(family))
     system, layout = build(model)
-    moves = LevelMoves(model, model.correlations[0], system, layout, 1, 0)
+    moves = level_moves(model, system, layout, 1)[0]
     assert len(moves._levels) == 4
     for level in moves._levels:
         own, data = level.residuals[0], model.data.iloc[level.rows]

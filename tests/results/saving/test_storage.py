@@ -108,7 +108,7 @@ def test_a_large_fit_leaves_out_what_can_be_derived(fit, tmp_path, monkeypatch):
     assert_same(fit, bm.load(path))
 
 
-@pytest.mark.parametrize("name", ["format_1", "format_1_panel", "format_1_checksum"])
+@pytest.mark.parametrize("name", ["format_1", "format_1_panel", "format_1_checksum", "format_1_diseases"])
 def test_files_of_format_1_open_whole(name, tmp_path):
     """Never write these files again: every release must open them as they are."""
     fit, known = bm.load(SAVED / f"{name}.nc"), pd.read_csv(SAVED / f"{name}.csv", dtype={"id": str})
