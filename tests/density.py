@@ -18,7 +18,7 @@ from bayesmap.terms.expression import evaluate
 def sampler_density(model, rng, in_modes):
     """A random point as the model's variables, and the sampler's density moved to them by a numerical Jacobian."""
     system, layout = build(model, in_modes)
-    assert bool(len(system.design.modes.vectors)) == in_modes
+    assert bool(len(system.design.modes.to_modes)) == in_modes
     state = Approximation(system, layout)
     free = rng.uniform(-1.2, 0.6, layout.n_free)
     state.settle(free + 0.3, tolerance=0.1, steps=2)  # Any stand-in must do.

@@ -1,9 +1,10 @@
 """Each row's log likelihood and its slope in the linear predictor, compiled."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
+from numba import types
 from scipy.special import gammaln, xlogy
 
 from bayesmap.families.beta_binomial import BetaBinomial
@@ -13,7 +14,10 @@ from bayesmap.families.negative_binomial import NegativeBinomial
 from bayesmap.families.poisson import Poisson
 from bayesmap.families.protocol import Family
 from bayesmap.families.zero_inflated import ZeroInflatedPoisson
-from bayesmap.linalg.compiled import float_from_bits, inlined, internal, kernel
+from bayesmap.linalg.compiled import inlined
+from bayesmap.linalg.elementary import quick_exp, quick_log1p
+from bayesmap.linalg.records import Indices, Integers, Matrix, Record, Vector
+from bayesmap.linalg.routines import inner_routine, routine
 from bayesmap.spec.specification import Specification
 
 _POISSON, _NEGATIVE_BINOMIAL, _ZERO_INFLATED, _BINOMIAL, _BETA_BINOMIAL, _GAUSSIAN, _KNOWN_ERRORS = range(7)
@@ -25,22 +29,21 @@ _LOGIT, _NORMAL = (_BINOMIAL, _BETA_BINOMIAL), (_GAUSSIAN, _KNOWN_ERRORS)
 #: Past this summed precision of `standardised` rows, rounding errors in the density would trap a chain. The
 #: Gaussian's sigma is therefore kept above 3e-6 of the outcome's spread, times the root of the number of rows.
 _MOST_WEIGHT = 1e11
-_LOG_2 = math.log(2)
-_TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 
 
-class Likelihood(NamedTuple):
+class Likelihood(Record):
     """The counts. A row that says nothing is a zero with no exposure."""
 
-    family: Any  #: the code of its compiled form, or else the `Family`, which compiled code cannot take
-    low: np.ndarray
-    high: np.ndarray
-    exposure: np.ndarray
-    censored: np.ndarray  #: the rows whose count is a range
+    #: The code of its compiled form, or else the `Family`, which compiled code cannot take.
+    family: Annotated[Any, types.int64]
+    low: Vector
+    high: Vector
+    exposure: Vector
+    censored: Integers  #: the rows whose count is a range
     #: Each value of `low` in each disease, how often it occurs, and the disease. With normal errors there is one
     #: column for each disease, whose value is the sum of its weights.
-    distinct: np.ndarray
-    disease: np.ndarray  #: each row's place among the values of the family's parameter
+    distinct: Matrix
+    disease: Indices  #: each row's place among the values of the family's parameter
 
     def by_row(self, parameters: np.ndarray) -> np.ndarray:
         """Parameters by draw, or as (draw, disease), in a shape that broadcasts against (draw, row)."""
@@ -56,7 +59,7 @@ def likelihood_of(model: Specification, rows: np.ndarray) -> Likelihood:
     family, outcome = _COMPILED.get(type(model.family), model.family), model.outcome
     given = [each[rows] for each in (outcome.counts.low, outcome.counts.high, outcome.exposure)]
     low, high, exposure = np.where(outcome.informative[rows], given, 0.0)
-    disease = np.zeros(len(low), np.uint32)  # Unsigned, which spares the test for a negative index.
+    disease = np.zeros(len(low), int)
     if model.diseases is not None and model.family.parameter is not None:
         disease[:] = model.diseases.codes[rows]
     distinct = [np.empty((3, 0))]
@@ -102,18 +105,7 @@ def first_guess(likelihood: Likelihood) -> np.ndarray:
     return np.log(cases / np.where(against > 0, against, cases))
 
 
-@inlined
-def quick_exp(x: float) -> float:
-    """Good to 1e-14, and made only of operations that the compiler can apply to a whole vector."""
-    x = min(max(x, -700.0), 700.0)
-    power = np.floor(x / _LOG_2 + 0.5)
-    rest, series = x - power * _LOG_2, 0.0
-    for coefficient in _TAYLOR:
-        series = series * rest + coefficient
-    return series * float_from_bits((np.int64(np.int32(power)) + 1023) << 52)
-
-
-@inlined
+@inner_routine
 def _count_constant(family: int, parameter: float, count: float) -> float:
     """The part of a row's log likelihood that depends on the family's parameter and not on the predictor."""
     if family == _ZERO_INFLATED and count > 0:
@@ -126,8 +118,8 @@ def _count_constant(family: int, parameter: float, count: float) -> float:
     return (count + parameter - 0.5) * math.log1p(count / parameter) - count + stirling
 
 
-@internal
-def normaliser(likelihood: Likelihood, parameters: np.ndarray) -> float:
+@inner_routine
+def normaliser(likelihood: Likelihood, parameters: Vector) -> float:
     """What `pointwise` leaves out that depends on the family's parameter, over all rows."""
     total = 0.0
     if likelihood.family == _NEGATIVE_BINOMIAL or likelihood.family == _ZERO_INFLATED:
@@ -155,7 +147,7 @@ def _stirling(x: float) -> tuple[float, float]:
     )
 
 
-@internal
+@inner_routine
 def _log_rising(start: float, steps: float) -> tuple[float, float]:
     """``log Γ(start + steps) - log Γ(start)`` and its derivative in `start`, with no large terms that cancel."""
     product, derivative = 1.0, 0.0
@@ -168,7 +160,7 @@ def _log_rising(start: float, steps: float) -> tuple[float, float]:
     return math.log(product) + rest, derivative + growth + after[1] - before[1]
 
 
-@internal
+@inner_routine
 def _beta_binomial(
     low: float, high: float, trials: float, predictor: float, size: float
 ) -> tuple[float, float]:
@@ -190,69 +182,96 @@ def _beta_binomial(
     return logs + math.log(total), alpha / (1 + odds) * changes / total
 
 
-@internal
-def pointwise(
-    likelihood: Likelihood,
-    parameters: np.ndarray,
-    predictor: np.ndarray,
-    value: np.ndarray,
-    slope: np.ndarray,
-) -> None:
+@inner_routine
+def pointwise(likelihood: Likelihood, parameters: Vector, predictor: Vector, value: Vector, slope: Vector) -> None:
     """Fill in each row's log likelihood, less a constant, and its derivative. `parameters` are by disease."""
-    family, count, exposure, disease = (
-        likelihood.family,
-        likelihood.low,
-        likelihood.exposure,
-        likelihood.disease,
-    )
-    if family in _NORMAL:
-        # A single sigma stays out of the loop, which the compiler can then apply to whole vectors.
-        is_common = family == _KNOWN_ERRORS or len(parameters) == 1
-        precision = 1 / (parameters[0] * parameters[0]) if family == _GAUSSIAN and is_common else 1.0
-        for row in range(len(count)):
-            error = count[row] - predictor[row]
-            slope[row] = precision * exposure[row] * error
-            value[row] = -0.5 * slope[row] * error
-        for row in range(0 if is_common else len(count)):
-            own = 1 / parameters[disease[row]] ** 2
-            value[row], slope[row] = own * value[row], own * slope[row]
-        return
+    family = likelihood.family
+    if family == _GAUSSIAN or family == _KNOWN_ERRORS:
+        return _normal_rows(likelihood, parameters, predictor, value, slope)
     if family == _BETA_BINOMIAL:
-        for row in range(len(count)):
-            size = 1 / parameters[disease[row]] - 1
-            value[row], slope[row] = _beta_binomial(
-                count[row], likelihood.high[row], exposure[row], predictor[row], size
-            )
-        return
-    for row in range(len(count)):
-        slope[row] = quick_exp(predictor[row])
+        return _beta_binomial_rows(likelihood, parameters, predictor, value, slope)
     if family == _BINOMIAL:
-        for row in range(len(count)):
-            odds = slope[row]
-            softplus = predictor[row] if predictor[row] > 40 else math.log1p(odds)
-            value[row] = count[row] * predictor[row] - exposure[row] * softplus
-            slope[row] = count[row] - exposure[row] * (odds / (1 + odds))
+        _binomial_rows(likelihood, predictor, value, slope)
     elif family == _NEGATIVE_BINOMIAL:
-        for row in range(len(count)):
-            parameter = parameters[disease[row]]
-            odds = exposure[row] * slope[row] / parameter
-            value[row] = count[row] * predictor[row] - (count[row] + parameter) * math.log1p(odds)
-            slope[row] = count[row] - (count[row] + parameter) * (odds / (1 + odds))
+        _negative_binomial_rows(likelihood, parameters, predictor, value, slope)
     else:
-        for row in range(len(count)):
-            mean = exposure[row] * slope[row]
-            value[row], slope[row] = count[row] * predictor[row] - mean, count[row] - mean
-    for row in likelihood.censored:
-        more_value, more_slope = _rest_of_range(likelihood, parameters[disease[row]], row, predictor[row])
-        value[row] += more_value
-        slope[row] += more_slope
+        _poisson_rows(likelihood, predictor, value, slope)
+    if len(likelihood.censored):
+        _add_ranges(likelihood, parameters, predictor, value, slope)
     if family == _ZERO_INFLATED:
-        for row in range(len(count)):
-            if count[row] == 0:
-                parameter = parameters[disease[row]]
-                by_chance = (1 - parameter) * quick_exp(value[row])
-                value[row] = math.log(parameter + by_chance)
-                slope[row] *= by_chance / (parameter + by_chance)
+        _inflate_zeros(likelihood, parameters, value, slope)
+
+
+@inner_routine
+def _poisson_rows(likelihood: Likelihood, predictor: Vector, value: Vector, slope: Vector) -> None:
+    count, exposure = likelihood.low, likelihood.exposure
+    for row in range(len(count)):
+        mean = exposure[row] * quick_exp(predictor[row])
+        value[row], slope[row] = count[row] * predictor[row] - mean, count[row] - mean
+
+
+@inner_routine
+def _binomial_rows(likelihood: Likelihood, predictor: Vector, value: Vector, slope: Vector) -> None:
+    count, trials = likelihood.low, likelihood.exposure
+    for row in range(len(count)):
+        odds = quick_exp(predictor[row])
+        softplus = quick_log1p(odds)
+        softplus = predictor[row] if predictor[row] > 40 else softplus
+        value[row] = count[row] * predictor[row] - trials[row] * softplus
+        slope[row] = count[row] - trials[row] * (odds / (1 + odds))
+
+
+@inner_routine
+def _negative_binomial_rows(likelihood: Likelihood, parameters: Vector, predictor: Vector, value: Vector, slope: Vector) -> None:
+    count, exposure, disease = likelihood.low, likelihood.exposure, likelihood.disease
+    for row in range(len(count)):  # Looking the shape up would keep the next loop from whole vectors.
+        value[row] = parameters[disease[row]]
+    for row in range(len(count)):
+        odds, size = exposure[row] * quick_exp(predictor[row]) / value[row], count[row] + value[row]
+        value[row] = count[row] * predictor[row] - size * quick_log1p(odds)
+        slope[row] = count[row] - size * (odds / (1 + odds))
+
+
+@inner_routine
+def _normal_rows(likelihood: Likelihood, parameters: Vector, predictor: Vector, value: Vector, slope: Vector) -> None:
+    count, exposure, disease = likelihood.low, likelihood.exposure, likelihood.disease
+    # A single sigma stays out of the loop, which the compiler can then apply to whole vectors.
+    is_common = likelihood.family == _KNOWN_ERRORS or len(parameters) == 1
+    precision = 1 / (parameters[0] * parameters[0]) if likelihood.family == _GAUSSIAN and is_common else 1.0
+    for row in range(len(count)):
+        error = count[row] - predictor[row]
+        slope[row] = precision * exposure[row] * error
+        value[row] = -0.5 * slope[row] * error
+    for row in range(0 if is_common else len(count)):
+        own = 1 / parameters[disease[row]] ** 2
+        value[row], slope[row] = own * value[row], own * slope[row]
+
+
+@inner_routine
+def _beta_binomial_rows(likelihood: Likelihood, parameters: Vector, predictor: Vector, value: Vector, slope: Vector) -> None:
+    low, high, trials = likelihood.low, likelihood.high, likelihood.exposure
+    for row in range(len(low)):
+        size = 1 / parameters[likelihood.disease[row]] - 1
+        value[row], slope[row] = _beta_binomial(low[row], high[row], trials[row], predictor[row], size)
+
+
+@inner_routine
+def _add_ranges(likelihood: Likelihood, parameters: Vector, predictor: Vector, value: Vector, slope: Vector) -> None:
+    for row in likelihood.censored:
+        more = _rest_of_range(likelihood, parameters[likelihood.disease[row]], row, predictor[row])
+        value[row] += more[0]
+        slope[row] += more[1]
+
+
+@inner_routine
+def _inflate_zeros(likelihood: Likelihood, parameters: Vector, value: Vector, slope: Vector) -> None:
+    count, disease = likelihood.low, likelihood.disease
+    for row in range(len(count)):
+        if count[row] == 0:
+            parameter = parameters[disease[row]]
+            by_chance = (1 - parameter) * quick_exp(value[row])
+            value[row] = math.log(parameter + by_chance)
+            slope[row] *= by_chance / (parameter + by_chance)
 
 
 @inlined
@@ -290,16 +309,16 @@ def log_likelihoods(
     """
     parameters = np.array(parameters, dtype=float, order="C").reshape(len(predictors), -1)
     assert likelihood.disease.max(initial=0) < parameters.shape[1], "A disease lacks its parameter."
-    _log_likelihoods(likelihood, parameters, predictors, values, slopes)
+    _log_likelihoods(likelihood, parameters, np.require(predictors, float, "CW"), values, slopes)
 
 
-@kernel
+@routine
 def _log_likelihoods(
     likelihood: Likelihood,
-    parameters: np.ndarray,
-    predictors: np.ndarray,
-    values: np.ndarray,
-    slopes: np.ndarray,
+    parameters: Matrix,
+    predictors: Matrix,
+    values: Matrix,
+    slopes: Matrix,
 ) -> None:
     disease = likelihood.disease
     for draw in range(len(parameters)):

@@ -38,7 +38,7 @@ class Factor:
 
     def _apply(self, vectors: np.ndarray, steps: Sequence[Callable[..., Any]]) -> np.ndarray:
         size, order = self.pattern.size, self.pattern.order
-        work, scratch = np.zeros(len(self.pattern.origin)), np.zeros(self.pattern.n_scratch)
+        work, scratch = np.zeros(self.pattern.n_columns), np.zeros(self.pattern.n_scratch)
         result = np.empty(np.shape(vectors))
         for index in np.ndindex(result.shape[:-1]):
             work[:size] = vectors[index][order]

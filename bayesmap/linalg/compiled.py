@@ -25,6 +25,7 @@ _OPTIONS = {
     "fastmath": {"contract", "reassoc", "nsz"},
     "no_cfunc_wrapper": True,
 }
+_COMPILES = re.compile(r"^from (numba|bayesmap.linalg.(compiled|records|routines))\b", re.MULTILINE)
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -34,7 +35,7 @@ def _digest(module: str) -> str:
     stem = Path(__file__).parents[2].joinpath(*module.split("."))
     path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
     source = path.read_text(encoding="utf-8") if path.is_file() else ""
-    if f"{__name__} import" not in source and module != __name__ and not stem.is_dir():
+    if not _COMPILES.search(source) and module != __name__ and not stem.is_dir():
         return ""
     imported = []
     for package, names in re.findall(r"^from (bayesmap[\w.]*) import (\([^)]*|.*)", source, re.MULTILINE):
@@ -43,7 +44,7 @@ def _digest(module: str) -> str:
     return hashlib.sha1("".join([source, *digests]).encode()).hexdigest()[:8]
 
 
-def _cached(function: Function, **options: Any) -> Function:
+def cached(function: Function, **options: Any) -> Function:
     # Numba misses a change to a callee in another file, so the cache's name covers those files too.
     function.__qualname__ += f"_{_digest(function.__module__)}"
     try:
@@ -54,12 +55,12 @@ def _cached(function: Function, **options: Any) -> Function:
 
 def allocating(function: Function) -> Function:
     """Compile on first use, without the GIL, and keep the machine code on disk."""
-    return _cached(function)
+    return cached(function)
 
 
 def kernel(function: Function) -> Function:
     """As `allocating`, for a function that makes no array: threads then share no reference counts."""
-    return _cached(function, _nrt=False)
+    return cached(function, _nrt=False)
 
 
 def internal(function: Function) -> Function:
@@ -157,6 +158,26 @@ def lane_sum(context: Any, vector: Any) -> Any:
         return builder.extract_element(total, ir.IntType(32)(0))
 
     return types.float64(_vector), generate
+
+
+@intrinsic
+def root(context: Any, value: Any) -> Any:
+    """The square root. `math.sqrt` can become a call, which keeps a loop from whole vectors."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.call(builder.module.declare_intrinsic("llvm.sqrt", [ir.DoubleType()]), args)
+
+    return types.float64(types.float64), generate
+
+
+@intrinsic
+def bits_of(context: Any, value: Any) -> Any:
+    """The int64 with the bits of a float64."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], ir.IntType(64))
+
+    return types.int64(types.float64), generate
 
 
 @intrinsic

@@ -1,292 +1,204 @@
-"""The compiled supernodal factorisation and what is done with its factor.
+"""The compiled sparse factorisation, four columns at a time, and what is done with its factor.
 
 With ``H = L L'`` and constraints ``C``, the factor's last rows hold ``V' = (L⁻¹ C')'`` and the Cholesky factor of
-``V'V``. Vectors are in the factor's order and have a place for each constraint at their end.
+``V'V``. Vectors are in the factor's order, with a place for every column. The scratch holds zeros between calls.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from bayesmap.linalg.compiled import (
-    LANES,
-    address,
-    inlined,
-    internal,
-    kernel,
-    lane_sum,
-    load,
-    multiply_add,
-    splat,
-    store,
-)
-from bayesmap.linalg.panel import add_multiple, inner_product, update_square
+from bayesmap.linalg.compiled import address, root
 from bayesmap.linalg.pattern import Pattern
+from bayesmap.linalg.quads import joined, lanes, put, quad, sums, transposed
+from bayesmap.linalg.records import Vector
+from bayesmap.linalg.routines import inner_routine, routine
 
 
-@inlined
-def _four_products(
-    values: Any, origin: Any, first: int, last: int, row: int, top: int, height: int, out: Any
-) -> int:
-    """``out[t * stride + i] = Σ L[row + t, c] L[i, c]`` over columns first <= c < last, for t < 4 and i >= top."""
-    stride = height + LANES
-    for i in range(top, height, LANES):
-        sum0 = sum1 = sum2 = sum3 = splat(0.0)
-        for column in range(first, last):
-            start = origin[column]
-            entries = load(values, start + i)
-            sum0 = multiply_add(entries, splat(values[start + row]), sum0)
-            sum1 = multiply_add(entries, splat(values[start + row + 1]), sum1)
-            sum2 = multiply_add(entries, splat(values[start + row + 2]), sum2)
-            sum3 = multiply_add(entries, splat(values[start + row + 3]), sum3)
-        store(out, i, sum0)
-        store(out, stride + i, sum1)
-        store(out, 2 * stride + i, sum2)
-        store(out, 3 * stride + i, sum3)
-    return stride
+@inner_routine
+def _gather_updates(pattern: Pattern, factor: Vector, scratch: Vector, strip: int) -> None:
+    """Put a strip's rows in the scratch, less what the earlier strips take from them."""
+    values, work, rows = address(factor), address(scratch), address(pattern.rows)
+    updates, constraints = address(pattern.updates), pattern.row_start[pattern.n_variable_strips]
+    for slot in range(pattern.row_start[strip], pattern.row_start[strip + 1]):
+        put(work, rows[slot], quad(values, slot))
+    for update in range(pattern.update_start[strip], pattern.update_start[strip + 1]):
+        at = 6 * update
+        a, b, c, d = transposed(
+            quad(values, updates[at]),
+            quad(values, updates[at + 1]),
+            quad(values, updates[at + 2]),
+            quad(values, updates[at + 3]),
+        )
+        first, last = np.int64(updates[at + 4]), np.int64(updates[at + 5])
+        if first >= constraints:  # Their square is negative definite.
+            a, b, c, d = a * -1.0, b * -1.0, c * -1.0, d * -1.0
+        for slot in range(first, last):
+            at, row = 4 * slot, rows[slot]
+            rest = quad(work, row) - a * values[at] - b * values[at + 1]
+            put(work, row, rest - c * values[at + 2] - d * values[at + 3])
 
 
-@internal
-def _update_beside_square(pattern: Pattern, factor: np.ndarray, scratch: np.ndarray, node: int) -> None:
-    """The updates of later columns by a supernode with the panel's rows, except those of `update_square`."""
-    values, products, origin = address(factor), address(scratch), address(pattern.origin)
-    rows, plan, target = address(pattern.rows), address(pattern.plan), address(pattern.target)
-    first, last, begin = pattern.first_column[node], pattern.first_column[node + 1], pattern.row_start[node]
-    top, height = pattern.panel_row[node], pattern.row_start[node + 1] - begin
-    end = top + pattern.size - pattern.panel
-    for group in range(last - first, top, 4):
-        stride = _four_products(values, origin, first, last, group, group, height, products)
-        for j in range(group, min(group + 4, top)):
-            updated, route, source = origin[rows[begin + j]], plan[begin + j], (j - group) * stride
-            for i in range(j, top):
-                values[updated + target[route + i]] -= products[source + i]
-            add_multiple(values, updated + target[route + top], products, source + top, -1.0, end - top)
-            for i in range(end, height):
-                values[updated + target[route + i]] -= products[source + i]
-    for group in range(end, height, 4):  # The constraints' rows.
-        stride = _four_products(values, origin, first, last, group, top, height, products)
-        for j in range(group, min(group + 4, height)):
-            updated, route, source = origin[rows[begin + j]], plan[begin + j], (j - group) * stride
-            in_panel = target[plan[begin + top] + j]
-            for i in range(top, end):
-                values[origin[pattern.panel + i - top] + in_panel] -= products[source + i]
-            for i in range(j, height):
-                values[updated + target[route + i]] -= products[source + i]
-
-
-@kernel
-def factorise(pattern: Pattern, factor: np.ndarray, scratch: np.ndarray) -> float:
+@routine
+def factorise(pattern: Pattern, factor: Vector, scratch: Vector) -> float:
     """Overwrite a matrix with its factor. Return ``log|L| + ½ log|V'V|``, or NaN if it is not positive definite."""
-    values, products, origin = address(factor), address(scratch), address(pattern.origin)
-    first_column, row_start = address(pattern.first_column), address(pattern.row_start)
-    rows, plan, target = address(pattern.rows), address(pattern.plan), address(pattern.target)
+    values, work, rows = address(factor), address(scratch), address(pattern.rows)
     log_det, pivots = 0.0, 1.0
-    for node in range(len(pattern.first_column) - 1):
-        first, begin = first_column[node], row_start[node]
-        width, height = first_column[node + 1] - first, row_start[node + 1] - begin
-        if node == pattern.n_variable_nodes:  # What is left is -V'V.
-            for place in range(origin[first], len(factor)):
-                values[place] = -values[place]
-        elif first == pattern.panel:
-            update_square(pattern, factor, scratch)
+    for strip in range(len(pattern.row_start) - 1):
+        _gather_updates(pattern, factor, scratch, strip)
+        sign, at = 1.0 if strip < pattern.n_variable_strips else -1.0, 16 * strip
 
-        stride = 0
-        for j in range(width):
-            own, group = origin[first + j], j & ~3
-            if group:
-                if j == group:
-                    stride = _four_products(values, origin, first, first + j, j, j, height, products)
-                for i in range(j, height):
-                    values[own + i] -= products[(j - group) * stride + i]
-            for earlier in range(first + group, first + j):
-                other = origin[earlier]
-                multiplier = values[other + j]
-                for i in range(j, height):
-                    values[own + i] -= multiplier * values[other + i]
-            pivot = values[own + j]
-            if not 1e-100 < pivot < 1e100:
-                return np.nan
-            pivots *= pivot
-            if not 1e-100 < pivots < 1e100:  # One logarithm serves many pivots.
-                log_det, pivots = log_det + math.log(pivots), 1.0
-            reciprocal = 1.0 / math.sqrt(pivot)
-            values[own + j] = reciprocal
-            for i in range(j + 1, height):
-                values[own + i] *= reciprocal
+        # The square on the diagonal is E diag(p) E', where E has ones on its diagonal.
+        p0, a10, a20, a30 = work[at], work[at + 4], work[at + 8], work[at + 12]
+        e10, e20, e30 = a10 / p0, a20 / p0, a30 / p0
+        p1, a21, a31 = work[at + 5] - e10 * a10, work[at + 9] - e20 * a10, work[at + 13] - e30 * a10
+        e21, e31 = a21 / p1, a31 / p1
+        p2, a32 = work[at + 10] - e20 * a20 - e21 * a21, work[at + 14] - e30 * a20 - e31 * a21
+        e32 = a32 / p2
+        p3 = work[at + 15] - e30 * a30 - e31 * a31 - e32 * a32
+        f20, f31 = e21 * e10 - e20, e32 * e21 - e31
+        a = joined(1.0, 0.0, 0.0, 0.0) * (1 / root(sign * p0))
+        b = joined(-e10, 1.0, 0.0, 0.0) * (1 / root(sign * p1))
+        c = joined(f20, -e21, 1.0, 0.0) * (1 / root(sign * p2))
+        d = joined(e31 * e10 - e30 - e32 * f20, f31, -e32, 1.0) * (1 / root(sign * p3))
+        first = pattern.row_start[strip]
+        for place, inverse_row in enumerate((a, b, c, d)):
+            put(values, first + place, inverse_row)
+            put(work, 4 * strip + place, 0.0)
+        a, b, c, d = transposed(a * sign, b * sign, c * sign, d * sign)
+        for slot in range(first + 4, pattern.row_start[strip + 1]):
+            at = 4 * np.int64(rows[slot])
+            put(values, slot, a * work[at] + b * work[at + 1] + c * work[at + 2] + d * work[at + 3])
+            put(work, rows[slot], 0.0)
 
-        if pattern.panel_row[node]:
-            _update_beside_square(pattern, factor, scratch, node)
-            continue
-        if width == 1:
-            own = origin[first]
-            for j in range(1, height):
-                updated, route, multiplier = origin[rows[begin + j]], plan[begin + j], values[own + j]
-                for i in range(j, height):
-                    values[updated + target[route + i]] -= multiplier * values[own + i]
-            continue
-        for group in range(width, height, 4):
-            stride = _four_products(values, origin, first, first + width, group, group, height, products)
-            for j in range(group, min(group + 4, height)):
-                updated, route, source = origin[rows[begin + j]], plan[begin + j], (j - group) * stride
-                for i in range(j, height):
-                    values[updated + target[route + i]] -= products[source + i]
-    return 0.5 * (log_det + math.log(pivots))
+        is_definite = (sign * p0 > 0) & (sign * p1 > 0) & (sign * p2 > 0) & (sign * p3 > 0)
+        pivots *= p0 * p1 * p2 * p3 if is_definite else np.nan
+        if not 1e-50 < pivots < 1e50:  # One logarithm serves many pivots.
+            log_det, pivots = log_det + math.log(pivots), 1.0
+    total = 0.5 * (log_det + math.log(pivots))
+    return total if abs(total) < np.inf else np.nan
 
 
-@internal
-def _forward(
-    pattern: Pattern, factor: np.ndarray, vector: np.ndarray, scratch: np.ndarray, nodes: Any
-) -> None:
-    values, x, below, origin = address(factor), address(vector), address(scratch), address(pattern.origin)
-    first_column = address(pattern.first_column)
-    row_start = address(pattern.row_start)
-    rows = address(pattern.rows)
-    panel_width = pattern.size - pattern.panel
-    for node in range(nodes[0], nodes[1]):
-        first, begin = first_column[node], row_start[node]
-        width, height = first_column[node + 1] - first, row_start[node + 1] - begin
-        if width == 1:
-            own = origin[first]
-            solved = x[first] * values[own]
-            x[first] = solved
-            top = pattern.panel_row[node]
-            if top:
-                add_multiple(x, pattern.panel, values, own + top, -solved, panel_width)
-                for i in range(1, top):
-                    x[rows[begin + i]] -= solved * values[own + i]
-            for i in range(top + panel_width if top else 1, height):
-                x[rows[begin + i]] -= solved * values[own + i]
-            continue
-        for j in range(width):
-            own = origin[first + j]
-            solved = x[first + j] * values[own + j]
-            x[first + j] = solved
-            for i in range(j + 1, width):
-                x[first + i] -= solved * values[own + i]
-        for i in range(width, height, LANES):
-            total = splat(0.0)
-            for column in range(first, first + width):
-                total = multiply_add(load(values, origin[column] + i), splat(x[column]), total)
-            store(below, i, total)
-        for i in range(width, height):
-            x[rows[begin + i]] -= below[i]
+@inner_routine
+def _forward(pattern: Pattern, factor: Vector, vector: Vector, scratch: Vector, first: int, last: int) -> None:
+    """The scratch collects each later row's products lane by lane, to be summed once."""
+    values, x, work = address(factor), address(vector), address(scratch)
+    row_start, rows = address(pattern.row_start), address(pattern.rows)
+    for strip in range(first, last):
+        own, at = 4 * strip, row_start[strip]
+        taken = sums(quad(work, own), quad(work, own + 1), quad(work, own + 2), quad(work, own + 3))
+        for row in range(own, own + 4):
+            put(work, row, 0.0)
+        rest = quad(x, strip) - taken
+        a, b, c, d = quad(values, at), quad(values, at + 1), quad(values, at + 2), quad(values, at + 3)
+        solved = sums(a * rest, b * rest, c * rest, d * rest)
+        put(x, strip, solved)
+        for slot in range(at + 4, row_start[strip + 1]):
+            put(work, rows[slot], quad(work, rows[slot]) + quad(values, slot) * solved)
 
 
-@internal
-def _backward(
-    pattern: Pattern, factor: np.ndarray, vector: np.ndarray, scratch: np.ndarray, nodes: Any
-) -> None:
-    values, x, below, origin = address(factor), address(vector), address(scratch), address(pattern.origin)
-    first_column = address(pattern.first_column)
-    row_start = address(pattern.row_start)
-    rows = address(pattern.rows)
-    panel_width = pattern.size - pattern.panel
-    for node in range(nodes[1] - 1, nodes[0] - 1, -1):
-        first, begin = first_column[node], row_start[node]
-        width, height = first_column[node + 1] - first, row_start[node + 1] - begin
-        if width == 1:
-            own, rest, top = origin[first], x[first], pattern.panel_row[node]
-            if top:
-                rest -= inner_product(values, own + top, x, pattern.panel, panel_width)
-                for i in range(1, top):
-                    rest -= values[own + i] * x[rows[begin + i]]
-            for i in range(top + panel_width if top else 1, height):
-                rest -= values[own + i] * x[rows[begin + i]]
-            x[first] = rest * values[own]
-            continue
-        for i in range(width, height):
-            below[i] = x[rows[begin + i]]
-        store(below, height, splat(0.0))
-        for column in range(first, first + width):
-            total = splat(0.0)
-            for i in range(width, height, LANES):
-                total = multiply_add(load(values, origin[column] + i), load(below, i), total)
-            x[column] -= lane_sum(total)
-        for j in range(width - 1, -1, -1):
-            own, rest = origin[first + j], x[first + j]
-            for i in range(j + 1, width):
-                rest -= values[own + i] * x[first + i]
-            x[first + j] = rest * values[own + j]
+@inner_routine
+def _backward(pattern: Pattern, factor: Vector, vector: Vector, first: int, last: int) -> None:
+    values, x = address(factor), address(vector)
+    row_start, rows = address(pattern.row_start), address(pattern.rows)
+    for strip in range(last - 1, first - 1, -1):
+        at, slot = row_start[strip], row_start[strip + 1] - 1
+        one, other = quad(x, strip), joined(0.0, 0.0, 0.0, 0.0)
+        while slot > at + 4:  # Two sums do not wait for each other.
+            one = one - quad(values, slot) * x[rows[slot]]
+            other = other - quad(values, slot - 1) * x[rows[slot - 1]]
+            slot -= 2
+        if slot == at + 4:
+            one = one - quad(values, slot) * x[rows[slot]]
+        a, b, c, d = lanes(one + other)
+        solved = quad(values, at) * a + quad(values, at + 1) * b
+        put(x, strip, solved + quad(values, at + 2) * c + quad(values, at + 3) * d)
 
 
-@kernel
-def solve_lower(pattern: Pattern, factor: np.ndarray, vector: np.ndarray, scratch: np.ndarray) -> None:
+@inner_routine
+def _clear_constraints(pattern: Pattern, vector: Vector, scratch: Vector) -> None:
+    x, work = address(vector), address(scratch)
+    for place in range(pattern.size, len(vector)):
+        x[place] = 0.0
+        put(work, place, 0.0)
+
+
+@routine
+def solve_lower(pattern: Pattern, factor: Vector, vector: Vector, scratch: Vector) -> None:
     """Overwrite `vector` with ``L⁻¹ vector``."""
-    _forward(pattern, factor, vector, scratch, (np.int64(0), pattern.n_variable_nodes))
-    vector[pattern.size :] = 0.0
+    _forward(pattern, factor, vector, scratch, 0, pattern.n_variable_strips)
+    _clear_constraints(pattern, vector, scratch)
 
 
-@kernel
-def solve_upper(pattern: Pattern, factor: np.ndarray, vector: np.ndarray, scratch: np.ndarray) -> None:
+@routine
+def solve_upper(pattern: Pattern, factor: Vector, vector: Vector, scratch: Vector) -> None:
     """Overwrite `vector` with ``L'⁻¹ vector``."""
-    vector[pattern.size :] = 0.0
-    _backward(pattern, factor, vector, scratch, (np.int64(0), pattern.n_variable_nodes))
+    _clear_constraints(pattern, vector, scratch)
+    _backward(pattern, factor, vector, 0, pattern.n_variable_strips)
 
 
-@internal
-def multiply_upper(pattern: Pattern, factor: np.ndarray, vector: np.ndarray) -> None:
+@inner_routine
+def multiply_upper(pattern: Pattern, factor: Vector, vector: Vector) -> None:
     """Overwrite `vector`, whose places for the constraints hold zero, with ``L' vector``."""
     values, x, rows = address(factor), address(vector), address(pattern.rows)
-    for node in range(pattern.n_variable_nodes):
-        first, begin = pattern.first_column[node], pattern.row_start[node]
-        for j in range(pattern.first_column[node + 1] - first):
-            own = pattern.origin[first + j]
-            total = x[first + j] / values[own + j]
-            for i in range(j + 1, pattern.row_start[node + 1] - begin):
-                total += values[own + i] * x[rows[begin + i]]
-            x[first + j] = total
+    for strip in range(pattern.n_variable_strips):
+        own, at = 4 * strip, pattern.row_start[strip]
+        for column in range(3, -1, -1):  # The square is kept as its inverse.
+            for row in range(column + 1, 4):
+                x[own + column] -= values[4 * (at + row) + column] * x[own + row]
+            x[own + column] /= values[4 * (at + column) + column]
+        total = quad(x, strip)
+        for slot in range(at + 4, pattern.row_start[strip + 1]):
+            total = total + quad(values, slot) * x[rows[slot]]
+        put(x, strip, total)
 
 
-@kernel
-def project(pattern: Pattern, factor: np.ndarray, vector: np.ndarray, scratch: np.ndarray) -> None:
+@routine
+def project(pattern: Pattern, factor: Vector, vector: Vector, scratch: Vector) -> None:
     """Remove the part of `vector` along ``V``, after which ``L'⁻¹ vector`` meets the constraints."""
-    values, x, place = address(factor), address(vector), address(pattern.border_place)
-    column, row = address(pattern.border_column), address(pattern.border_row)
-    if len(vector) == pattern.size:
-        return
-    vector[pattern.size :] = 0.0
-    current, total = pattern.size, 0.0
-    for entry in range(len(pattern.border_place)):
-        if row[entry] != current:  # Summing a run of one row in a register spares a wait on memory.
-            x[current] += total
-            current, total = row[entry], 0.0
-        total += values[place[entry]] * x[column[entry]]
-    x[current] += total
-    nodes = (pattern.n_variable_nodes, len(pattern.first_column) - 1)
-    _forward(pattern, factor, vector, scratch, nodes)
-    _backward(pattern, factor, vector, scratch, nodes)
-    for entry in range(len(pattern.border_place)):
-        x[column[entry]] -= values[place[entry]] * x[row[entry]]
-    vector[pattern.size :] = 0.0
+    values, x, work = address(factor), address(vector), address(scratch)
+    start, slots, strips = pattern.border_start, address(pattern.border_slot), address(pattern.border_strip)
+    first, last = pattern.n_variable_strips, len(pattern.row_start) - 1
+    _clear_constraints(pattern, vector, scratch)
+    for number in range(len(start) - 1):
+        total = joined(0.0, 0.0, 0.0, 0.0)
+        for at in range(start[number], start[number + 1]):
+            total = total + quad(values, slots[at]) * quad(x, strips[at])
+        put(work, 4 * first + number, total)
+    _forward(pattern, factor, vector, scratch, first, last)
+    _backward(pattern, factor, vector, first, last)
+    for number in range(len(start) - 1):
+        multiplier = x[4 * first + number]
+        for at in range(start[number], start[number + 1]):
+            put(x, strips[at], quad(x, strips[at]) + quad(values, slots[at]) * multiplier)
+    _clear_constraints(pattern, vector, scratch)
 
 
-@kernel
-def invert(pattern: Pattern, factor: np.ndarray, inverse: np.ndarray, scratch: np.ndarray) -> None:
-    """The entries of ``H⁻¹`` within the pattern of an unconstrained factor (Takahashi's recursion)."""
-    values = address(factor)
-    result = address(inverse)
-    sums = address(scratch)
-    origin = address(pattern.origin)
-    rows, plan, target = address(pattern.rows), address(pattern.plan), address(pattern.target)
-    for node in range(len(pattern.first_column) - 2, -1, -1):
-        first, begin = pattern.first_column[node], pattern.row_start[node]
-        width, height = pattern.first_column[node + 1] - first, pattern.row_start[node + 1] - begin
-        for k in range(width - 1, -1, -1):
-            own = origin[first + k]
-            for i in range(k + 1, height):
-                sums[i] = 0.0
-            for j in range(k + 1, height):
-                other, multiplier, total = origin[rows[begin + j]], values[own + j], 0.0
-                route = plan[begin + j]
-                for i in range(j + 1, height):
-                    covariance = result[other + (i if j < width else target[route + i])]
-                    sums[i] += covariance * multiplier
-                    total += covariance * values[own + i]
-                sums[j] += total + multiplier * result[other + (j if j < width else target[route + j])]
-            reciprocal = values[own + k]
-            variance = reciprocal
-            for i in range(k + 1, height):
-                result[own + i] = -reciprocal * sums[i]
-                variance -= values[own + i] * result[own + i]
-            result[own + k] = variance * reciprocal
+@routine
+def invert(pattern: Pattern, factor: Vector, inverse: Vector, scratch: Vector) -> None:
+    """The entries of ``H⁻¹`` wherever an unconstrained factor has a nonzero (Takahashi's recursion)."""
+    values, result, product = address(factor), address(inverse), address(scratch)
+    row_start, rows = address(pattern.row_start), address(pattern.rows)
+    for strip in range(len(pattern.row_start) - 2, -1, -1):
+        first, last = row_start[strip], row_start[strip + 1]
+        for one in range(first + 4, last):  # The inverse among the later rows, times the strip.
+            column = np.int64(rows[one])
+            found, end = row_start[column >> 2], row_start[(column >> 2) + 1] - 1
+            for other in range(one, last):
+                while found < end and rows[found] < rows[other]:
+                    found += 1
+                entry = result[4 * found + (column & 3)] if rows[found] == rows[other] else 0.0
+                put(product, one - first, quad(product, one - first) + quad(values, other) * entry)
+                if other > one:
+                    put(product, other - first, quad(product, other - first) + quad(values, one) * entry)
+        for slot in range(last - 1, first - 1, -1):
+            rest = quad(product, slot - first) * -1.0
+            put(product, slot - first, 0.0)
+            if slot < first + 4:
+                at = 4 * first + slot - first
+                rest = joined(values[at], values[at + 4], values[at + 8], values[at + 12])
+                for other in range(first + 4, last):
+                    rest = rest - quad(values, other) * result[4 * other + slot - first]
+            a, b, c, d = lanes(rest)
+            rest = quad(values, first) * a + quad(values, first + 1) * b
+            put(result, slot, rest + quad(values, first + 2) * c + quad(values, first + 3) * d)

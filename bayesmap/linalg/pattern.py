@@ -1,98 +1,88 @@
 """Where the nonzeros of a sparse Cholesky factor lie. This is worked out once for all its values."""
 
-from typing import NamedTuple
-
 import numpy as np
-import qdldl
 from scipy import sparse
 
-from bayesmap.linalg.compiled import LANES, allocating
+from bayesmap.linalg.compiled import address
+from bayesmap.linalg.ordering import in_fours, minimum_degree_order
+from bayesmap.linalg.records import Indices, IndexTable, Integers, Record
+from bayesmap.linalg.routines import routine
 
 
-class Pattern(NamedTuple):
-    """The layout of the factor of ``[[H, C'], [C, 0]]``, with the constraints ``C`` last.
+class Pattern(Record):
+    """The layout of the factor of ``[[H, C'], [C, 0]]``, in strips of four columns.
 
-    Neighbouring columns with the same rows form a supernode. The entry of a column in its supernode's i-th
-    row is ``values[origin[column] + i]``; the diagonal holds the reciprocal of the pivot.
+    Idle columns fill up the last strip of the variables, and that of the constraints ``C``, which follow. A strip
+    has a slot of four values for each row that any of its columns needs. The first four slots are the square on
+    the diagonal, which the factorisation leaves inverted. One last slot holds zeros.
     """
 
-    size: int  #: variables; the columns after them are constraints
-    n_values: int
-    n_scratch: int
-    order: np.ndarray  #: the variable in each column
-    origin: np.ndarray
-    first_column: np.ndarray  #: of each supernode, and one past the last
-    n_variable_nodes: int  #: supernodes before the first constraint
-    row_start: np.ndarray  #: where each supernode's rows begin in `rows`
-    rows: np.ndarray
-    #: Row j of a supernode updates column ``rows[j]``, where its row i >= j is row ``target[plan[j] + i]``.
-    plan: np.ndarray
-    target: np.ndarray
-    #: The entries in the constraints' rows and the variables' columns: place, column and row.
-    border_place: np.ndarray
-    border_column: np.ndarray
-    border_row: np.ndarray
-    #: The first column of the panel, one supernode that ends the variables. It is `size` if there is none.
-    panel: int
-    panel_row: np.ndarray  #: which of each supernode's rows is the panel's first, or 0 unless it has them all
-    panel_starts: np.ndarray  #: the place of that row in each column of those supernodes
+    size: int  #: variables
+    n_variable_strips: int
+    order: Integers  #: the variable in each column
+    row_start: Integers  #: each strip's first slot
+    rows: Indices  #: of each slot
+    update_start: Integers  #: by the strip that is updated
+    #: An earlier strip's slots for the updated strip's four columns, and the range of its slots from those on.
+    updates: IndexTable
+    #: By constraint, its slots among the variables' strips.
+    border_start: Integers
+    border_slot: Indices
+    border_strip: Indices
+
+    @property
+    def n_columns(self) -> int:
+        return 4 * (len(self.row_start) - 1)
+
+    @property
+    def n_values(self) -> int:
+        return 4 * (len(self.rows) + 1)
+
+    @property
+    def n_scratch(self) -> int:
+        return 4 * self.n_columns
+
+    @property
+    def work(self) -> int:
+        """The slots that a factorisation updates, each by 16 products."""
+        return int((self.updates[:, 5] - self.updates[:, 4]).sum(dtype=np.int64))
 
 
-def analyse(matrix: sparse.sparray, constraints: sparse.sparray | None = None) -> Pattern:
-    """Order a symmetric matrix to keep its factor sparse, and lay the factor out. Values are ignored."""
+def analyse(
+    matrix: sparse.sparray, constraints: sparse.sparray | None = None, last: np.ndarray | None = None
+) -> Pattern:
+    """Order a symmetric matrix to keep its factor sparse, and lay the factor out. Values are ignored.
+
+    `last` marks variables that may be best left to the end. They are, if that makes less work.
+    """
     size = matrix.shape[0]
     links = _ones(matrix) + sparse.eye_array(size, format="csr")
     border = sparse.csr_array((0, size)) if constraints is None else _ones(constraints)
-    order, panel = _order_and_panel(links)
+    orders = [minimum_degree_order(links, each) for each in (False, last) if each is not None]
+    trees = [_tree(_lower(links, border, order)) for order in orders]
+    best = np.argmin([np.square(counts, dtype=float).sum() for _, counts, _ in trees])
+    parent, counts, _ = trees[best]
+    order = orders[best][in_fours(parent[:size], counts[:size])]
 
-    parent, counts = _tree_and_counts(*_lower_rows(links, border, order))
-    # Lone leaves, such as independent area effects, go first: their short, equal loops are well predicted.
-    lone = np.bincount(parent[parent >= 0], minlength=len(parent)) == 0
-    lone[:-1] &= ~_continues(parent, counts)
-    lone[panel:] = False
-    order = order[np.argsort(~lone[:size], kind="stable")]
-
-    indptr, indices = _lower_rows(links, border, order)
-    parent, counts = _tree_and_counts(indptr, indices)
-    starts = np.r_[True, ~_continues(parent, counts), True]
-    starts[size] = True
-    if starts[panel + 1 : size].any():  # The hubs' rows differ after all.
-        panel = size
-    starts[panel] = True
-    first_column = np.flatnonzero(starts)
-    node = np.cumsum(starts[:-1]) - 1
-    heights = counts[first_column[:-1]]
-    row_start = np.r_[0, np.cumsum(heights)]
-    rows = _supernode_rows(indptr, indices, parent, first_column, node, row_start)
-    origin = np.cumsum(counts) - heights[node]
-    plan, target = _update_plan(first_column, node, row_start, rows)
-
-    node_of_row = np.repeat(np.arange(len(heights)), heights)
-    entries = np.flatnonzero((rows >= size) & (first_column[node_of_row] < size))
-    widths = np.diff(first_column)[node_of_row[entries]]
-    entries = np.repeat(entries, widths)
-    columns = first_column[node_of_row[entries]] + np.arange(len(entries))
-    columns -= np.repeat(np.cumsum(widths) - widths, widths)
-    panel_row = _panel_rows(rows, row_start, first_column, panel, size)
-    full = np.flatnonzero(panel_row[node])
+    lower = _lower(links, border, order)
+    row_start = np.r_[0, np.cumsum(_tree(lower)[2])]
+    rows = np.empty(row_start[-1], np.uint32)
+    _tree(lower, row_start, rows)
+    n_strips, n_variable_strips = len(row_start) - 1, -(-size // 4)
+    strips = np.repeat(np.arange(n_strips), np.diff(row_start))
+    border_slot = np.flatnonzero((rows >= 4 * n_variable_strips) & (strips < n_variable_strips))
+    border_slot = border_slot[np.argsort(rows[border_slot], kind="stable")]
+    border_rows = 4 * n_variable_strips + np.arange(border.shape[0] + 1)
     return Pattern(
-        size=size,
-        n_values=int(counts.sum()) + 2 * LANES,
-        n_scratch=max(4 * (int(heights.max()) + 2 * LANES), (size - panel + 2 * LANES) ** 2),
-        order=order,
-        origin=origin,
-        first_column=first_column,
-        n_variable_nodes=int(node[size - 1]) + 1,
-        row_start=row_start,
-        rows=rows,
-        plan=plan,
-        target=target,
-        border_place=origin[columns] + entries - row_start[node_of_row[entries]],
-        border_column=columns.astype(np.int32),
-        border_row=rows[entries],
-        panel=panel,
-        panel_row=panel_row,
-        panel_starts=origin[full] + panel_row[node[full]],
+        size,
+        n_variable_strips,
+        order,
+        row_start,
+        rows,
+        *_updates(row_start, rows, strips),
+        np.searchsorted(rows[border_slot], border_rows),
+        border_slot,
+        strips[border_slot],
     )
 
 
@@ -107,23 +97,22 @@ def locate(pattern: Pattern, matrix: sparse.sparray, offset: int = 0) -> tuple[n
 
 
 def blank_values(pattern: Pattern, constraints: sparse.sparray | None = None) -> np.ndarray:
-    """Storage for a factor, holding only the constraints."""
-    values = np.zeros(pattern.n_values)
+    """Storage for a factor, holding only the constraints and the idle columns' pivots."""
+    values, first = np.zeros(pattern.n_values), 4 * pattern.n_variable_strips
+    idle = np.r_[pattern.size : first, first + len(pattern.border_start) - 1 : pattern.n_columns]
+    values[places(pattern, idle, idle)] = np.where(idle < first, 1.0, -1.0)
     if constraints is not None:
         entries = sparse.coo_array(constraints)
-        values[places(pattern, entries.row + pattern.size, np.argsort(pattern.order)[entries.col])] = (
-            entries.data
-        )
+        values[places(pattern, entries.row + first, np.argsort(pattern.order)[entries.col])] = entries.data
     return values
 
 
 def places(pattern: Pattern, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Where the factor keeps the entries at these of its rows and columns."""
-    total = len(pattern.origin)
-    heights = np.diff(pattern.row_start)
+    heights, total = np.diff(pattern.row_start), pattern.n_columns
     keys = np.repeat(np.arange(len(heights)), heights) * total + pattern.rows
-    node = np.searchsorted(pattern.first_column, columns, side="right") - 1
-    return pattern.origin[columns] + np.searchsorted(keys, node * total + rows) - pattern.row_start[node]
+    strips, lanes = np.divmod(columns.astype(np.int64), 4)
+    return 4 * np.searchsorted(keys, strips * total + rows) + lanes
 
 
 def _ones(matrix: sparse.sparray) -> sparse.csr_array:
@@ -131,112 +120,64 @@ def _ones(matrix: sparse.sparray) -> sparse.csr_array:
     return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
-def _order_and_panel(links: sparse.csr_array) -> tuple[np.ndarray, int]:
-    """Hubs go last, since many of them mislead the minimum degree order. The greatest of them are the panel."""
-    size, degrees = links.shape[0], np.diff(links.indptr)
-    is_hub = degrees > max(10 * np.sqrt(size), 1.2 * np.quantile(degrees, 0.1))
-    if is_hub.sum() < LANES:
-        return _minimum_degree_order(links), size
-    rest, hubs = np.flatnonzero(~is_hub), np.flatnonzero(is_hub)
-    order = rest[_minimum_degree_order(links[rest][:, rest])]
-    width = int((degrees[hubs] >= degrees.max() / 2).sum())
-    return np.r_[order, hubs[np.argsort(degrees[hubs], kind="stable")]], size - width * (width >= LANES)
+def _lower(links: sparse.csr_array, border: sparse.csr_array, order: np.ndarray) -> sparse.csr_array:
+    """The entries below the diagonal, with an empty row for each idle column."""
+    idle = [sparse.csr_array((-part.shape[0] % 4, len(order))) for part in (links, border)]
+    stacked = sparse.vstack([links[order], idle[0], border, idle[1]], format="csr")[:, order]
+    return sparse.tril(stacked, k=-1, format="csr")
 
 
-def _panel_rows(
-    rows: np.ndarray, row_start: np.ndarray, first_column: np.ndarray, panel: int, size: int
-) -> np.ndarray:
-    before, within = (
-        np.add.reduceat(which, row_start[:-1], dtype=np.int64)
-        for which in (rows < panel, (rows >= panel) & (rows < size))
-    )
-    return np.where((first_column[:-1] < panel) & (within == size - panel) & (within > 0), before, 0)
+def _tree(
+    lower: sparse.csr_array, row_start: np.ndarray | None = None, rows: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The elimination tree, the entries in each column and the slots in each strip. It fills in any `rows`."""
+    total = lower.shape[0]
+    parent, counts, seen_by = np.full(total, -1), np.ones(total, np.int64), np.arange(total)
+    filled = np.zeros(total // 4, np.int64) if row_start is None else row_start[:-1].copy()
+    structure = lower.indptr.astype(np.int64), lower.indices.astype(np.uint32)
+    written = np.empty(0, np.uint32) if rows is None else rows
+    climb_tree(*structure, parent, counts, seen_by, np.full(total // 4, -1), filled, written)
+    return parent, counts, filled
 
 
-def _minimum_degree_order(links: sparse.csr_array) -> np.ndarray:
-    dominant = sparse.triu(links + sparse.diags_array(links.sum(axis=1)), format="csc")
-    return np.asarray(qdldl.Solver(sparse.csc_matrix(dominant), upper=True).factors()[2], dtype=np.int64)
-
-
-def _lower_rows(
-    links: sparse.csr_array, border: sparse.csr_array, order: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    stacked = sparse.vstack([links[order], border], format="csr")[:, order]
-    lower = sparse.tril(stacked, k=-1, format="csr")
-    return lower.indptr.astype(np.int64), lower.indices.astype(np.int64)
-
-
-def _continues(parent: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Whether each column but the last has the same rows as the next."""
-    return (parent[:-1] == np.arange(1, len(parent))) & (counts[:-1] == counts[1:] + 1)
-
-
-@allocating
-def _tree_and_counts(indptr: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The elimination tree, and the entries in each column. A row fills the paths from its entries up to it."""
-    total = len(indptr) - 1
-    parent, counts, seen_by = np.empty(total, np.int64), np.empty(total, np.int64), np.empty(total, np.int64)
-    for row in range(total):
-        parent[row], counts[row], seen_by[row] = -1, 1, row
-        for entry in range(indptr[row], indptr[row + 1]):
-            column = indices[entry]
-            while seen_by[column] != row:
+@routine
+def climb_tree(
+    indptr: Integers,
+    indices: Indices,
+    parents: Integers,
+    counts: Integers,
+    seen_by: Integers,
+    latest: Integers,
+    filled: Integers,
+    rows: Indices,
+) -> None:
+    """A row fills the paths from its entries up to itself, and takes a slot in each strip on the way."""
+    parent, seen = address(parents), address(seen_by)
+    for row in range(len(parents)):
+        for entry in range(indptr[row] - 1, indptr[row + 1]):
+            column = row if entry < indptr[row] else np.int64(indices[entry])
+            while True:
+                strip = column >> 2
+                if latest[strip] != row:
+                    if len(rows):
+                        rows[filled[strip]] = row
+                    latest[strip] = row
+                    filled[strip] += 1
+                if seen[column] == row:
+                    break
                 if parent[column] < 0:
                     parent[column] = row
                 counts[column] += 1
-                seen_by[column] = row
+                seen[column] = row
                 column = parent[column]
-    return parent, counts
 
 
-@allocating
-def _supernode_rows(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    parent: np.ndarray,
-    first_column: np.ndarray,
-    node: np.ndarray,
-    row_start: np.ndarray,
-) -> np.ndarray:
-    rows = np.empty(row_start[-1], np.int32)
-    filled = row_start.copy()
-    seen_by = np.empty(len(parent), np.int64)
-    for row in range(len(parent)):
-        rows[filled[node[row]]] = row
-        filled[node[row]] += 1
-        seen_by[node[row]] = row
-        for entry in range(indptr[row], indptr[row + 1]):
-            current = node[indices[entry]]
-            while seen_by[current] != row:
-                rows[filled[current]] = row
-                filled[current] += 1
-                seen_by[current] = row
-                current = node[parent[first_column[current + 1] - 1]]
-    return rows
-
-
-@allocating
-def _update_plan(
-    first_column: np.ndarray, node: np.ndarray, row_start: np.ndarray, rows: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    plan, target = np.empty(len(rows), np.int64), np.empty(0, np.int32)
-    for writing in (False, True):  # The first pass only measures.
-        used = 0
-        for source in range(len(row_start) - 1):
-            begin, end, updated = row_start[source], row_start[source + 1], -1
-            for j in range(begin + first_column[source + 1] - first_column[source], end):
-                if node[rows[j]] == updated:
-                    plan[j] = plan[j - 1]
-                    continue
-                updated = node[rows[j]]
-                plan[j] = used - (j - begin)
-                if writing:
-                    found = row_start[updated]
-                    for i in range(j, end):
-                        while rows[found] != rows[i]:
-                            found += 1
-                        target[used + i - j] = found - row_start[updated]
-                used += end - j
-        if not writing:
-            target = np.empty(used, np.int32)
-    return plan, target
+def _updates(row_start: np.ndarray, rows: np.ndarray, strips: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    below = np.flatnonzero(rows // 4 != strips)
+    sources, targets = strips[below], rows[below].astype(np.int64) // 4
+    is_first = (np.diff(sources, prepend=-1) != 0) | (np.diff(targets, prepend=-1) != 0)
+    updates = np.full((is_first.sum(), 6), len(rows), np.uint32)
+    updates[np.cumsum(is_first) - 1, rows[below] % 4] = below
+    updates[:, 4], updates[:, 5] = below[is_first], row_start[sources[is_first] + 1]
+    by_target = np.argsort(targets[is_first], kind="stable")
+    return np.searchsorted(targets[is_first][by_target], np.arange(len(row_start))), updates[by_target]

@@ -108,11 +108,28 @@ def kronecker(across: Precision, along: Precision, within: sparse.csr_array | No
     )
 
 
+def in_basis(across: Precision, along: Precision, basis: np.ndarray) -> Precision:
+    """The product whose series are coordinates in a square `basis`, less those that `along`'s constraints forbid.
+
+    Its `log_det` is off by a constant unless the basis is orthonormal.
+    """
+    turned = along.constraints @ basis
+    kept = abs(turned).max(axis=0, initial=0.0) < 1e-9
+    if kept.sum() != along.rank:
+        kept[:] = True
+    structures = tuple(_without_rounding(basis[:, kept].T @ each @ basis[:, kept]) for each in along.structures)
+    constraints = sparse.csr_array(turned if kept.all() else (0, along.rank))
+    own = Precision(structures, along.weights, along.log_det, constraints)
+    product = own if across.size == 1 else kronecker(across, own)
+    chosen = _kron(sparse.eye_array(across.size), sparse.eye_array(len(basis), format="csr")[:, kept])
+    return replace(product, basis=chosen, factors=(across, own))
+
+
 def _kron(one: sparse.sparray, other: sparse.sparray) -> sparse.csr_array:
     return sparse.csr_array(sparse.kron(one, other, format="csr"), dtype=float)
 
 
-def _without_rounding(matrix: sparse.sparray) -> sparse.csr_array:
+def _without_rounding(matrix: sparse.sparray | np.ndarray) -> sparse.csr_array:
     """Drop the entries that would be zero in exact arithmetic."""
     entries, sizes = sparse.coo_array((matrix + matrix.T) / 2), np.sqrt(matrix.diagonal())
     kept = abs(entries.data) > np.maximum(

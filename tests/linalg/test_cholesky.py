@@ -48,7 +48,7 @@ def test_a_matrix_that_is_not_positive_definite_has_no_determinant(weight):
 @pytest.mark.parametrize("width", [8, 13, 16, 45])
 @pytest.mark.parametrize("n_constraints", [0, 1, 6])
 @pytest.mark.parametrize("gaps", ["none", "rows", "entries"])
-def test_a_factor_with_a_panel_of_hubs_agrees_with_dense_algebra(width, n_constraints, gaps):
+def test_a_factor_with_hubs_agrees_with_dense_algebra(width, n_constraints, gaps):
     """Some variables touch no hub, or only some of the hubs, and the hubs lie anywhere among the others."""
     rng, size = np.random.default_rng(width), 230
     hubs = rng.normal(size=(size, width))
@@ -61,6 +61,4 @@ def test_a_factor_with_a_panel_of_hubs_agrees_with_dense_algebra(width, n_constr
     rows = rng.random((n_constraints, size + width)) * (rng.random((n_constraints, size + width)) < 0.3)
 
     factor = Cholesky([matrix], sparse.csr_array(rows)).factorise()
-    assert factor.pattern.size - factor.pattern.panel == width
-    assert (len(factor.pattern.panel_starts) == size) == (gaps == "none")
     assert_agrees(factor, matrix.toarray(), rows)

@@ -57,20 +57,29 @@ class Approximation:
                 break
             w.evaluate(self.system, self.work, gaussian, self.point)
             change = self.point.rows[w.PREDICTOR] - self.centre
-            self.centre += np.clip(change, -1.0, 1.0)
+            self.centre += np.clip(change * self._trust(), -1.0, 1.0)
             if abs(change).max(initial=0.0) < tolerance:
                 break
         return value
 
+    def _trust(self) -> np.ndarray | float:
+        """In modes, a row's share of the weights can be far under its curvature, and a full step would overshoot."""
+        if not len(to_modes := self.system.design.modes.to_modes):
+            return 1.0
+        rows = np.empty((2, len(self.centre)))
+        w.measure_rows(self.system, self.gaussian.parameters, self.work.rows, rows)
+        shares = (to_modes.T**2 @ self.gaussian.rows[w.WEIGHT].reshape(len(to_modes), -1)).ravel()
+        return np.minimum((shares + 1e-300) / (rows[w.WEIGHT] + 1e-300), 1.0)
+
     def measure_spread(self, draws: int, damping: float) -> None:
         """Follow `settle`. The same noise serves every call, so that the search has a fixed point."""
-        rng, point, rows = np.random.default_rng(0), self.point, self.gaussian.rows
-        mean, squares = point.rows[w.SHARED].copy(), np.zeros(len(self.centre))
+        rng, point = np.random.default_rng(0), self.point
+        mean, squares = point.rows[w.PREDICTOR].copy(), np.zeros(len(self.centre))
         for _ in range(draws):
             rng.standard_normal(out=point.z[: self.system.pattern.size])
             w.evaluate(self.system, self.work, self.gaussian, point)
-            squares += (point.rows[w.SHARED] - mean) ** 2
-        spread = usable_spread(rows[w.SHRINK] ** 2 * squares / draws + rows[w.NOISE] ** 2)
+            squares += (point.rows[w.PREDICTOR] - mean) ** 2
+        spread = usable_spread(squares / draws + self.gaussian.rows[w.NOISE] ** 2)
         self.spread += (1 - damping) * (spread - self.spread)
 
     def fit_at(self, free: np.ndarray) -> None:

@@ -1,34 +1,61 @@
-"""Interactions with a random walk, in the walk's eigenvectors.
+"""Space-time interactions in a basis of time in which neither their prior nor the stand-in links two modes.
 
-If the stand-in's weight is the same in all of an area's periods, the modes of the walk do not touch one another
-in the factor: type IV becomes one map for each mode, in place of a map as thick as all the periods. The
-posterior is exact with any weights, but the chains mix well only if the counts are fairly steady.
+The stand-in then has a weight for each area and mode, in place of each area and period. Type IV becomes one map for
+each mode, and not a map as thick as all the periods. The posterior is exact with any weights, and the chains mix best
+if all areas rise and fall together.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
-from bayesmap.linalg.pattern import Pattern, places
+from bayesmap.linalg.records import Matrix, Record, Vector
+from bayesmap.linalg.routines import inner_routine
 from bayesmap.spec.specification import Specification
 from bayesmap.terms.description import Block, Term
-from bayesmap.terms.interactions import kronecker
+from bayesmap.terms.interactions import in_basis
 from bayesmap.terms.precision import Precision, independent
 
-_MOST_PERIODS = 200
+_MOST_PERIODS = 600
+#: The modes through which an area's own effect reaches its interaction.
+_MOST_LINKED = 5
+#: The effects of another term that one area's rows may have between them.
+_MOST_EFFECTS = 60
+#: Products in a factorisation for each row. Below this, unsteady counts lose more sweeps than the modes save.
+_CHEAP = 2500
 
 
-class Modes(NamedTuple):
-    """The part of the design that is in modes, for rows that run through the periods series by series."""
+class Modes(Record):
+    """Matrices that `turn` applies to rows which run through all the series, for one period or mode after another."""
 
-    vectors: np.ndarray  #: (mode, period)
-    column: np.ndarray  #: (block, series, mode)
-    #: Its part of ``A' W A``: ``factor[place] += entry * weight[row]``.
-    place: np.ndarray
-    entry: np.ndarray
-    row: np.ndarray
+    to_periods: Matrix  #: the basis, as (period, mode)
+    to_modes: Matrix  #: its inverse
+    for_slopes: Matrix  #: its transpose
+    for_weights: Matrix  #: the squares of those entries
+    is_close: bool  #: whether weights by mode are close to the rows' own
+
+
+def modes_of(basis: np.ndarray, is_close: bool) -> Modes:
+    return Modes(basis, np.linalg.inv(basis), basis.T, basis.T**2, is_close)
+
+
+def no_modes() -> Modes:
+    return modes_of(np.empty((0, 0)), True)
+
+
+@partial(inner_routine, _nrt=True)  # Numba's matrix product needs its reference counts.
+def turn(matrix: Matrix, source: Vector, target: Vector) -> None:
+    shape = len(matrix), len(source) // len(matrix)
+    np.dot(matrix, source.reshape(shape), target.reshape(shape))
+
+
+@partial(inner_routine, _nrt=True)
+def turn_series(modes: Modes, source: Vector, target: Vector) -> None:
+    """To the periods, for values that run through one series after another."""
+    shape = len(source) // len(modes.for_slopes), len(modes.for_slopes)
+    np.dot(source.reshape(shape), modes.for_slopes, target.reshape(shape))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,95 +63,128 @@ class ModeLayout:
     """The blocks that are in modes, and the order of rows that this needs."""
 
     rows: np.ndarray
-    vectors: np.ndarray  #: (period, mode)
+    modes: Modes
     blocks: dict[Block, Block]  #: each as it was described, and in modes
-    variables: dict[Block, np.ndarray]  #: (series, mode), within each block in modes
 
-    def couplings(
-        self, starts: dict[Block, int], others: sparse.csr_array
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The entries of ``A' W A`` that touch a mode: two variables, a coefficient, and the row of the weight."""
-        length, n_modes = self.vectors.shape
-        layers = [(starts[block] + variables).ravel() for block, variables in self.variables.items()]
-        cross = sparse.coo_array(
-            sparse.kron(sparse.eye_array(len(self.rows) // length), self.vectors.T, format="csr") @ others
-        )
-        kept = (
-            abs(cross.data) > 1e-13 * abs(others).max(axis=0).toarray().ravel()[cross.col]
-        )  # The rest is rounding.
-        at, everywhere, parts = cross.row[kept], np.arange(len(layers[0])), []
-        for number, layer in enumerate(layers):
-            parts.append((layer[at], cross.col[kept], cross.data[kept], at))
-            parts += [(layer, earlier, np.ones(len(layer)), everywhere) for earlier in layers[: number + 1]]
-        one, other, entry, place = map(np.concatenate, zip(*parts, strict=True))
-        return one, other, entry, place // n_modes * length
-
-    def modes(self, pattern: Pattern, starts: dict[Block, int], couplings: tuple[np.ndarray, ...]) -> Modes:
-        column_of = np.argsort(pattern.order)
-        one, other = column_of[couplings[0]], column_of[couplings[1]]
-        columns = np.array(
-            [column_of[starts[block] + variables] for block, variables in self.variables.items()], np.int32
-        )
-        place = places(pattern, np.maximum(one, other), np.minimum(one, other)).astype(np.int32)
-        return Modes(
-            np.ascontiguousarray(self.vectors.T), columns, place, couplings[2], couplings[3].astype(np.int32)
-        )
-
-
-def no_modes() -> Modes:
-    none = np.empty(0, np.int32)
-    return Modes(np.empty((0, 1)), none.reshape(0, 0, 0), none, np.empty(0), none)
+    def turned(self, design: sparse.sparray | np.ndarray) -> sparse.csr_array:
+        """A design for the rows, as one for the modes."""
+        entries, n_series = sparse.coo_array(design), len(self.rows) // len(self.modes.to_modes)
+        periods, series = np.divmod(entries.row, n_series)
+        pairs, which = np.unique(entries.col.astype(np.int64) * n_series + series, return_inverse=True)
+        courses = sparse.csr_array((entries.data, (which, periods)), (len(pairs), len(self.modes.to_modes)))
+        values = courses @ self.modes.to_modes.T
+        sizes = abs(courses) @ abs(self.modes.to_modes.T)
+        which, modes = np.nonzero(abs(values) > 1e-10 * sizes.max(axis=1, keepdims=True))  # The rest is rounding.
+        columns, series = np.divmod(pairs[which], n_series)
+        return sparse.csr_array((values[which, modes], (modes * n_series + series, columns)), design.shape)
 
 
 def in_eigenmodes(model: Specification) -> ModeLayout | None:
-    """None unless the model has such an interaction, every series is whole and the counts are steady."""
+    """None unless the model has such an interaction, every series is whole, and the modes will save time."""
     periods = model.setting.periods
     if periods is None or model.quantile is not None or model.across or len(periods.axis) > _MOST_PERIODS:
         return None
-    whole = [term for term in model.terms if term.is_plain and not term.level]
-    in_time = [(term, block) for term in whole for block in term.blocks if term.axes[-1] is periods.axis]
-    walks = [(term, block) for term, block in in_time if _is_walk(_factors(block)[1])]
-    if not (products := [(term, block) for term, block in walks if block.precision.factors]):
+    length, plain = len(periods.axis), [term for term in model.terms if term.is_plain and not term.level]
+    in_time = [(term, block) for term in plain for block in term.blocks if term.axes[-1] is periods.axis]
+    products = [(term, block.precision.factors) for term, block in in_time if block.precision.factors]
+    if not products or any(term.loading for term in model.terms):
         return None
-    leader, along, length = products[0][0], _factors(products[0][1])[1], len(periods.axis)
-    if leader.design.nnz != model.n_rows or model.n_rows % length:
+    leader, (across, along) = products[0]
+    if len(along.structures) > 1 or leader.design.shape != (leader.design.nnz,) * 2:
         return None
-    rows = np.argsort(leader.design.indices).reshape(-1, length)
-    cells = leader.design.indices[rows]
-    if (cells != cells[:, :1] // length * length + np.arange(length)).any() or not _is_steady(model, rows):
+    rows = np.argsort(leader.design.indices).reshape(-1, length).T
+    if (leader.design.indices[rows.T.ravel()] != np.arange(rows.size)).any():
+        return None
+    weights = _rough_weights(model)[rows]
+    is_steady = _is_steady(weights, model.family.continuous)
+    if not is_steady and _work_by_row(across, along) < _CHEAP:
         return None
 
-    vectors = np.linalg.eigh(along.structures[0].toarray())[1][:, length - along.rank :]
-    blocks, variables = {}, {}
-    for term, block in walks:
-        across, own = _factors(block)
-        if (own.structures[0] != along.structures[0]).nnz == 0 and term.axes[:-1] in ((), leader.axes[:-1]):
-            blocks[block] = replace(block, precision=kronecker(across, own, sparse.csr_array(vectors)))
-            variables[blocks[block]] = _series(term, rows[:, 0], length)[:, None] * along.rank + np.arange(
-                along.rank
-            )
-    return ModeLayout(rows.ravel(), vectors, blocks, variables)
+    totals = weights.sum(axis=1) + 1e-4 * weights.sum() / length + (0.0 if model.family.continuous else 0.5)
+    basis = _basis(along, np.ones(length) if totals.std() <= 0.3 * totals.mean() else totals / totals.mean())
+    blocks = {}
+    for term, block in in_time:
+        if term.axes[:-1] in ((), leader.axes[:-1]) and (block.precision.factors or block.precision.basis is None):
+            factors = block.precision.factors or _factors(block.precision, length)
+            blocks[block] = replace(block, precision=in_basis(*factors, basis))
+            if len(term.axes) > 1 and not all(map(_is_diagonal, blocks[block].precision.factors[1].structures)):
+                return None
+    others = [term for term, block in model.blocks if block not in blocks and block.precision.basis is None]
+    if any(_most_effects(term, rows) > _MOST_EFFECTS for term in others):
+        return None
+    return ModeLayout(rows.ravel(), modes_of(basis, is_steady), blocks)
 
 
-def _factors(block: Block) -> tuple[Precision, Precision]:
-    return block.precision.factors or (independent(1), block.precision)
+def _factors(precision: Precision, length: int) -> tuple[Precision, Precision]:
+    """Of a block over time alone, or of an independent value for every cell."""
+    return independent(precision.size // length), precision if precision.size == length else independent(length)
 
 
-def _is_walk(precision: Precision) -> bool:
-    return len(precision.structures) == 1 and precision.rank < precision.size
+def _is_diagonal(structure: sparse.csr_array) -> bool:
+    return not sparse.triu(structure, k=1).nnz
 
 
-def _series(term: Term, rows: np.ndarray, length: int) -> np.ndarray:
-    return term.design[rows].indices.astype(np.int64) // length
+def _most_effects(term: Term, rows: np.ndarray) -> int:
+    return len(np.unique(term.design[rows[:, 0]].indices))
 
 
-def _is_steady(model: Specification, rows: np.ndarray) -> bool:
-    """Whether no series has a count far above its mean, and the series do not rise and fall much together."""
-    if model.family.continuous:  # Its weights are known beforehand, and need only be nearly level.
-        weights = np.where(model.outcome.informative, model.outcome.exposure, 0.0)[rows]
-        return bool((weights.max(axis=1) <= 1.5 * weights.min(axis=1)).all())
-    counts = np.where(
-        model.outcome.informative, (model.outcome.counts.low + model.outcome.counts.high) / 2, 0.0
-    )[rows]
-    means, totals = counts.mean(axis=1, keepdims=True), counts.sum(axis=0)
-    return bool((counts <= 2 * means + 6 * np.sqrt(means) + 6).all() and totals.std() <= 0.3 * totals.mean())
+def _rough_weights(model: Specification) -> np.ndarray:
+    """The curvature of each row's log likelihood, as far as its own count tells."""
+    outcome = model.outcome
+    if model.family.continuous:
+        return np.where(outcome.informative, outcome.exposure, 0.0)
+    return np.where(outcome.informative, (outcome.counts.low + outcome.counts.high) / 2, 0.0)
+
+
+def _is_steady(weights: np.ndarray, are_exact: bool) -> bool:
+    """Whether no series has a weight far above its mean, and the series do not rise and fall much together."""
+    if are_exact:
+        return bool((weights.max(axis=0) <= 1.5 * weights.min(axis=0)).all())
+    means, totals = weights.mean(axis=0), weights.sum(axis=1)
+    return bool((weights <= 2 * means + 6 * np.sqrt(means) + 6).all() and totals.std() <= 0.3 * totals.mean())
+
+
+def _work_by_row(across: Precision, along: Precision) -> float:
+    """Roughly, for a factor without modes: the less of cutting a planar map, and of cutting between periods."""
+    if across.is_diagonal:
+        return 25.0 * along.size
+    by_map = 4 * across.size**0.5 * (along.size + 2) ** 3 / along.size
+    return min(by_map, across.size**2 * (0.6 if along.is_diagonal else 5.0 + along.size))
+
+
+def _basis(along: Precision, weights: np.ndarray) -> np.ndarray:
+    """Unit columns, of which a constant needs only the first few. Those that break the constraints lead.
+
+    They are orthogonal under the prior's structure, and all but so under the periods' `weights`.
+    """
+    constraints, structure = along.constraints.toarray(), along.structures[0].toarray()
+    within = linalg.null_space(constraints) if len(constraints) else np.eye(len(weights))
+    informations, vectors = linalg.eigh(within.T * weights @ within, within.T @ structure @ within)
+    vectors = within @ vectors
+    # Modes on which the counts say about as much can be turned among themselves, until one holds their constant.
+    constant = weights @ vectors / informations
+    shares = informations * constant**2 / weights.sum()
+    linked, free = [], []
+    for group in _groups(np.log(informations), shares):
+        own = vectors[:, group]
+        if shares[group].sum() > 1e-20:
+            turned = own @ np.linalg.qr(constant[group, None], mode="complete")[0]
+            linked.append(turned[:, :1])
+            own = turned[:, 1:] @ np.linalg.eigh(turned[:, 1:].T * weights @ turned[:, 1:])[1]
+        free.append(own)
+    basis = np.hstack([constraints.T / weights[:, None], *linked, *free])
+    return basis / np.linalg.norm(basis, axis=0)
+
+
+def _groups(values: np.ndarray, shares: np.ndarray) -> list[np.ndarray]:
+    """Runs of the ascending values, merged by Ward's rule until there are few and no merger is free."""
+    groups, sizes, means = [np.array([place]) for place in range(len(values))], shares + 1e-30, values.copy()
+    while len(groups) > 1:
+        costs = np.diff(means) ** 2 / (1 / sizes[1:] + 1 / sizes[:-1])
+        if costs[at := costs.argmin()] > 1e-4 and len(groups) <= _MOST_LINKED:
+            break
+        pair = slice(at, at + 2)
+        groups[pair] = [np.concatenate(groups[pair])]
+        means[at], sizes[at] = np.average(means[pair], weights=sizes[pair]), sizes[pair].sum()
+        means, sizes = np.delete(means, at + 1), np.delete(sizes, at + 1)
+    return groups

@@ -13,8 +13,9 @@ from bayesmap.inference.block import whitening as w
 from bayesmap.inference.block.products import copy
 from bayesmap.inference.block.sweep import probability
 from bayesmap.inference.block.tape import BOUND, Tape, play
-from bayesmap.inference.likelihood import Likelihood, pointwise, quick_exp
+from bayesmap.inference.likelihood import Likelihood, pointwise
 from bayesmap.linalg.compiled import internal, kernel
+from bayesmap.linalg.elementary import quick_exp
 from bayesmap.terms.quantile.shape import AT_GAPS, AT_NODES, WEIGHTS, WIDTH
 
 #: The results of the tape. The amplitudes of the shape's curves follow, and then the growths of the spread.

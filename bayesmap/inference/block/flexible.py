@@ -63,7 +63,7 @@ class ErrorMoves:
         self, number: int, chain: Chain, tuning: np.ndarray, rng: np.random.Generator, rate: float
     ) -> None:
         gaussian, point = chain.gaussians[chain.current[0]], chain.points[chain.current[1]]
-        shared = self._errors, self._system.likelihood, gaussian.results[slice(*self._system.parameters)]
+        shared = self._errors, self._system.likelihood, gaussian.parameters
         own, before = self._workspaces[number], gaussian.free[self.taken]
         error_moves.move(
             *shared, gaussian.free, gaussian.rows, point, chain.work.rows, own, tuning, rate, rng

@@ -1,47 +1,50 @@
 """The design and the prior precision as flat arrays, laid out for one sparse factor."""
 
 from itertools import combinations_with_replacement
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from bayesmap.inference.block.eigenmodes import ModeLayout, Modes, no_modes
+from bayesmap.inference.block.eigenmodes import Modes, no_modes
 from bayesmap.inference.block.prior_density import Piece
 from bayesmap.linalg.laplacian import RIDGE
 from bayesmap.linalg.pattern import Pattern, analyse, blank_values, locate, places
+from bayesmap.linalg.records import Indices, IndexTable, Integers, Matrix, Record, Vector
 from bayesmap.terms.description import Block
 
 
-class Design(NamedTuple):
+class Design(Record):
     """The matrix A from x to the rows, and where the products of its columns go in the factor."""
 
-    offset: np.ndarray
-    dense: np.ndarray  #: full columns, one to a row of this array
-    dense_column: np.ndarray
-    entry: np.ndarray  #: the other entries, as (slot, row), padded with zeros
-    column: np.ndarray
-    loading: np.ndarray  #: the tape's result that multiplies each of those entries; empty if none does
-    dense_place: np.ndarray  #: by two dense columns
-    cross_place: np.ndarray  #: by any column and a dense column
-    pair_place: np.ndarray  #: by pair of slots and row
-    modes: Modes
+    offset: Vector
+    dense: Matrix  #: full columns, one to a row of this array
+    dense_column: Indices
+    dense_extent: Integers  #: for each, the row after which it is zero
+    entry: Matrix  #: the other entries, as (slot, row), padded with zeros
+    column: IndexTable
+    extent: Integers  #: by slot
+    loading: IndexTable  #: the tape's result that multiplies each of those entries; empty if none does
+    dense_place: IndexTable  #: by two dense columns
+    cross_place: IndexTable  #: by any column and a dense column
+    pair_place: IndexTable  #: by pair of slots and row
+    modes: Modes  #: if there are any, the rows of A and the offset are in them
 
 
-class Structures(NamedTuple):
+class Structures(Record):
     """The prior precision: `blank` and the weighted structures, each with a ridge that keeps it definite."""
 
-    blank: np.ndarray
-    start: np.ndarray
-    place: np.ndarray
-    entry: np.ndarray
-    ridge_start: np.ndarray
-    ridge_column: np.ndarray
-    ridge: np.ndarray
+    blank: Vector
+    start: Integers
+    place: Indices
+    entry: Vector
+    ridge_start: Integers
+    ridge_column: Indices
+    ridge: Vector
     #: What measurements of a field add to the right side, under the same weights.
-    pull_start: np.ndarray
-    pull_column: np.ndarray
-    pull: np.ndarray
+    pull_start: Integers
+    pull_column: Indices
+    pull: Vector
 
 
 def lay_out(
@@ -50,7 +53,7 @@ def lay_out(
     blocks: list[Block],
     pieces: list[Piece],
     loadings: np.ndarray | None = None,
-    modal: ModeLayout | None = None,
+    modes: Modes | None = None,
 ) -> tuple[Pattern, Design, Structures]:
     """`parts` are the designs of the coefficients and then of each block, and `loadings` are (part, row)."""
     starts, n_rows = np.cumsum([0, *(part.shape[1] for part in parts)]), len(offset)
@@ -76,21 +79,14 @@ def lay_out(
     filled = np.hstack([each.coords for each in priors])
     links = sparse.csr_array((np.ones(filled.shape[1]), tuple(filled)), shape=(starts[-1],) * 2)
     links += _couplings(scattered, dense_variables)
-    if modal is None:
-        pattern, modes = analyse(links, constraints), no_modes()
-    else:
-        by_block = {block: first[block.name] for block in blocks}
-        pairs = modal.couplings(
-            by_block, sparse.csr_array(sparse.hstack([sparse.csr_array(part) for part in parts]))
-        )
-        more = sparse.csr_array((np.ones(len(pairs[0])), pairs[:2]), shape=links.shape)
-        pattern = analyse(links + more + more.T, constraints)
-        modes = modal.modes(pattern, by_block, pairs)
+    # Main effects link all the periods of an interaction, and may be best eliminated after it.
+    is_main = np.repeat([True, *(each.precision.factors is None for each in blocks)], np.diff(starts))
+    pattern = analyse(links, constraints, None if is_main.all() or modes else is_main)
 
-    design = _design(pattern, offset, dense, dense_variables, scattered, modes)
+    design = _design(pattern, offset, dense, dense_variables, scattered, modes or no_modes())
     if loadings is not None:
         part = np.searchsorted(starts, pattern.order[design.column], side="right") - 1
-        design = design._replace(loading=loadings[part, np.arange(n_rows)].astype(np.int32))
+        design = design._replace(loading=loadings[part, np.arange(n_rows)])
     return pattern, design, _structures(pattern, priors, pieces, first, constraints)
 
 
@@ -123,7 +119,7 @@ def _design(
 ) -> Design:
     column_of, counts = np.argsort(pattern.order), np.diff(scattered.indptr)
     slots, n_rows = int(counts.max(initial=0)), len(counts)
-    entry, column = np.zeros((slots, n_rows)), np.zeros((slots, n_rows), np.int32)
+    entry, column = np.zeros((slots, n_rows)), np.zeros((slots, n_rows), np.uint32)
     row = np.repeat(np.arange(n_rows), counts)
     slot = np.arange(scattered.nnz) - scattered.indptr[row]
     entry[slot, row], column[slot, row] = scattered.data, column_of[scattered.indices]
@@ -132,26 +128,32 @@ def _design(
         return places(pattern, np.maximum(one, other).astype(np.int64), np.minimum(one, other))
 
     pairs = list(combinations_with_replacement(range(slots), 2))
-    pair_place = np.zeros((len(pairs), n_rows), np.int32)
+    pair_place = np.zeros((len(pairs), n_rows), np.uint32)
     for number, (one, other) in enumerate(pairs):
         filled = counts > other
         pair_place[number, filled] = place(column[one, filled], column[other, filled])
     dense_column, used = column_of[dense_variables], column_of[np.unique(scattered.indices)]
-    cross_place = np.zeros((pattern.size, len(dense_column)), np.int32)
+    cross_place = np.zeros((pattern.size, len(dense_column)), np.uint32)
     cross_place[used] = place(used[:, None], dense_column)
     dense_place = place(dense_column[:, None], dense_column)
     return Design(
         offset,
-        np.ascontiguousarray(dense.T),
+        dense.T,
         dense_column,
+        _extents(dense.T != 0),
         entry,
         column,
-        np.empty((0, 0), np.int32),
+        _extents(counts > np.arange(slots)[:, None]),
+        np.empty((0, 0)),
         dense_place,
         cross_place,
         pair_place,
         modes,
     )
+
+
+def _extents(is_filled: np.ndarray) -> np.ndarray:
+    return (is_filled * np.arange(1, is_filled.shape[1] + 1)).max(axis=1, initial=0)
 
 
 def _structures(
@@ -173,6 +175,6 @@ def _structures(
 
     def joined(pairs: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         where, entries = map(np.concatenate, zip(*pairs, strict=True))
-        return np.cumsum([len(each) for each, _ in pairs]), where.astype(np.int32), entries
+        return np.cumsum([len(each) for each, _ in pairs]), where, entries
 
     return Structures(blank, *joined(located), *joined(ridges), *joined(pulls))

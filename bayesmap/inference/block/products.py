@@ -3,68 +3,108 @@
 import numpy as np
 
 from bayesmap.inference.block.matrices import Design
-from bayesmap.linalg.compiled import LANES, address, inlined, internal
+from bayesmap.linalg.compiled import address, inlined
+from bayesmap.linalg.records import Indices, Matrix, Vector
+from bayesmap.linalg.routines import inner_routine
+
+#: From this many dense columns on, their products are taken a row at a time and three by three.
+_WIDE = 8
 
 
-@inlined
-def copy(source: np.ndarray, target: np.ndarray) -> None:
+@inner_routine
+def copy(source: Vector, target: Vector) -> None:
     for place in range(len(target)):
         target[place] = source[place]
 
 
-@inlined
-def dot(one: np.ndarray, other: np.ndarray) -> float:
+@inner_routine
+def clear(vector: Vector) -> None:
+    for place in range(len(vector)):
+        vector[place] = 0.0
+
+
+@inner_routine
+def dot(one: Vector, other: Vector) -> float:
     total = 0.0
     for place in range(len(one)):
         total += one[place] * other[place]
     return total
 
 
-@internal
-def multiply(design: Design, scattered: np.ndarray, vector: np.ndarray, result: np.ndarray) -> None:
-    x = address(vector)
-    result[:] = 0.0
-    for number in range(len(design.dense)):
-        entries, value = design.dense[number], x[design.dense_column[number]]
-        for row in range(len(result)):
-            result[row] += entries[row] * value
+@inner_routine
+def multiply(design: Design, scattered: Matrix, vector: Vector, result: Vector) -> None:
+    dense, columns = design.dense, design.column
+    clear(result)
+    for number in range(len(dense)):
+        value = vector[design.dense_column[number]]
+        for row in range(design.dense_extent[number]):
+            result[row] += dense[number, row] * value
     for slot in range(len(scattered)):
-        entries, columns = scattered[slot], design.column[slot]
-        for row in range(len(result)):
-            result[row] += entries[row] * x[columns[row]]
-    vectors, column = design.modes.vectors, design.modes.column
-    for series in range(column.shape[1]):
-        own = result[series * vectors.shape[1] : (series + 1) * vectors.shape[1]]
-        for mode in range(len(vectors)):
-            value = 0.0
-            for block in range(len(column)):
-                value += x[column[block, series, mode]]
-            for period in range(len(own)):
-                own[period] += value * vectors[mode, period]
+        entries, column = scattered[slot], columns[slot]
+        for row in range(design.extent[slot]):
+            result[row] += entries[row] * vector[column[row]]
 
 
-@internal
-def multiply_transposed(
-    design: Design, scattered: np.ndarray, values: np.ndarray, vector: np.ndarray
-) -> None:
-    x = address(vector)
-    vector[:] = 0.0
-    for number in range(len(design.dense)):
-        x[design.dense_column[number]] = dot(design.dense[number], values)
+@inner_routine
+def _scatter(entries: Vector, values: Vector, places: Indices, extent: int, target: Vector) -> None:
+    """``target[places] += entries * values``, where a run of one place is summed without waiting on memory."""
+    current, total = places[0], 0.0
+    for row in range(extent):
+        if places[row] != current:
+            target[current] += total
+            current, total = places[row], 0.0
+        total += entries[row] * values[row]
+    target[current] += total
+
+
+@inner_routine
+def multiply_transposed(design: Design, scattered: Matrix, values: Vector, vector: Vector) -> None:
+    dense = design.dense
+    clear(vector)
+    for number in range(len(dense)):
+        total = 0.0
+        for row in range(design.dense_extent[number]):
+            total += dense[number, row] * values[row]
+        vector[design.dense_column[number]] = total
     for slot in range(len(scattered)):
-        entries, columns = scattered[slot], design.column[slot]
-        for row in range(len(values)):
-            x[columns[row]] += entries[row] * values[row]
-    vectors, column = design.modes.vectors, design.modes.column
-    for series in range(column.shape[1]):
-        for mode in range(len(vectors)):
-            value = dot(vectors[mode], values[series * vectors.shape[1] :])
-            for block in range(len(column)):
-                x[column[block, series, mode]] += value
+        _scatter(scattered[slot], values, design.column[slot], design.extent[slot], vector)
 
 
-@internal
-def _add_dense_products(design: Design, weights: np.ndarray, factor: np.ndarray) -> None:
+@inner_routine
+def add_cross_products(design: Design, scattered: Matrix, weights: Vector, spare: Vector, factor: Vector) -> None:
+    """Add ``A' W A`` to the matrix that is to be factorised."""
+    dense, pair, is_wide = design.dense, 0, len(design.dense) >= _WIDE
+    if is_wide:
+        _add_dense_products(design, weights, factor)
+        _add_mixed_products(design, scattered, weights, factor)
+    for one in range(0 if is_wide else len(dense)):
+        for row in range(design.dense_extent[one]):
+            spare[row] = weights[row] * dense[one, row]
+        for other in range(one + 1):
+            total = 0.0
+            for row in range(design.dense_extent[one]):
+                total += spare[row] * dense[other, row]
+            factor[design.dense_place[one, other]] += total
+        _add_crossed(design, scattered, spare, one, factor)
+    for one in range(len(scattered)):
+        for row in range(design.extent[one]):
+            spare[row] = weights[row] * scattered[one, row]
+        for other in range(one, len(scattered)):
+            _scatter(scattered[other], spare, design.pair_place[pair], design.extent[other], factor)
+            pair += 1
+
+
+@inlined
+def _add_crossed(design: Design, scattered: Matrix, weighted: Vector, number: int, factor: Vector) -> None:
+    """The products of one dense column, already `weighted`, with the scattered ones."""
+    places, columns, extent = design.cross_place, design.column, design.dense_extent[number]
+    for slot in range(len(scattered)):
+        for row in range(extent if extent < design.extent[slot] else design.extent[slot]):
+            factor[places[columns[slot, row], number]] += weighted[row] * scattered[slot, row]
+
+
+@inner_routine
+def _add_dense_products(design: Design, weights: Vector, factor: Vector) -> None:
     """The dense columns' part of ``A' W A``, three by three, and over stretches of rows that stay in the cache."""
     dense, place, last = design.dense, design.dense_place, len(design.dense) - 1
     for start in range(0, len(weights), 512):
@@ -85,40 +125,14 @@ def _add_dense_products(design: Design, weights: np.ndarray, factor: np.ndarray)
                         factor[place[i + number // 3, j + number % 3]] += total
 
 
-@internal
-def _add_mixed_products(
-    design: Design, scattered: np.ndarray, weights: np.ndarray, factor: np.ndarray
-) -> None:
-    """The part of ``A' W A`` between the dense columns and the others."""
-    values, place, dense = address(factor), address(design.cross_place), address(design.dense)
+@inner_routine
+def _add_mixed_products(design: Design, scattered: Matrix, weights: Vector, factor: Vector) -> None:
+    """The part of ``A' W A`` between many dense columns and the others. A row's products lie together."""
+    place, dense = address(design.cross_place), address(design.dense)
     width, n_rows = design.dense.shape
     for slot in range(len(scattered)):
         entries, columns = scattered[slot], design.column[slot]
-        if width < LANES:
+        for row in range(design.extent[slot]):
+            weight, start = weights[row] * entries[row], np.int64(columns[row]) * width
             for one in range(width):
-                full = design.dense[one]
-                for row in range(n_rows):
-                    values[place[columns[row] * width + one]] += weights[row] * full[row] * entries[row]
-            continue
-        for row in range(n_rows):  # A row's many products lie together in the factor.
-            weight, start = weights[row] * entries[row], columns[row] * width
-            for one in range(width):
-                values[place[start + one]] += weight * dense[one * n_rows + row]
-
-
-@internal
-def add_cross_products(
-    design: Design, scattered: np.ndarray, weights: np.ndarray, factor: np.ndarray
-) -> None:
-    """Add ``A' W A`` to the matrix that is to be factorised."""
-    values, pair = address(factor), 0
-    _add_dense_products(design, weights, factor)
-    for at in range(len(design.modes.place)):
-        values[design.modes.place[at]] += design.modes.entry[at] * weights[design.modes.row[at]]
-    _add_mixed_products(design, scattered, weights, factor)
-    for one in range(len(scattered)):
-        for other in range(one, len(scattered)):
-            left, right, where = scattered[one], scattered[other], design.pair_place[pair]
-            for row in range(len(weights)):
-                values[where[row]] += weights[row] * left[row] * right[row]
-            pair += 1
+                factor[place[start + one]] += weight * dense[one * n_rows + row]

@@ -1,28 +1,29 @@
 """Proposals for the hyperparameters: moves that preserve a normal mixture shaped like their posterior."""
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesmap.linalg.compiled import internal
+from bayesmap.inference.block.noise import normal, uniform
+from bayesmap.linalg.records import Cube, Generator, Matrix, Record, Vector
+from bayesmap.linalg.routines import inner_routine
 
 _WIDE_SHARE, _WIDE_FACTOR = 0.03, 2.0
 _TAIL_SHARE, _MOST_TAILS_SHARE, _TAIL_FACTOR = 0.035, 0.18, 3.5
 
 
-class Mixture(NamedTuple):
+class Mixture(Record):
     """After the fitted components come one that is long in each coordinate, and one that is wide in all.
 
     They keep the tails from being lighter than the posterior's, where a chain would stick. A weakly informed sigma
     has a long tail towards zero, and the wide component alone is spread too thin to reach it.
     """
 
-    weight: np.ndarray
-    mean: np.ndarray
-    root: np.ndarray  #: lower triangular
-    inverse_root: np.ndarray
-    log_scale: np.ndarray  #: log weight less the log determinant of the root
+    weight: Vector
+    mean: Matrix
+    root: Cube  #: lower triangular
+    inverse_root: Cube
+    log_scale: Vector  #: log weight less the log determinant of the root
 
 
 def mixture_of(weights: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> Mixture:
@@ -74,15 +75,15 @@ def fit_mixture(points: np.ndarray, fallback: np.ndarray, most_components: int) 
     return mixture
 
 
-@internal
-def _log_density(mixture: Mixture, point: np.ndarray, shares: np.ndarray) -> float:
+@inner_routine
+def _log_density(mixture: Mixture, point: Vector, shares: Vector) -> float:
     """Also leaves each component's share of the density in `shares`."""
     peak, total = -np.inf, 0.0
     for component in range(len(shares)):
         shares[component] = mixture.log_scale[component]
         for row in range(len(point)):
             shares[component] -= 0.5 * _whitened(mixture, component, point, row) ** 2
-        peak = max(peak, shares[component])
+        peak = shares[component] if shares[component] > peak else peak
     for component in range(len(shares)):
         shares[component] = math.exp(shares[component] - peak)
         total += shares[component]
@@ -91,8 +92,8 @@ def _log_density(mixture: Mixture, point: np.ndarray, shares: np.ndarray) -> flo
     return peak + math.log(total)
 
 
-@internal
-def _whitened(mixture: Mixture, component: int, point: np.ndarray, row: int) -> float:
+@inner_routine
+def _whitened(mixture: Mixture, component: int, point: Vector, row: int) -> float:
     total = 0.0
     for column in range(row + 1):
         total += mixture.inverse_root[component, row, column] * (
@@ -101,18 +102,18 @@ def _whitened(mixture: Mixture, component: int, point: np.ndarray, row: int) -> 
     return total
 
 
-@internal
-def _choose(shares: np.ndarray, uniform: float) -> int:
+@inner_routine
+def _choose(shares: Vector, left: float) -> int:
     for component in range(len(shares) - 1):
-        uniform -= shares[component]
-        if uniform < 0:
+        left -= shares[component]
+        if left < 0:
             return component
     return len(shares) - 1
 
 
-@internal
+@inner_routine
 def leap(
-    mixture: Mixture, angle: float, rng: Any, old: np.ndarray, new: np.ndarray, shares: np.ndarray
+    mixture: Mixture, angle: float, rng: Generator, old: Vector, new: Vector, shares: Vector
 ) -> float:
     """Turn the whitened point by `angle` towards fresh noise; a right angle gives an independent draw.
 
@@ -120,27 +121,27 @@ def leap(
     """
     shares = shares[: len(mixture.weight)]
     before = _log_density(mixture, old, shares)
-    source = target = _choose(shares, rng.random())
-    if rng.random() < math.sin(angle) ** 4:
-        target = _choose(mixture.weight, rng.random())
+    source = target = _choose(shares, uniform(rng))
+    if uniform(rng) < math.sin(angle) ** 4:
+        target = _choose(mixture.weight, uniform(rng))
     for row in range(len(old)):
         new[row] = mixture.mean[target, row]
     for column in range(len(old)):
         white = (
             math.cos(angle) * _whitened(mixture, source, old, column)
-            + math.sin(angle) * rng.standard_normal()
+            + math.sin(angle) * normal(rng)
         )
         for row in range(column, len(old)):
             new[row] += mixture.root[target, row, column] * white
     return before - _log_density(mixture, new, shares)
 
 
-@internal
-def walk(mixture: Mixture, step: float, rng: Any, old: np.ndarray, new: np.ndarray) -> None:
+@inner_routine
+def walk(mixture: Mixture, step: float, rng: Generator, old: Vector, new: Vector) -> None:
     """A random walk, which finds its way where the mixture does not reach."""
     for row in range(len(old)):
         new[row] = old[row]
     for column in range(len(old)):
-        white = step * rng.standard_normal() / _WIDE_FACTOR
+        white = step * normal(rng) / _WIDE_FACTOR
         for row in range(column, len(old)):
             new[row] += mixture.root[-1, row, column] * white

@@ -14,13 +14,16 @@ from bayesmap.inference.block.levels import LevelMoves, level_moves
 from bayesmap.inference.block.peaks import MOST_PEAKS, Peak, find_peaks, keeping, mixture_at
 from bayesmap.inference.block.proposal import Mixture, fit_mixture, mixture_of
 from bayesmap.inference.block.system import build
+from bayesmap.linalg.quads import aligned_zeros
+from bayesmap.linalg.records import Record
 from bayesmap.spec.specification import Specification
 from bayesmap.threads import n_threads
 
 #: Sweeps of all chains together in each window of the warm-up, after each of which everything is refitted.
 _WINDOWS = (24, 40, 80, 160, 280)
 _WALKING_WINDOWS, _EXTRA_WINDOWS, _MOST_COMPONENTS, _LEAST_INDEPENDENT = 2, 4, 4, 25
-_SETTLING_SWEEPS = 100
+#: Changes whenever a chain's arrays change their meaning.
+_EDITION = 2
 #: How many times as long the warm-up is for flexible errors, whose shape moves in small steps.
 _FOR_ERRORS = 4
 
@@ -98,28 +101,29 @@ class BlockSampler:
             arrays["error_directions"] = self._errors.directions
         for number, chain in enumerate(self.chains):
             arrays |= {f"chain_{number}_{name}": values for name, values in _essentials(chain).items()}
-        plan = {name: value for name, value in self.plan._asdict().items() if not isinstance(value, tuple)}
-        return {"plan": plan, "generators": [rng.bit_generator.state for rng in self.rngs]}, arrays
+        plan = {name: value for name, value in self.plan._asdict().items() if not isinstance(value, Record)}
+        generators = [rng.bit_generator.state for rng in self.rngs]
+        return {"edition": _EDITION, "plan": plan, "generators": generators}, arrays
 
     def restore(self, plain: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
-        """In place of the warm-up."""
-        mixture = Mixture(*(arrays[f"mixture_{name}"] for name in Mixture._fields))
+        """In place of the warm-up, which only the state of another factor's layout needs again."""
+        for rng, state in zip(self.rngs, plain["generators"], strict=True):
+            rng.bit_generator.state = state
+        if plain.get("edition") != _EDITION or not np.array_equal(arrays["order"], self.system.pattern.order):
+            return self.warm_up()
+        mixture = Mixture(*(arrays[f"mixture_{name}"] for name in self.plan.mixture._asdict()))
         self.plan = sweep.Plan(mixture, self.plan.plane, **plain["plan"])
         if self._by_level:
             self.plan.plane.measure[:] = arrays["measure"]
         if self._errors:
             self._errors.directions[:] = arrays["error_directions"]
-        for number, (chain, rng) in enumerate(zip(self.chains, self.rngs, strict=True)):
-            rng.bit_generator.state = plain["generators"][number]
+        for number, chain in enumerate(self.chains):
             for name, values in _essentials(chain).items():
                 values[...] = arrays[f"chain_{number}_{name}"]
             chain.gaussians[1].rows[:] = chain.gaussians[0].rows
             if not self.plan.restart:
                 w.prepare(self.system, chain.work, chain.gaussians[0])
                 w.evaluate(self.system, chain.work, chain.gaussians[0], chain.points[0])
-        if not np.array_equal(arrays.get("order", ()), self.system.pattern.order):
-            # In a factor of another order, the saved z is only a good start.
-            self.draw(1, _SETTLING_SWEEPS)
 
     def _new_chain(self, width: int) -> sweep.Chain:
         system, layout = self.system, self.layout
@@ -130,7 +134,7 @@ class BlockSampler:
             points,
             np.zeros(2, np.int64),
             w.new_work(system),
-            np.zeros_like(points[0].z),
+            aligned_zeros(len(points[0].z)),
             np.zeros(_MOST_COMPONENTS + MOST_PEAKS + width + 1),
             np.zeros((2, width)),
             np.log([4.0, 1.5, 2 / np.sqrt(max(width, 1)), *steps]),
@@ -175,14 +179,13 @@ class BlockSampler:
         first, sweeps = self.chains[0], sum(chain.counts[sweep.SWEEPS] for chain in self.chains)
         distance, square, slope, product = np.sum([chain.moments for chain in self.chains], axis=0) / sweeps
         centre, variance = first.work.rows[w.CENTRE] + distance, np.maximum(square - distance**2, 0.0)
-        linear, weight = first.gaussians[0].rows[: w.WEIGHT + 1]
-        former = (
-            first.work.rows[w.SPREAD] ** 2 * 8 / sweeps
-        )  # Counts as a few draws, and steadies a short window.
-        refitted = weight - (product - distance * slope) / (variance + former)
-        w.level_weights(refitted, self.system.design.modes.vectors.shape[1])
-        spread = usable_spread((variance + former) / (1 + 8 / sweeps))
-        self.set_stand_in(centre, spread, np.array([linear + slope + (refitted - weight) * centre, refitted]))
+        work, rows = first.work.rows, np.empty((2, len(centre)))
+        w.measure_rows(self.system, first.gaussians[first.current[0]].parameters, work, rows)
+        former = work[w.SPREAD] ** 2 * 8 / sweeps  # Counts as a few draws, and steadies a short window.
+        weight = (rows[w.WEIGHT] * former + distance * slope - product) / (variance + former)
+        work[w.CENTRE], rows[:] = centre, (slope, np.maximum(weight, 0.0))
+        w.complete_stand_in(self.system, work, rows)
+        self.set_stand_in(centre, usable_spread((variance + former) / (1 + 8 / sweeps)), rows)
 
         if self._by_level:
             # A mean that is weighted by precision is nearly independent of the differences between the levels.
@@ -199,9 +202,6 @@ class BlockSampler:
 
     def _run(self, outputs: np.ndarray | Sequence[np.ndarray]) -> None:
         stop = np.zeros(1, np.int64)
-        shared = self.system, self.layout, self.plan
-        # An empty run compiles in this thread, where Ctrl-C can interrupt it.
-        sweep.run(*shared, self.chains[0], self.rngs[0], outputs[0][:0], stop)
         reported = self._sweeps()
         with ThreadPoolExecutor(min(n_threads(), len(self.chains))) as pool:
             try:

@@ -7,13 +7,13 @@ The compiled code expects a predictor of order 1, so it sees a continuous outcom
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse, special
 
 from bayesmap import limits
-from bayesmap.inference.block.eigenmodes import in_eigenmodes
+from bayesmap.inference.block.eigenmodes import ModeLayout, in_eigenmodes
 from bayesmap.inference.block.matrices import Design, Structures, lay_out
 from bayesmap.inference.block.prior_density import (
     Piece,
@@ -24,6 +24,7 @@ from bayesmap.inference.block.prior_density import (
 from bayesmap.inference.block.tape import Tape, record
 from bayesmap.inference.likelihood import Likelihood, is_compiled, likelihood_of, standardised
 from bayesmap.linalg.pattern import Pattern
+from bayesmap.linalg.records import Indices, Integers, IntegerTable, Record, Vector
 from bayesmap.spec.specification import Specification
 from bayesmap.terms.description import Block, Hyperparameter, Term
 from bayesmap.terms.expression import Expression, lift, substitute, variable
@@ -33,7 +34,7 @@ from bayesmap.terms.expression import Expression, lift, substitute, variable
 LOG_PRIOR, FAMILY_PARAMETER, OWN_SCALE, FIRST_WEIGHT = range(4)
 
 
-class System(NamedTuple):
+class System(Record):
     pattern: Pattern
     design: Design
     structures: Structures
@@ -48,17 +49,18 @@ class System(NamedTuple):
     own_moments: tuple[float, float] = (0.0, 1.0)  #: the mean and variance of own effects at unit scale
 
 
-class Layout(NamedTuple):
+class Layout(Record):
     """From x to a draw: the hyperparameters, the coefficients, then each block's field at unit scale."""
 
     n_free: int
-    start: np.ndarray  #: with `column` and `entry`, a sparse matrix whose rows follow the hyperparameters
-    column: np.ndarray
-    entry: np.ndarray
-    scale: np.ndarray  #: the tape's result by which each of its rows is divided
-    own_place: np.ndarray
-    idle_place: np.ndarray  #: own effects that no row informs
-    shift: np.ndarray  #: the coefficients' prior means
+    start: Integers  #: with `column` and `entry`, a sparse matrix whose rows follow the hyperparameters
+    column: Indices
+    entry: Vector
+    scale: Indices  #: the tape's result by which each of its rows is divided
+    own_place: Indices
+    idle_place: Indices  #: own effects that no row informs
+    shift: Vector  #: the coefficients' prior means
+    in_modes: IntegerTable  #: the ranges of a draw that this matrix leaves in modes
 
 
 def build(model: Specification, in_modes: bool = True) -> tuple[System, Layout]:
@@ -71,7 +73,8 @@ def build(model: Specification, in_modes: bool = True) -> tuple[System, Layout]:
     )
     modal = in_eigenmodes(model) if in_modes else None
     rows = np.flatnonzero(model.outcome.informative) if modal is None else modal.rows
-    own, origin, unit = _own_block(model, rows), model.outcome.origin, model.setting.unit
+    own = _own_block(model, rows) if modal is None else None
+    origin, unit = model.outcome.origin, model.setting.unit
     blocks = [
         (term, block if modal is None else modal.blocks.get(block, block)) for term, block in model.blocks
     ]
@@ -94,6 +97,9 @@ def build(model: Specification, in_modes: bool = True) -> tuple[System, Layout]:
 
     # Coefficients are in units of their prior's sd. Without any, an idle one keeps the factor from being empty.
     fixed = model.coefficients.centred_design(rows) / unit
+    offset = fixed @ means - origin / unit
+    if modal is not None:
+        offset, fixed = np.split(modal.turned(np.column_stack([offset, fixed])).toarray(), [1], axis=1)
     parts: list[Any] = [fixed * sigmas if len(means) else np.zeros((len(rows), 1))]
     is_loaded = any(block.is_shared or term.loading for term, block in joint)
     loadings = np.full((1 + len(joint), len(rows)), first_scale) if is_loaded else None
@@ -114,13 +120,10 @@ def build(model: Specification, in_modes: bool = True) -> tuple[System, Layout]:
             distinct, which = np.unique(loading.values[rows], return_inverse=True)
             loadings[len(parts)] = len(outputs) + which
             outputs += [substitute(loading.factor, {loading.name: each}) for each in distinct]
-        is_modal = modal is not None and block in modal.variables
-        parts.append(
-            sparse.csr_array((len(rows), block.precision.size)) if is_modal else design @ _basis(block)
-        )
-    offset = fixed @ means - origin / unit
+        design = design @ _basis(block)
+        parts.append(design if modal is None or block in modal.blocks.values() else modal.turned(design))
     pattern, design, structures = lay_out(
-        offset, parts, [block for _, block in joint], pieces, loadings, modal
+        offset.ravel(), parts, [block for _, block in joint], pieces, loadings, modal and modal.modes
     )
 
     assert is_compiled(model.family), "The compiled likelihood does not know this family."
@@ -141,7 +144,7 @@ def build(model: Specification, in_modes: bool = True) -> tuple[System, Layout]:
         _parameter_range(model, pieces),
         _moments(own),
     )
-    return system, _layout(model, blocks, pattern, rows, own, means, sigmas, first_scale)
+    return system, _layout(model, blocks, pattern, rows, own, means, sigmas, first_scale, modal)
 
 
 def system_of_terms(
@@ -210,18 +213,24 @@ def _layout(
     means: np.ndarray,
     sigmas: np.ndarray,
     first_scale: int,
+    modal: ModeLayout | None,
 ) -> Layout:
     parts = [sparse.diags_array(sigmas) if len(sigmas) else sparse.csr_array((0, 1))]
     own_place = idle_place = np.empty(0, np.int64)
+    in_modes = []
     for term, block in blocks:
+        first = len(model.hyperparameters) + sum(part.shape[0] for part in parts)
+        if modal is not None and block in modal.blocks.values():
+            in_modes.append([first, first + term.design.shape[1]])
         if block is own:
-            first = len(model.hyperparameters) + sum(part.shape[0] for part in parts)
             own_place = first + term.design[rows].indices.astype(np.int64)
             idle_place = np.setdiff1d(first + np.arange(block.precision.size), own_place)
         parts.append(sparse.csr_array((block.precision.size, 0)) if block is own else _basis(block))
     matrix = sparse.csr_array(sparse.block_diag(parts, format="csr"))[:, pattern.order]
-    scale = np.repeat(first_scale + np.arange(len(parts)), [part.shape[0] for part in parts]).astype(np.int32)
-    start, column = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
+    scale = np.repeat(first_scale + np.arange(len(parts)), [part.shape[0] for part in parts])
     return Layout(
-        len(model.hyperparameters), start, column, matrix.data, scale, own_place, idle_place, means.copy()
+        len(model.hyperparameters),
+        *(matrix.indptr, matrix.indices, matrix.data),
+        *(scale, own_place, idle_place, means),
+        np.reshape(in_modes, (-1, 2)),
     )

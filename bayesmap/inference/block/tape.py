@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from bayesmap.linalg.compiled import internal
+from bayesmap.linalg.records import Integers, IntegerTable, Record, Vector
+from bayesmap.linalg.routines import inner_routine
 from bayesmap.terms.expression import Expression, exp, in_order, log, variable
 from bayesmap.terms.priors import Prior
 
@@ -20,12 +21,12 @@ BOUND = 7.6
 _SIGNED_SHIFT = 0.52
 
 
-class Tape(NamedTuple):
+class Tape(Record):
     """Instruction i leaves its result in register i."""
 
-    code: np.ndarray  #: operation, two operands, and the range of its numbers
-    numbers: np.ndarray
-    outputs: np.ndarray  #: the register of each result
+    code: IntegerTable  #: operation, two operands, and the range of its numbers
+    numbers: Vector
+    outputs: Integers  #: the register of each result
 
 
 def from_free(
@@ -73,8 +74,8 @@ def record(outputs: Sequence[Expression], inputs: Sequence[str]) -> Tape:
     )
 
 
-@internal
-def play(tape: Tape, inputs: np.ndarray, registers: np.ndarray, results: np.ndarray) -> None:
+@inner_routine
+def play(tape: Tape, inputs: Vector, registers: Vector, results: Vector) -> None:
     code, numbers = tape.code, tape.numbers
     for step in range(len(code)):
         operation, first = code[step, 0], code[step, 3]

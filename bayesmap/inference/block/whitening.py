@@ -6,23 +6,27 @@ The log posterior is then ``log marginal + remainder - z'z / 2``, exactly, whate
 """
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesmap.inference.block.matrices import Design
-from bayesmap.inference.block.products import add_cross_products, copy, dot, multiply, multiply_transposed
-from bayesmap.inference.block.system import (
-    FIRST_WEIGHT,
-    LOG_PRIOR,
-    OWN_SCALE,
-    Layout,
-    System,
+from bayesmap.inference.block.eigenmodes import turn, turn_series
+from bayesmap.inference.block.noise import fill_normal, normal, uniform
+from bayesmap.inference.block.products import (
+    add_cross_products,
+    clear,
+    copy,
+    dot,
+    multiply,
+    multiply_transposed,
 )
+from bayesmap.inference.block.system import FIRST_WEIGHT, LOG_PRIOR, OWN_SCALE, Layout, System
 from bayesmap.inference.block.tape import BOUND, play
 from bayesmap.inference.likelihood import normaliser, pointwise
-from bayesmap.linalg.compiled import address, inlined, internal, kernel
+from bayesmap.linalg.compiled import root
 from bayesmap.linalg.factor import factorise, multiply_upper, project, solve_lower, solve_upper
+from bayesmap.linalg.quads import aligned_zeros
+from bayesmap.linalg.records import Generator, Matrix, Record, Vector
+from bayesmap.linalg.routines import inner_routine, routine
 
 #: Places in `Gaussian.totals`.
 LOG_MARGINAL, MEAN_REMAINDER, _ROWS_PART, CURRENT = range(4)
@@ -30,85 +34,86 @@ LOG_MARGINAL, MEAN_REMAINDER, _ROWS_PART, CURRENT = range(4)
 LINEAR, WEIGHT, SHRINK, PULL, NOISE = range(5)
 #: Rows of `Gaussian.columns`.
 MEAN, _RIGHT_SIDE, _RIDGE = range(3)
-#: Rows of `Point.rows`: ``A x``, the predictor, the log likelihood, and the remainder's slope.
+#: Rows of `Point.rows`: ``A x``, the predictor, and the log likelihood with its slope.
 SHARED, PREDICTOR, VALUE, SLOPE = range(4)
 #: Rows of `Work.rows`: where the stand-in is fitted, the own effects' prior at unit scale, and scratch.
 CENTRE, SPREAD, OWN_MEAN, OWN_VARIANCE, _ONE, _TWO, _THREE = range(7)
 
 
-class Gaussian(NamedTuple):
+class Gaussian(Record):
     """All that depends on the hyperparameters alone."""
 
-    free: np.ndarray
-    results: np.ndarray  #: of the tape
-    totals: np.ndarray
-    factor: np.ndarray
-    kept: np.ndarray  #: the factor's start, when the rows' part of it never changes
-    rows: np.ndarray
-    columns: np.ndarray
-    entry: np.ndarray  #: the design's, times their loadings
+    free: Vector
+    results: Vector  #: of the tape
+    parameters: Vector  #: those of them that are the family's
+    totals: Vector
+    factor: Vector
+    kept: Vector  #: the factor's start, when the rows' part of it never changes
+    rows: Matrix
+    columns: Matrix
+    entry: Matrix  #: the design's, times their loadings
 
 
-class Point(NamedTuple):
+class Point(Record):
     """A value of z, whose tail is for the own effects, and what follows from it."""
 
-    z: np.ndarray
-    x: np.ndarray
-    rows: np.ndarray
-    remainder: np.ndarray
+    z: Vector
+    x: Vector
+    rows: Matrix
+    seen: Vector  #: the predictor as the stand-in sees it, which may be in modes
+    spare: Vector
+    remainder: Vector
 
 
-class Work(NamedTuple):
-    rows: np.ndarray
-    vector: np.ndarray
-    scratch: np.ndarray
-    registers: np.ndarray
+class Work(Record):
+    rows: Matrix
+    vector: Vector
+    scratch: Vector
+    registers: Vector
 
 
 def new_gaussian(system: System, n_free: int) -> Gaussian:
-    n_values, is_loaded = system.pattern.n_values, system.design.loading.size
-    varies = system.n_own or system.has_parameter or is_loaded
-    entry = system.design.entry.copy() if is_loaded else system.design.entry
-    rows, columns = np.zeros((5, len(system.design.offset))), np.zeros((3, len(system.pattern.origin)))
-    results, kept = np.zeros(len(system.tape.outputs)), np.zeros(0 if varies else n_values)
-    return Gaussian(np.zeros(n_free), results, np.zeros(4), np.zeros(n_values), kept, rows, columns, entry)
-
-
-def new_point(system: System) -> Point:
-    length, n_rows = len(system.pattern.origin), len(system.design.offset)
-    return Point(np.zeros(length + system.n_own), np.zeros(length), np.zeros((4, n_rows)), np.zeros(1))
-
-
-def new_work(system: System) -> Work:
-    rows = np.zeros((7, len(system.design.offset)))
-    rows[OWN_MEAN], rows[OWN_VARIANCE] = system.own_moments
-    pattern = system.pattern
-    return Work(
-        rows, np.zeros(len(pattern.origin)), np.zeros(pattern.n_scratch), np.zeros(len(system.tape.code))
+    pattern, design = system.pattern, system.design
+    varies = system.n_own or system.has_parameter or design.loading.size
+    results = np.zeros(len(system.tape.outputs))
+    return Gaussian(
+        np.zeros(n_free),
+        results,
+        results[slice(*system.parameters)],
+        np.zeros(4),
+        aligned_zeros(pattern.n_values),
+        aligned_zeros(0 if varies else pattern.n_values),
+        aligned_zeros(5, len(design.offset)),
+        aligned_zeros(3, pattern.n_columns),
+        design.entry.copy() if design.loading.size else design.entry,
     )
 
 
-@kernel
-def level_weights(weight: np.ndarray, length: int) -> None:
-    """Make the weights nowhere negative, and equal within each run of `length` rows."""
-    for row in range(len(weight)):
-        weight[row] = max(weight[row], 0.0)
-    for series in range(len(weight) // length if length > 1 else 0):
-        own, total = weight[series * length : (series + 1) * length], 0.0
-        for period in range(length):
-            total += own[period]
-        own[:] = total / length
+def new_point(system: System) -> Point:
+    length, rows = system.pattern.n_columns, aligned_zeros(4, len(system.design.offset))
+    seen, spare = np.zeros_like(rows[:2]) if len(system.design.modes.to_modes) else (rows[PREDICTOR], rows[0, :0])
+    return Point(aligned_zeros(length + system.n_own), aligned_zeros(length), rows, seen, spare, np.zeros(1))
 
 
-@kernel
-def fit_stand_in(system: System, results: np.ndarray, work: np.ndarray, rows: np.ndarray) -> float:
-    """Match each row's mean slope and curvature under Normal(centre, spread). Return the mean remainder."""
+def new_work(system: System) -> Work:
+    pattern, rows = system.pattern, aligned_zeros(7, len(system.design.offset))
+    rows[OWN_MEAN], rows[OWN_VARIANCE] = system.own_moments
+    registers = np.zeros(len(system.tape.code))
+    return Work(rows, aligned_zeros(pattern.n_columns), aligned_zeros(pattern.n_scratch), registers)
+
+
+@routine
+def measure_rows(system: System, parameters: Vector, work: Matrix, rows: Matrix) -> float:
+    """Put each row's mean slope and curvature under Normal(centre, spread) in the stand-in's places.
+
+    Return the mean log likelihood, less what the spread takes from it at that curvature.
+    """
     centre, spread, node, value, slope = work[CENTRE], work[SPREAD], work[_ONE], work[_TWO], work[_THREE]
     linear, weight, total = rows[LINEAR], rows[WEIGHT], 0.0
-    linear[:] = 0.0
-    weight[:] = 0.0
-    parameters = results[system.parameters[0] : system.parameters[1]]
-    for step, share in ((-math.sqrt(3.0), 1 / 6), (0.0, 2 / 3), (math.sqrt(3.0), 1 / 6)):  # Gauss-Hermite
+    clear(linear)
+    clear(weight)
+    for side in range(-1, 2):  # Gauss-Hermite
+        step, share = side * math.sqrt(3.0), 1 / 6 if side else 2 / 3
         for row in range(len(centre)):
             node[row] = centre[row] + step * spread[row]
         pointwise(system.likelihood, parameters, node, value, slope)
@@ -116,174 +121,219 @@ def fit_stand_in(system: System, results: np.ndarray, work: np.ndarray, rows: np
             total += share * value[row]
             linear[row] += share * slope[row]
             weight[row] -= share * step * slope[row] / spread[row]
-    level_weights(weight, system.design.modes.vectors.shape[1])
     for row in range(len(centre)):
-        linear[row] += weight[row] * centre[row]
-        total += 0.5 * weight[row] * (centre[row] ** 2 + spread[row] ** 2) - linear[row] * centre[row]
+        weight[row] = 0.0 if weight[row] < 0 else weight[row]
+        total += 0.5 * weight[row] * spread[row] * spread[row]
     return total
 
 
-@internal
-def _absorb_rows(design: Design, work: np.ndarray, gaussian: Gaussian) -> float:
+@routine
+def complete_stand_in(system: System, work: Matrix, rows: Matrix) -> float:
+    """From the rows' slopes and curvatures at the centre to the stand-in, whose value there is returned."""
+    linear, weight, centre, modes = rows[LINEAR], rows[WEIGHT], work[CENTRE], system.design.modes
+    if len(modes.to_modes):
+        centre = work[_ONE]
+        copy(linear, centre)
+        turn(modes.for_slopes, centre, linear)
+        copy(weight, centre)
+        turn(modes.for_weights, centre, weight)
+        turn(modes.to_modes, work[CENTRE], centre)
+    total = 0.0
+    for row in range(len(centre)):
+        total += (linear[row] + 0.5 * weight[row] * centre[row]) * centre[row]
+        linear[row] += weight[row] * centre[row]
+    return total
+
+
+def fit_stand_in(system: System, results: np.ndarray, work: np.ndarray, rows: np.ndarray) -> float:
+    """Match each row's mean slope and curvature under Normal(centre, spread). Return the mean remainder."""
+    mean = measure_rows(system, results[slice(*system.parameters)], work, rows)
+    return mean - complete_stand_in(system, work, rows)
+
+
+@inner_routine
+def _absorb_rows(system: System, work: Matrix, gaussian: Gaussian) -> float:
     """Integrate the own effects out, add the rows to the matrix and the right side, and return their constant."""
-    rows, scale = gaussian.rows, gaussian.results[OWN_SCALE]
+    design, rows, scale = system.design, gaussian.rows, gaussian.results[OWN_SCALE]
     linear, weight, shrink, pull, noise = rows[LINEAR], rows[WEIGHT], rows[SHRINK], rows[PULL], rows[NOISE]
     own_mean, own_variance, weights, gradient = work[OWN_MEAN], work[OWN_VARIANCE], work[_ONE], work[_TWO]
-    total, product = 0.0, 1.0
+    offset, total, product = design.offset, 0.0, 1.0
     for row in range(len(linear)):
-        shift, variance = design.offset[row] + scale * own_mean[row], scale * scale * own_variance[row]
+        shift, variance = offset[row] + scale * own_mean[row], scale * scale * own_variance[row]
         share = 1 / (1 + weight[row] * variance)
         shrink[row], pull[row] = share, share * (shift + linear[row] * variance)
-        noise[row] = math.sqrt(variance * share)
-        total += share * (linear[row] * (0.5 * linear[row] * variance + shift) - 0.5 * weight[row] * shift**2)
+        noise[row] = root(variance * share)
+        total += share * (linear[row] * (0.5 * linear[row] * variance + shift) - 0.5 * weight[row] * shift * shift)
     for row in range(len(linear)):
         weights[row] = shrink[row] * weight[row]
         gradient[row] = linear[row] - weight[row] * pull[row]
-    for row in range(len(linear)):
+    for row in range(system.n_own):
         product *= shrink[row]
         if product < 1e-200:  # One logarithm serves many rows.
             total, product = total + 0.5 * math.log(product), 1.0
-    for slot in range(len(design.loading)):
-        for row in range(len(linear)):
-            gaussian.entry[slot, row] = design.entry[slot, row] * gaussian.results[design.loading[slot, row]]
+    if len(design.loading):
+        _apply_loadings(system, gaussian)
     multiply_transposed(design, gaussian.entry, gradient, gaussian.columns[_RIGHT_SIDE])
-    add_cross_products(design, gaussian.entry, weights, gaussian.factor)
+    add_cross_products(design, gaussian.entry, weights, gradient, gaussian.factor)
     return total + 0.5 * math.log(product)
 
 
-@kernel
+@inner_routine
+def _apply_loadings(system: System, gaussian: Gaussian) -> None:
+    entry, plain, loading, results = gaussian.entry, system.design.entry, system.design.loading, gaussian.results
+    for slot in range(len(loading)):
+        for row in range(loading.shape[1]):
+            entry[slot, row] = plain[slot, row] * results[loading[slot, row]]
+
+
+@inner_routine
+def _add_priors(system: System, gaussian: Gaussian) -> None:
+    structures, factor = system.structures, gaussian.factor
+    mean, ridge, place, entry = gaussian.columns[MEAN], gaussian.columns[_RIDGE], structures.place, structures.entry
+    ridge_column, ridges = structures.ridge_column, structures.ridge
+    clear(ridge)
+    copy(gaussian.columns[_RIGHT_SIDE], mean)
+    for number in range(len(structures.start) - 1):
+        weight = gaussian.results[FIRST_WEIGHT + number]
+        for at in range(structures.start[number], structures.start[number + 1]):
+            factor[place[at]] += weight * entry[at]
+        for at in range(structures.ridge_start[number], structures.ridge_start[number + 1]):
+            ridge[ridge_column[at]] += weight * ridges[at]
+        for at in range(structures.pull_start[number], structures.pull_start[number + 1]):
+            mean[structures.pull_column[at]] += weight * structures.pull[at]
+
+
+@routine
 def prepare(system: System, work: Work, gaussian: Gaussian) -> float:
     """Factorise at `gaussian.free`. Return the log marginal under the stand-in, or NaN where it is undefined."""
-    structures = system.structures
-    results = gaussian.results
-    totals = gaussian.totals
-    factor = gaussian.factor
+    totals, factor, mean = gaussian.totals, gaussian.factor, gaussian.columns[MEAN]
     totals[LOG_MARGINAL] = np.nan
     for coordinate in gaussian.free:
         if not abs(coordinate) < BOUND:
             return np.nan
-    play(system.tape, gaussian.free, work.registers, results)
+    play(system.tape, gaussian.free, work.registers, gaussian.results)
     if system.has_parameter:
-        totals[MEAN_REMAINDER] = fit_stand_in(system, results, work.rows, gaussian.rows)
+        totals[MEAN_REMAINDER] = measure_rows(system, gaussian.parameters, work.rows, gaussian.rows)
+        totals[MEAN_REMAINDER] -= complete_stand_in(system, work.rows, gaussian.rows)
     if totals[CURRENT] and len(gaussian.kept):
         copy(gaussian.kept, factor)
     else:
-        copy(structures.blank, factor)
-        totals[_ROWS_PART], totals[CURRENT] = _absorb_rows(system.design, work.rows, gaussian), 1.0
+        copy(system.structures.blank, factor)
+        totals[_ROWS_PART], totals[CURRENT] = _absorb_rows(system, work.rows, gaussian), 1.0
         copy(factor, gaussian.kept)
-
-    mean, ridge, values = gaussian.columns[MEAN], gaussian.columns[_RIDGE], address(factor)
-    place, entry = address(structures.place), address(structures.entry)
-    ridge[:] = 0.0
-    copy(gaussian.columns[_RIGHT_SIDE], mean)
-    for number in range(len(structures.start) - 1):
-        weight = results[FIRST_WEIGHT + number]
-        for at in range(structures.start[number], structures.start[number + 1]):
-            values[place[at]] += weight * entry[at]
-        for at in range(structures.ridge_start[number], structures.ridge_start[number + 1]):
-            ridge[structures.ridge_column[at]] += weight * structures.ridge[at]
-        for at in range(structures.pull_start[number], structures.pull_start[number + 1]):
-            mean[structures.pull_column[at]] += weight * structures.pull[at]
+    _add_priors(system, gaussian)
     log_det = factorise(system.pattern, factor, work.scratch)
     solve_lower(system.pattern, factor, mean, work.scratch)
     project(system.pattern, factor, mean, work.scratch)
-    parameters = results[system.parameters[0] : system.parameters[1]]
-    constant = totals[_ROWS_PART] + normaliser(system.likelihood, parameters)
-    totals[LOG_MARGINAL] = results[LOG_PRIOR] + constant - log_det + 0.5 * dot(mean, mean)
+    constant = totals[_ROWS_PART] + (normaliser(system.likelihood, gaussian.parameters) if system.has_parameter else 0.0)
+    totals[LOG_MARGINAL] = gaussian.results[LOG_PRIOR] + constant - log_det + 0.5 * dot(mean, mean)
     return totals[LOG_MARGINAL]
 
 
-@kernel
-def evaluate(system: System, work: Work, gaussian: Gaussian, point: Point) -> float:
-    """Fill in the point from its z, and return the remainder."""
-    x, mean, ridge, rows = point.x, gaussian.columns[MEAN], gaussian.columns[_RIDGE], gaussian.rows
-    shared = point.rows[SHARED]
-    predictor = point.rows[PREDICTOR]
-    value = point.rows[VALUE]
-    slope = point.rows[SLOPE]
-    linear, weight, shrink, pull, noise = rows[LINEAR], rows[WEIGHT], rows[SHRINK], rows[PULL], rows[NOISE]
+@inner_routine
+def follow(system: System, work: Work, gaussian: Gaussian, point: Point) -> None:
+    """Fill in the point's field and rows from its z."""
+    x, z, mean, rows = point.x, point.z, gaussian.columns[MEAN], gaussian.rows
+    shared, seen, shrink, pull, noise = point.rows[SHARED], point.seen, rows[SHRINK], rows[PULL], rows[NOISE]
     for place in range(len(x)):
-        x[place] = mean[place] + point.z[place]
+        x[place] = mean[place] + z[place]
     project(system.pattern, gaussian.factor, x, work.scratch)
     solve_upper(system.pattern, gaussian.factor, x, work.scratch)
     multiply(system.design, gaussian.entry, x, shared)
-    for row in range(len(shared)):
-        predictor[row] = shrink[row] * shared[row] + pull[row]
-    own = point.z[len(x) :]
+    own = z[len(x) :]
     for row in range(len(own)):
-        predictor[row] += noise[row] * own[row]
-    parameters = gaussian.results[system.parameters[0] : system.parameters[1]]
-    pointwise(system.likelihood, parameters, predictor, value, slope)
-    total = 0.0
-    for row in range(len(shared)):
-        total += value[row] - (linear[row] - 0.5 * weight[row] * predictor[row]) * predictor[row]
-        slope[row] -= linear[row] - weight[row] * predictor[row]
+        seen[row] = shrink[row] * shared[row] + pull[row] + noise[row] * own[row]
+    for row in range(len(seen) - len(own)):
+        seen[row] = shared[row] + pull[row]
+    if len(point.spare):
+        turn(system.design.modes.to_periods, seen, point.rows[PREDICTOR])
+    pointwise(system.likelihood, gaussian.parameters, point.rows[PREDICTOR], point.rows[VALUE], point.rows[SLOPE])
+
+
+@routine
+def evaluate(system: System, work: Work, gaussian: Gaussian, point: Point) -> float:
+    """Fill in the point from its z, and return the remainder."""
+    follow(system, work, gaussian, point)
+    x, ridge, seen, value = point.x, gaussian.columns[_RIDGE], point.seen, point.rows[VALUE]
+    linear, weight, total = gaussian.rows[LINEAR], gaussian.rows[WEIGHT], 0.0
+    for row in range(len(seen)):
+        total += value[row] - (linear[row] - 0.5 * weight[row] * seen[row]) * seen[row]
     for place in range(len(x)):
-        total += 0.5 * ridge[place] * x[place] ** 2
+        total += 0.5 * ridge[place] * x[place] * x[place]
     point.remainder[0] = total
     return total
 
 
-@internal
-def push(
-    system: System, work: Work, gaussian: Gaussian, point: Point, time: float, velocity: np.ndarray
-) -> None:
+@inner_routine
+def push(system: System, work: Work, gaussian: Gaussian, point: Point, time: float, velocity: Vector) -> None:
     """Add `time` times the remainder's gradient in z to the velocity."""
-    slope, shrink, noise = point.rows[SLOPE], gaussian.rows[SHRINK], gaussian.rows[NOISE]
+    rows, slope, seen = gaussian.rows, point.rows[SLOPE], point.seen
+    linear, weight, shrink, noise = rows[LINEAR], rows[WEIGHT], rows[SHRINK], rows[NOISE]
     shrunk, force, own = work.rows[_ONE], work.vector, velocity[len(work.vector) :]
-    for row in range(len(slope)):
-        shrunk[row] = shrink[row] * slope[row]
+    if len(point.spare):
+        turn(system.design.modes.for_slopes, slope, point.spare)
+        slope = point.spare
+    for row in range(len(own)):
+        rest = slope[row] - linear[row] + weight[row] * seen[row]
+        shrunk[row] = shrink[row] * rest
+        own[row] += time * noise[row] * rest
+    for row in range(len(seen) - len(own)):
+        shrunk[row] = slope[row] - linear[row] + weight[row] * seen[row]
     multiply_transposed(system.design, gaussian.entry, shrunk, force)
     solve_lower(system.pattern, gaussian.factor, force, work.scratch)
     project(system.pattern, gaussian.factor, force, work.scratch)
     for place in range(len(force)):
         velocity[place] += time * force[place]
-    for row in range(len(own)):
-        own[row] += time * noise[row] * slope[row]
 
 
-@internal
-def whiten(system: System, work: Work, gaussian: Gaussian, point: Point, rng: Any) -> None:
+@inner_routine
+def whiten(system: System, work: Work, gaussian: Gaussian, point: Point, rng: Generator) -> None:
     """Find the z that keeps the point's field and predictor after the Gaussian has changed."""
     z, change, mean, rows = point.z, work.vector, gaussian.columns[MEAN], gaussian.rows
     copy(point.x, change)
     multiply_upper(system.pattern, gaussian.factor, change)
-    for place in range(system.pattern.size):  # Across the constraints z has no effect, and is drawn afresh.
-        z[place] = rng.standard_normal()
+    fill_normal(rng, z[: system.pattern.size])  # Across the constraints z has no effect, and is drawn afresh.
+    for place in range(system.pattern.size):
         change[place] -= mean[place] + z[place]
     project(system.pattern, gaussian.factor, change, work.scratch)
     for place in range(system.pattern.size):
         z[place] += change[place]
-    for row in range(system.n_own):
-        expected = rows[SHRINK, row] * point.rows[SHARED, row] + rows[PULL, row]
-        z[len(change) + row] = (point.rows[PREDICTOR, row] - expected) / rows[NOISE, row]
+    own, shared, seen = z[len(change) :], point.rows[SHARED], point.seen
+    for row in range(len(own)):
+        own[row] = (seen[row] - rows[SHRINK, row] * shared[row] - rows[PULL, row]) / rows[NOISE, row]
 
 
-@kernel
+@routine
 def write_draw(
-    system: System, layout: Layout, gaussian: Gaussian, point: Point, rng: Any, draw: np.ndarray
+    system: System, layout: Layout, gaussian: Gaussian, point: Point, rng: Generator, draw: Vector
 ) -> None:
     """The point as the model's variables."""
-    x = address(point.x)
-    results = address(gaussian.results)
-    rest = draw[layout.n_free :]
-    tau = system.quantile
-    column, entry = address(layout.column), address(layout.entry)
-    copy(gaussian.results[len(gaussian.results) - layout.n_free :], draw[: layout.n_free])
+    x, results, rest = point.x, gaussian.results, draw[layout.n_free :]
+    start, column, entry, scale = layout.start, layout.column, layout.entry, layout.scale
+    for place in range(layout.n_free):
+        draw[place] = results[place - layout.n_free]
     for place in range(len(rest)):
-        total = 0.0
-        for at in range(layout.start[place], layout.start[place + 1]):
-            total += entry[at] * x[column[at]]
-        rest[place] = total / results[layout.scale[place]]
+        if start[place + 1] > start[place]:
+            total, at = 0.0, start[place]
+            while at < start[place + 1]:
+                total, at = total + entry[at] * x[column[at]], at + 1
+            rest[place] = total / results[scale[place]]
+        else:
+            rest[place] = 0.0
     for place in range(len(layout.shift)):
         rest[place] += layout.shift[place]
+    for number in range(len(layout.in_modes)):
+        field = draw[layout.in_modes[number, 0] : layout.in_modes[number, 1]]
+        turn_series(system.design.modes, field, point.spare[: len(field)])
+        copy(point.spare, field)
+    shared, seen, offset, own_place = point.rows[SHARED], point.seen, system.design.offset, layout.own_place
+    unit = 1 / results[OWN_SCALE]
     for row in range(system.n_own):
-        effect = point.rows[PREDICTOR, row] - point.rows[SHARED, row] - system.design.offset[row]
-        draw[layout.own_place[row]] = effect / results[OWN_SCALE]
+        draw[own_place[row]] = (seen[row] - shared[row] - offset[row]) * unit
     for place in layout.idle_place:
-        draw[place] = laplace_error(rng, tau) if tau else rng.standard_normal()
+        draw[place] = laplace_error(rng, system.quantile) if system.quantile else normal(rng)
 
 
-@inlined
-def laplace_error(rng: Any, quantile: float) -> float:
-    return rng.standard_exponential() / quantile - rng.standard_exponential() / (1 - quantile)
+@inner_routine
+def laplace_error(rng: Generator, quantile: float) -> float:
+    return math.log(1 - uniform(rng)) / (1 - quantile) - math.log(1 - uniform(rng)) / quantile
