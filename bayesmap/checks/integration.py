@@ -9,6 +9,7 @@ from scipy import special
 
 from bayesmap.families.protocol import NUMPY, Family
 from bayesmap.inference.likelihood import Likelihood, log_likelihoods
+from bayesmap.linalg.arrays import exponentials
 from bayesmap.terms.quantile.noise import MixtureNoise
 from bayesmap.terms.quantile.shape import WEIGHTS
 
@@ -120,7 +121,7 @@ def over_laplace(
 def _log_sum(terms: np.ndarray) -> np.ndarray:
     peak = terms.max(axis=0)
     terms -= peak
-    return peak + np.log(np.exp(terms, out=terms).sum(axis=0))
+    return peak + np.log(exponentials(terms).sum(axis=0))
 
 
 def tail_probability(

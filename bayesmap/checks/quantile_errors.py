@@ -5,7 +5,7 @@ model, so a count that says little about its error adds little, and the scores' 
 """
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from bayesmap.checks.predictions import evenly
 from bayesmap.results.posterior import Posterior
@@ -35,15 +35,15 @@ def cautions_on_errors(posterior: Posterior) -> list[str]:
             f"The data contradict the Laplace shape of the errors at the {model.quantile:g} quantile, so {intervals}. "
             "Fit with errors='flexible' (--errors flexible), which learns the shape."
         )
-        return [caution] if stats.chi2.sf(misfit, _DEGREE) < _SHAPE_LEVEL else []
+        return [caution] if special.chdtrc(_DEGREE, max(misfit, 0.0)) < _SHAPE_LEVEL else []
 
     found = []
-    if stats.chi2.sf(_explained(scores[:, _SHAPE]), _DEGREE) < _SHAPE_LEVEL:
+    if special.chdtrc(_DEGREE, _explained(scores[:, _SHAPE])) < _SHAPE_LEVEL:
         found.append(
             f"Even flexible errors cannot take the shape that these data ask for, so {intervals}. Look for a missing "
             "covariate or term, and for outlying counts."
         )
-    tests = {"with the level of the risk": stats.chi2.sf(_explained(scores[:, [_WITH_LEVEL]]), 1)}
+    tests = {"with the level of the risk": special.chdtrc(1, _explained(scores[:, [_WITH_LEVEL]]))}
     for name, grouping in ("areas", model.setting.areas), ("periods", model.setting.periods):
         if grouping is not None:
             tests[f"between {name}"] = _differs(scores[:, _WIDTH], grouping.codes[rows])
@@ -89,5 +89,7 @@ def _differs(score: np.ndarray, codes: np.ndarray) -> float:
     skewness = 8 * (squares**3 - 3 * squares * fourths + 2 * sixths).sum() / variance**1.5
     freedom = 8 / max(skewness, 0.01) ** 2
     return float(
-        stats.chi2.sf(freedom + (sums**2 - squares).sum() * np.sqrt(2 * freedom / variance), freedom)
+        special.chdtrc(
+            freedom, max(freedom + (sums**2 - squares).sum() * np.sqrt(2 * freedom / variance), 0.0)
+        )
     )

@@ -5,6 +5,7 @@ import gc
 import io
 import sys
 from collections.abc import Sequence
+from contextvars import copy_context
 from typing import Annotated
 
 import typer
@@ -12,6 +13,7 @@ import typer
 from bayesmap.cli import atlas, fitting, outlook, reporting, surface, surveillance
 from bayesmap.cli.messages import complain
 from bayesmap.errors import InputError
+from bayesmap.progress import TELL
 from bayesmap.versions import __version__
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -58,8 +60,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Such a run is mostly imports, and looking for garbage among them takes a quarter of its time.
         gc.disable()
         atexit.register(gc.freeze)
+    context = copy_context()
+    context.run(TELL.set, complain)
     try:
-        app(arguments, prog_name="bayesmap")
+        context.run(app, arguments, prog_name="bayesmap")
     except InputError as error:
         complain(f"Error: {error}")
         return BAD_INPUT

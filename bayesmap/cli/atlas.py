@@ -102,6 +102,7 @@ def atlas(
     drop_unmatched: options.DropUnmatched = False,
     dissolve: options.Dissolve = False,
     dry_run: options.DryRun = False,
+    compact: reporting.Compact = False,
 ) -> None:
     """Map several diseases from one table, and write an atlas and tables.
 

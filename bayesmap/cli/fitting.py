@@ -108,6 +108,7 @@ def fit(
     max_cells: options.MaxCells = None,
     thin: options.Thin = None,
     errors: options.Errors = None,
+    compact: reporting.Compact = False,
 ) -> None:
     """Fit a model to counts by area, and write a report and tables.
 

@@ -11,6 +11,7 @@ from bayesmap.cli import estimators, options
 from bayesmap.cli.messages import complain, own_warnings_held
 from bayesmap.cli.options import flag
 from bayesmap.errors import InputError, quoted
+from bayesmap.progress import Progress
 
 if TYPE_CHECKING:
     from bayesmap.report.publishing.extras import Extras
@@ -29,6 +30,9 @@ Figures = Annotated[
 ]
 Label = Annotated[list[str] | None, flag("--label", "COL=TEXT", "What to call a column. May be repeated.")]
 Unit = Annotated[list[str] | None, flag("--unit", "COL=TEXT", "A column's unit. May be repeated.")]
+Compact = Annotated[
+    bool, flag("--compact", None, "Keep each polygon once in risk.gpkg, beside a plain table.")
+]
 
 _Saved = Annotated[Path, typer.Argument(metavar="FIT", help="A saved fit, such as results/fit.nc.")]
 _Out = Annotated[Path | None, flag("--out", "DIR", "The folder for the results; by default that of FIT.")]
@@ -55,6 +59,7 @@ def report(
     map_file: _Map = None,
     population: _Population = None,
     quiet: options.Quiet = False,
+    compact: Compact = False,
 ) -> None:
     """Write the report and the tables of a saved fit again, without fitting.
 
@@ -146,15 +151,18 @@ def write_results(
 
     threshold, quiet = result.model.threshold(flags["threshold"]), flags["quiet"]
     supplement = None if result.estimator else Supplement(result, threshold, extras)
-    written = write_outputs(
-        result,
-        folder,
-        threshold=threshold,
-        title=flags["title"],
-        inputs=inputs,
-        supplement=supplement,
-        save=save,
-    )
+    with Progress(not quiet) as bar:
+        bar.stage("Writing the results")
+        written = write_outputs(
+            result,
+            folder,
+            threshold=threshold,
+            title=flags["title"],
+            inputs=inputs,
+            supplement=supplement,
+            save=save,
+            compact=flags.get("compact", False),
+        )
     for note in supplement.notes if supplement else ():
         complain(f"Warning: {note}")
     atlases = [path for path in written if path.name == ATLAS]

@@ -71,7 +71,7 @@ class Checkpoint:
         if not self._record:
             return None
         sampler.restore(self._record["sampler"], self._arrays)
-        store.scalars = self._arrays["scalars"]
+        store.scalars, store.step = self._arrays["scalars"], self._record.get("step")
         store.segments = [self.folder / Path(name).name for name in self._record["segments"]]
         self._arrays = {}
         return self._record["target"], self._record["thin"]
@@ -84,7 +84,7 @@ class Checkpoint:
         names = [each.name for each in store.segments if isinstance(each, Path)]
         self._checksums = self._checksums_of(names)
         record = self._identity | {"seed": seed, "sampler": plain, "segments": names}
-        record |= {"checksums": self._checksums, "target": target, "thin": thin}
+        record |= {"checksums": self._checksums, "target": target, "thin": thin, "step": store.step}
         contents: dict[str, Any] = {"record": np.frombuffer(json.dumps(record).encode(), np.uint8), **arrays}
         with replacing(self.folder / "state.npz") as scratch:
             np.savez(scratch, scalars=store.scalars, **contents)

@@ -5,6 +5,7 @@ from itertools import chain
 import numpy as np
 
 from bayesmap import limits
+from bayesmap.fitting.compiling import compile_ahead
 from bayesmap.fitting.protocol import Request, Sampler, run_until_converged
 from bayesmap.inference.block.sampler import BlockSampler
 from bayesmap.inference.draws import Draws
@@ -53,7 +54,9 @@ class _ModelSampler(Sampler[Posterior]):
         for each in () if self.is_final else chain([samples], others):
             if not (few := Mixing.of(each, with_risks=False)).is_enough(self.request.chains):
                 return few
-        return Mixing.of(samples, rows=self.request.judged)
+        rows = self.request.judged
+        self.bar.stage("Checking convergence", self.model.n_rows if rows is None else len(rows))
+        return Mixing.of(samples, rows=rows, report=self.bar.advance)
 
 
 class _Block(_ModelSampler):
@@ -61,22 +64,31 @@ class _Block(_ModelSampler):
 
     def start(self) -> None:
         super().start()
-        self.bar.stage("Warming up (the first run ever also compiles)")
+        compile_ahead(self.bar)
+        self.bar.stage("Finding a start")
         self.chains = BlockSampler(self.model, self.request.chains, self.request.seed, self.bar.advance)
         checkpoint = self.request.checkpoint
         if checkpoint and (resumed := checkpoint.resume(self.chains, self.store)):
             self.draws, self.thin = resumed
         else:
-            self.chains.warm_up()
+            to_come = self.draws * self.request.chains
+            self.chains.warm_up(lambda sweeps: self.bar.stage("Warming up", sweeps + to_come, self._proviso))
+
+    @property
+    def _proviso(self) -> str:
+        return "" if self.request.draws else ", if that is enough"
 
     def sample(self) -> Posterior:
         store, checkpoint, length = self.store, self.request.checkpoint, self.store.segment_length
         title = "Sampling on until converged" if len(store) else "Sampling"
-        self.bar.stage(title, (self.draws - len(store)) * self.thin * store.chains)
+        self.bar.stage(title, (self.draws - len(store)) * self.thin * store.chains, self._proviso)
         if checkpoint:
             length = min(length, max(_SWEEPS_IN_A_CHECKPOINT // self.thin, 8))
         while len(store) < self.draws:
-            store.append(self.chains.draw(min(length, self.draws - len(store)), self.thin))
+            batch = self.chains.draw(min(length, self.draws - len(store)), self.thin)
+            store.choose_step(batch)
+            store.append(batch, self.draws - len(store) - batch.shape[1])
+            del batch  # Or two would be in memory at once.
             if checkpoint:
                 checkpoint.write(self.chains, store, self.draws, self.thin, self.request.seed)
         self.is_final = self.request.draws is not None or self.draws >= CAPS["block"] // self.thin
@@ -84,7 +96,7 @@ class _Block(_ModelSampler):
 
     def lengthen(self, measured: Mixing) -> None:
         kept, done = self.request.kept, self.draws * self.thin
-        sweeps = 2 * done if kept else _more(done, measured, CAPS["block"], 1.5)
+        sweeps = 2 * done if kept else _more(done, measured, CAPS["block"], 1.3)
         while sweeps // self.thin > (kept or max(_most_draws(self.store), _first_draws(self.store))):
             self.store.halve()
             self.thin *= 2
@@ -122,6 +134,7 @@ class _Nuts(_ModelSampler):
 
 class _Laplace(_ModelSampler):
     def sample(self) -> Posterior:
+        compile_ahead(self.bar)
         self.bar.stage("Approximating", self.draws * self.request.chains)
         approximate(self.model, self.store, self.draws, self.request.seed, self.bar.advance)
         return Posterior(self.model, self.store)
@@ -141,10 +154,11 @@ def _most_draws(store: Draws) -> int:
 
 
 def _first_draws(store: Draws) -> int:
-    """Small maps cost next to nothing, and so get a smaller Monte Carlo error."""
-    return max((4000 if store.width < 2000 else 2000) // store.chains, 200)
+    """Small maps cost next to nothing, and so get a smaller Monte Carlo error. Very large ones get the least."""
+    total = 4000 if store.width < 2000 else 2000 if store.width < 100_000 else 1600
+    return max(total // store.chains, 200)
 
 
 def _more(iterations: int, measured: Mixing, cap: int, least_growth: float) -> int:
     growth = np.clip(1.4 * LEAST_ESS / max(measured.least_ess, 1.0), least_growth, 4.0)
-    return min(int(np.ceil(iterations * growth / 100)) * 100, cap)
+    return min(int(np.ceil(iterations * growth / 50)) * 50, cap)

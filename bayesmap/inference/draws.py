@@ -15,10 +15,14 @@ import numpy as np
 from bayesmap import limits
 from bayesmap.files import explaining, replacing
 from bayesmap.spec.specification import Specification
+from bayesmap.threads import in_threads
 
 _SEGMENT_BYTES = 64_000_000
 #: Fields with more values than this are kept in single precision, far below their Monte Carlo error.
 _LARGE = 10_000
+#: With more than this they may be packed in 16 bits, whose step is at most this share of any value's sd.
+_VERY_LARGE, _COARSEST = 50_000, 1 / 8
+_MOST_STEPS = np.iinfo(np.int16).max - 1  # The least value marks missing data in netCDF.
 
 Segment = np.ndarray | Path
 
@@ -42,6 +46,9 @@ class Draws:
         self.statistics: dict[str, np.ndarray] = {}
         #: Values that the user added to the model in PyMC, each as (chain, draw).
         self.added: dict[str, np.ndarray] = {}
+        #: The unit of the segments that hold whole numbers.
+        self.step: float | None = None
+        self._room: np.ndarray | None = None
         self._temporary: Path | None = None
 
     def __len__(self) -> int:
@@ -57,11 +64,54 @@ class Draws:
     def segment_length(self) -> int:
         return max(_SEGMENT_BYTES // self.bytes_per_draw, 8)
 
-    def append(self, batch: np.ndarray) -> None:
-        """Add draws whose variables are the scalars and then the fields."""
-        first = len(self.scalar_names)
-        self.scalars = np.concatenate([self.scalars, batch[:, :, :first]], axis=1)
-        self.segments.append(self._kept(batch[:, :, first:].astype(self.dtype, copy=False)))
+    def append(self, batch: np.ndarray, to_come: int = 0) -> None:
+        """Add draws whose variables are the scalars and then the fields, with room for those `to_come`."""
+        first, length = len(self.scalar_names), batch.shape[1]
+        self.scalars, fields = (
+            np.concatenate([self.scalars, batch[:, :, :first]], axis=1),
+            batch[:, :, first:],
+        )
+        if self.dtype == np.float64:
+            self.segments.append(self._kept(fields))
+            return
+        step = self.step
+        if step and max(in_threads(lambda own: max(own.max(), -own.min()), fields)) >= _MOST_STEPS * step:
+            step = None
+        dtype, room, start = np.dtype(np.int16) if step else self.dtype, self._room, 0
+        if (
+            room is not None
+            and room.dtype == dtype
+            and _opened(self.segments[-1]).shape[1] + length <= room.shape[1]
+        ):
+            start = _opened(self.segments.pop()).shape[1]
+        else:  # Results read every draw of a few variables at a time, so those lie together.
+            fits = self._fits(self.chains * (length + to_come) * self.width * dtype.itemsize)
+            room = np.empty((self.width, self.chains, length + to_come * fits), dtype).transpose(1, 2, 0)
+        own = room[:, start : start + length]
+
+        def fill(part: slice) -> None:
+            own[:, :, part] = np.rint(fields[:, :, part] * (1 / step)) if step else fields[:, :, part]
+
+        in_threads(fill, [slice(at, at + 1024) for at in range(0, self.width, 1024)])
+        self.segments.append(self._kept(room[:, : start + length]))
+        self._room = room if start + length < room.shape[1] else None
+
+    def choose_step(self, batch: np.ndarray) -> None:
+        """Pack very large fields from now on, if the first draws show that rounding will be lost in their spread."""
+        if self.width <= _VERY_LARGE or len(self):
+            return
+        fields = batch[:, :, len(self.scalar_names) :]
+        step = 2.0 ** np.ceil(np.log2(2 * max(fields.max(), -fields.min(), 1.0) / _MOST_STEPS))
+        spreads = np.sqrt(np.mean([own.var(axis=0) for own in fields], axis=0))
+        self.step = float(step) if step <= _COARSEST * spreads[spreads > 1e-9].min(initial=np.inf) else None
+
+    @property
+    def is_packed(self) -> bool:
+        """Whether every draw of the fields is a whole number of steps."""
+        return self.step is not None and all(_opened(each).dtype == np.int16 for each in self.segments)
+
+    def _unit_of(self, values: np.ndarray) -> float:
+        return self.step if self.step and values.dtype == np.int16 else 1.0
 
     def halve(self) -> None:
         """Keep every second draw, counting back from the last."""
@@ -86,12 +136,17 @@ class Draws:
             is_run = len(columns) and columns[-1] - columns[0] + 1 == len(columns)
             stored = span.start + columns
             places = slice(stored[0], stored[-1] + 1) if is_run else stored
-        result = np.empty((self.chains, len(self), len(span if columns is None else columns)), self.dtype)
-        start = 0
-        for segment in self.segments:
-            values = _opened(segment)
-            result[:, start : start + values.shape[1]] = values[:, :, places]
-            start += values.shape[1]
+        shape = len(span if columns is None else columns), self.chains, len(self)
+        result, units, start = (
+            np.empty(shape, self.dtype).transpose(1, 2, 0),
+            np.ones(len(self), self.dtype),
+            0,
+        )
+        for values in map(_opened, self.segments):
+            own = slice(start, start := start + values.shape[1])
+            result[:, own], units[own] = values[:, :, places], self._unit_of(values)
+        if self.step:
+            result *= units[:, None]
         return result
 
     def pick(self, samples: np.ndarray) -> "Draws":
@@ -100,10 +155,10 @@ class Draws:
         fields, start = np.empty((len(samples), self.width), self.dtype), 0
         for values in map(_opened, self.segments):
             here = (start <= draws) & (draws < start + values.shape[1])
-            fields[here] = values[chains[here], draws[here] - start]
+            fields[here] = values[chains[here], draws[here] - start] * self._unit_of(values)
             start += values.shape[1]
         picked = copy.copy(self)
-        picked.chains, picked.statistics, picked.added = 1, {}, {}
+        picked.chains, picked.statistics, picked.added, picked.step = 1, {}, {}, None
         picked.scalars, picked.segments = self.scalars[chains, draws][None], [fields[None]]
         return picked
 
@@ -120,11 +175,13 @@ class Draws:
     def __getstate__(self) -> dict[str, Any]:
         """Another machine cannot see this one's files."""
         segments = [np.asarray(_opened(each)) for each in self.segments]
-        return vars(self) | {"segments": segments, "folder": None, "_temporary": None}
+        return vars(self) | {"segments": segments, "folder": None, "_room": None, "_temporary": None}
 
     def _kept(self, values: np.ndarray) -> Segment:
-        fits = self.folder is None and self.bytes_in_memory + values.nbytes <= limits.DRAW_MEMORY
-        return values if fits else self._filed(values)
+        return values if self._fits(values.nbytes) else self._filed(values)
+
+    def _fits(self, n_bytes: int) -> bool:
+        return self.folder is None and self.bytes_in_memory + n_bytes <= limits.DRAW_MEMORY
 
     def _filed(self, values: np.ndarray) -> Segment:
         if not values.size:

@@ -16,8 +16,8 @@ from bayesmap.families.protocol import Family
 from bayesmap.families.zero_inflated import ZeroInflatedPoisson
 from bayesmap.linalg.compiled import inlined
 from bayesmap.linalg.elementary import quick_exp, quick_log1p
-from bayesmap.linalg.records import Indices, Integers, Matrix, Record, Vector
-from bayesmap.linalg.routines import inner_routine, routine
+from bayesmap.linalg.records import Indices, Integers, Matrix, Record, Vector, as_argument
+from bayesmap.linalg.routines import inner_routine, routine, seldom
 from bayesmap.spec.specification import Specification
 
 _POISSON, _NEGATIVE_BINOMIAL, _ZERO_INFLATED, _BINOMIAL, _BETA_BINOMIAL, _GAUSSIAN, _KNOWN_ERRORS = range(7)
@@ -105,6 +105,7 @@ def first_guess(likelihood: Likelihood) -> np.ndarray:
     return np.log(cases / np.where(against > 0, against, cases))
 
 
+@seldom
 @inner_routine
 def _count_constant(family: int, parameter: float, count: float) -> float:
     """The part of a row's log likelihood that depends on the family's parameter and not on the predictor."""
@@ -118,6 +119,7 @@ def _count_constant(family: int, parameter: float, count: float) -> float:
     return (count + parameter - 0.5) * math.log1p(count / parameter) - count + stirling
 
 
+@seldom
 @inner_routine
 def normaliser(likelihood: Likelihood, parameters: Vector) -> float:
     """What `pointwise` leaves out that depends on the family's parameter, over all rows."""
@@ -147,6 +149,7 @@ def _stirling(x: float) -> tuple[float, float]:
     )
 
 
+@seldom
 @inner_routine
 def _log_rising(start: float, steps: float) -> tuple[float, float]:
     """``log Γ(start + steps) - log Γ(start)`` and its derivative in `start`, with no large terms that cancel."""
@@ -160,6 +163,7 @@ def _log_rising(start: float, steps: float) -> tuple[float, float]:
     return math.log(product) + rest, derivative + growth + after[1] - before[1]
 
 
+@seldom
 @inner_routine
 def _beta_binomial(
     low: float, high: float, trials: float, predictor: float, size: float
@@ -183,10 +187,12 @@ def _beta_binomial(
 
 
 @inner_routine
-def pointwise(likelihood: Likelihood, parameters: Vector, predictor: Vector, value: Vector, slope: Vector) -> None:
+def pointwise(
+    likelihood: Likelihood, parameters: Vector, predictor: Vector, value: Vector, slope: Vector
+) -> None:
     """Fill in each row's log likelihood, less a constant, and its derivative. `parameters` are by disease."""
     family = likelihood.family
-    if family == _GAUSSIAN or family == _KNOWN_ERRORS:
+    if family >= _GAUSSIAN:
         return _normal_rows(likelihood, parameters, predictor, value, slope)
     if family == _BETA_BINOMIAL:
         return _beta_binomial_rows(likelihood, parameters, predictor, value, slope)
@@ -210,6 +216,7 @@ def _poisson_rows(likelihood: Likelihood, predictor: Vector, value: Vector, slop
         value[row], slope[row] = count[row] * predictor[row] - mean, count[row] - mean
 
 
+@seldom
 @inner_routine
 def _binomial_rows(likelihood: Likelihood, predictor: Vector, value: Vector, slope: Vector) -> None:
     count, trials = likelihood.low, likelihood.exposure
@@ -221,8 +228,11 @@ def _binomial_rows(likelihood: Likelihood, predictor: Vector, value: Vector, slo
         slope[row] = count[row] - trials[row] * (odds / (1 + odds))
 
 
+@seldom
 @inner_routine
-def _negative_binomial_rows(likelihood: Likelihood, parameters: Vector, predictor: Vector, value: Vector, slope: Vector) -> None:
+def _negative_binomial_rows(
+    likelihood: Likelihood, parameters: Vector, predictor: Vector, value: Vector, slope: Vector
+) -> None:
     count, exposure, disease = likelihood.low, likelihood.exposure, likelihood.disease
     for row in range(len(count)):  # Looking the shape up would keep the next loop from whole vectors.
         value[row] = parameters[disease[row]]
@@ -232,8 +242,11 @@ def _negative_binomial_rows(likelihood: Likelihood, parameters: Vector, predicto
         slope[row] = count[row] - size * (odds / (1 + odds))
 
 
+@seldom
 @inner_routine
-def _normal_rows(likelihood: Likelihood, parameters: Vector, predictor: Vector, value: Vector, slope: Vector) -> None:
+def _normal_rows(
+    likelihood: Likelihood, parameters: Vector, predictor: Vector, value: Vector, slope: Vector
+) -> None:
     count, exposure, disease = likelihood.low, likelihood.exposure, likelihood.disease
     # A single sigma stays out of the loop, which the compiler can then apply to whole vectors.
     is_common = likelihood.family == _KNOWN_ERRORS or len(parameters) == 1
@@ -247,22 +260,29 @@ def _normal_rows(likelihood: Likelihood, parameters: Vector, predictor: Vector, 
         value[row], slope[row] = own * value[row], own * slope[row]
 
 
+@seldom
 @inner_routine
-def _beta_binomial_rows(likelihood: Likelihood, parameters: Vector, predictor: Vector, value: Vector, slope: Vector) -> None:
+def _beta_binomial_rows(
+    likelihood: Likelihood, parameters: Vector, predictor: Vector, value: Vector, slope: Vector
+) -> None:
     low, high, trials = likelihood.low, likelihood.high, likelihood.exposure
     for row in range(len(low)):
         size = 1 / parameters[likelihood.disease[row]] - 1
         value[row], slope[row] = _beta_binomial(low[row], high[row], trials[row], predictor[row], size)
 
 
+@seldom
 @inner_routine
-def _add_ranges(likelihood: Likelihood, parameters: Vector, predictor: Vector, value: Vector, slope: Vector) -> None:
+def _add_ranges(
+    likelihood: Likelihood, parameters: Vector, predictor: Vector, value: Vector, slope: Vector
+) -> None:
     for row in likelihood.censored:
         more = _rest_of_range(likelihood, parameters[likelihood.disease[row]], row, predictor[row])
         value[row] += more[0]
         slope[row] += more[1]
 
 
+@seldom
 @inner_routine
 def _inflate_zeros(likelihood: Likelihood, parameters: Vector, value: Vector, slope: Vector) -> None:
     count, disease = likelihood.low, likelihood.disease
@@ -309,9 +329,10 @@ def log_likelihoods(
     """
     parameters = np.array(parameters, dtype=float, order="C").reshape(len(predictors), -1)
     assert likelihood.disease.max(initial=0) < parameters.shape[1], "A disease lacks its parameter."
-    _log_likelihoods(likelihood, parameters, np.require(predictors, float, "CW"), values, slopes)
+    _log_likelihoods(likelihood, parameters, as_argument(predictors), values, slopes)
 
 
+@seldom
 @routine
 def _log_likelihoods(
     likelihood: Likelihood,

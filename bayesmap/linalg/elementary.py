@@ -33,4 +33,8 @@ def quick_log1p(x: float) -> float:
     r = above / (2 + above)
     s = r * r
     series = 1 / 9 + s * (1 / 11 + s * (1 / 13 + s * (1 / 15 + s * (1 / 17))))
-    return 2 * r * (1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * series)))) + np.int32(power) * _LOG_2 + x * 0.0
+    return (
+        2 * r * (1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * series))))
+        + np.int32(power) * _LOG_2
+        + x * 0.0
+    )

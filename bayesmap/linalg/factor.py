@@ -12,7 +12,7 @@ from bayesmap.linalg.compiled import address, root
 from bayesmap.linalg.pattern import Pattern
 from bayesmap.linalg.quads import joined, lanes, put, quad, sums, transposed
 from bayesmap.linalg.records import Vector
-from bayesmap.linalg.routines import inner_routine, routine
+from bayesmap.linalg.routines import inner_routine, routine, seldom
 
 
 @inner_routine
@@ -20,8 +20,9 @@ def _gather_updates(pattern: Pattern, factor: Vector, scratch: Vector, strip: in
     """Put a strip's rows in the scratch, less what the earlier strips take from them."""
     values, work, rows = address(factor), address(scratch), address(pattern.rows)
     updates, constraints = address(pattern.updates), pattern.row_start[pattern.n_variable_strips]
-    for slot in range(pattern.row_start[strip], pattern.row_start[strip + 1]):
-        put(work, rows[slot], quad(values, slot))
+    place, first_entry = address(pattern.entry_place), 4 * (len(pattern.rows) + 1)
+    for entry in range(pattern.entry_start[strip], pattern.entry_start[strip + 1]):
+        work[place[entry]] = values[first_entry + entry]
     for update in range(pattern.update_start[strip], pattern.update_start[strip + 1]):
         at = 6 * update
         a, b, c, d = transposed(
@@ -41,7 +42,7 @@ def _gather_updates(pattern: Pattern, factor: Vector, scratch: Vector, strip: in
 
 @routine
 def factorise(pattern: Pattern, factor: Vector, scratch: Vector) -> float:
-    """Overwrite a matrix with its factor. Return ``log|L| + ½ log|V'V|``, or NaN if it is not positive definite."""
+    """Fill in a matrix's factor. Return ``log|L| + ½ log|V'V|``, or NaN if it is not positive definite."""
     values, work, rows = address(factor), address(scratch), address(pattern.rows)
     log_det, pivots = 0.0, 1.0
     for strip in range(len(pattern.row_start) - 1):
@@ -67,7 +68,7 @@ def factorise(pattern: Pattern, factor: Vector, scratch: Vector) -> float:
             put(work, 4 * strip + place, 0.0)
         a, b, c, d = transposed(a * sign, b * sign, c * sign, d * sign)
         for slot in range(first + 4, pattern.row_start[strip + 1]):
-            at = 4 * np.int64(rows[slot])
+            at = 4 * rows[slot]
             put(values, slot, a * work[at] + b * work[at + 1] + c * work[at + 2] + d * work[at + 3])
             put(work, rows[slot], 0.0)
 
@@ -80,7 +81,9 @@ def factorise(pattern: Pattern, factor: Vector, scratch: Vector) -> float:
 
 
 @inner_routine
-def _forward(pattern: Pattern, factor: Vector, vector: Vector, scratch: Vector, first: int, last: int) -> None:
+def _forward(
+    pattern: Pattern, factor: Vector, vector: Vector, scratch: Vector, first: int, last: int
+) -> None:
     """The scratch collects each later row's products lane by lane, to be summed once."""
     values, x, work = address(factor), address(vector), address(scratch)
     row_start, rows = address(pattern.row_start), address(pattern.rows)
@@ -174,9 +177,10 @@ def project(pattern: Pattern, factor: Vector, vector: Vector, scratch: Vector) -
     _clear_constraints(pattern, vector, scratch)
 
 
+@seldom
 @routine
 def invert(pattern: Pattern, factor: Vector, inverse: Vector, scratch: Vector) -> None:
-    """The entries of ``H⁻¹`` wherever an unconstrained factor has a nonzero (Takahashi's recursion)."""
+    """The entries of ``H⁻¹`` wherever ``H`` has one, from a factor without constraints (Takahashi)."""
     values, result, product = address(factor), address(inverse), address(scratch)
     row_start, rows = address(pattern.row_start), address(pattern.rows)
     for strip in range(len(pattern.row_start) - 2, -1, -1):
@@ -187,10 +191,10 @@ def invert(pattern: Pattern, factor: Vector, inverse: Vector, scratch: Vector) -
             for other in range(one, last):
                 while found < end and rows[found] < rows[other]:
                     found += 1
-                entry = result[4 * found + (column & 3)] if rows[found] == rows[other] else 0.0
-                put(product, one - first, quad(product, one - first) + quad(values, other) * entry)
+                covariance = result[4 * found + (column & 3)] if rows[found] == rows[other] else 0.0
+                put(product, one - first, quad(product, one - first) + quad(values, other) * covariance)
                 if other > one:
-                    put(product, other - first, quad(product, other - first) + quad(values, one) * entry)
+                    put(product, other - first, quad(product, other - first) + quad(values, one) * covariance)
         for slot in range(last - 1, first - 1, -1):
             rest = quad(product, slot - first) * -1.0
             put(product, slot - first, 0.0)
@@ -202,3 +206,9 @@ def invert(pattern: Pattern, factor: Vector, inverse: Vector, scratch: Vector) -
             a, b, c, d = lanes(rest)
             rest = quad(values, first) * a + quad(values, first + 1) * b
             put(result, slot, rest + quad(values, first + 2) * c + quad(values, first + 3) * d)
+        slot = first
+        for entry in range(pattern.entry_start[strip], pattern.entry_start[strip + 1]):
+            place = np.int64(pattern.entry_place[entry])
+            while rows[slot] < place >> 2:
+                slot += 1
+            result[4 * (len(pattern.rows) + 1) + entry] = result[4 * slot + (place & 3)]

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from bayesmap.linalg.compiled import address
 from bayesmap.linalg.ordering import in_fours, minimum_degree_order
-from bayesmap.linalg.records import Indices, IndexTable, Integers, Record
+from bayesmap.linalg.records import IndexTable, Indices, Integers, Record
 from bayesmap.linalg.routines import routine
 
 
@@ -14,7 +14,8 @@ class Pattern(Record):
 
     Idle columns fill up the last strip of the variables, and that of the constraints ``C``, which follow. A strip
     has a slot of four values for each row that any of its columns needs. The first four slots are the square on
-    the diagonal, which the factorisation leaves inverted. One last slot holds zeros.
+    the diagonal, which the factorisation leaves inverted. One last slot holds zeros, and after it come the matrix's
+    own entries, which are far fewer and so quicker to fill in.
     """
 
     size: int  #: variables
@@ -22,6 +23,8 @@ class Pattern(Record):
     order: Integers  #: the variable in each column
     row_start: Integers  #: each strip's first slot
     rows: Indices  #: of each slot
+    entry_start: Integers  #: each strip's first entry of the matrix
+    entry_place: Indices  #: four times each entry's row, plus its column within the strip
     update_start: Integers  #: by the strip that is updated
     #: An earlier strip's slots for the updated strip's four columns, and the range of its slots from those on.
     updates: IndexTable
@@ -35,17 +38,16 @@ class Pattern(Record):
         return 4 * (len(self.row_start) - 1)
 
     @property
-    def n_values(self) -> int:
+    def first_entry(self) -> int:
         return 4 * (len(self.rows) + 1)
+
+    @property
+    def n_values(self) -> int:
+        return self.first_entry + len(self.entry_place)
 
     @property
     def n_scratch(self) -> int:
         return 4 * self.n_columns
-
-    @property
-    def work(self) -> int:
-        """The slots that a factorisation updates, each by 16 products."""
-        return int((self.updates[:, 5] - self.updates[:, 4]).sum(dtype=np.int64))
 
 
 def analyse(
@@ -73,12 +75,16 @@ def analyse(
     border_slot = np.flatnonzero((rows >= 4 * n_variable_strips) & (strips < n_variable_strips))
     border_slot = border_slot[np.argsort(rows[border_slot], kind="stable")]
     border_rows = 4 * n_variable_strips + np.arange(border.shape[0] + 1)
+    entries, diagonal = lower.tocoo(), np.arange(4 * n_strips)
+    keys = np.sort(_keys(np.r_[entries.row, diagonal], np.r_[entries.col, diagonal]))
     return Pattern(
         size,
         n_variable_strips,
         order,
         row_start,
         rows,
+        np.searchsorted(keys >> 32, np.arange(n_strips + 1)),
+        keys & 0xFFFFFFFF,
         *_updates(row_start, rows, strips),
         np.searchsorted(rows[border_slot], border_rows),
         border_slot,
@@ -108,11 +114,17 @@ def blank_values(pattern: Pattern, constraints: sparse.sparray | None = None) ->
 
 
 def places(pattern: Pattern, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Where the factor keeps the entries at these of its rows and columns."""
-    heights, total = np.diff(pattern.row_start), pattern.n_columns
-    keys = np.repeat(np.arange(len(heights)), heights) * total + pattern.rows
+    """Where the values keep the matrix's entries at these of the factor's rows and columns."""
+    strips = np.repeat(np.arange(len(pattern.entry_start) - 1), np.diff(pattern.entry_start))
+    keys, wanted = (strips << 32) + pattern.entry_place, _keys(rows, columns)
+    found = np.searchsorted(keys, wanted)
+    assert (keys[found] == wanted).all(), "An entry lies outside the pattern."
+    return pattern.first_entry + found
+
+
+def _keys(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     strips, lanes = np.divmod(columns.astype(np.int64), 4)
-    return 4 * np.searchsorted(keys, strips * total + rows) + lanes
+    return (strips << 32) + 4 * rows.astype(np.int64) + lanes
 
 
 def _ones(matrix: sparse.sparray) -> sparse.csr_array:

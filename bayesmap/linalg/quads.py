@@ -103,7 +103,11 @@ def lanes(context: Any, value: Any) -> Any:
 
 def _interleaved(builder: Any, rows: Any) -> list[Any]:
     pairs = (rows[:2], rows[2:])
-    return [_shuffled(builder, *pair, [odd, 4 + odd, 2 + odd, 6 + odd]) for pair in pairs for odd in (0, 1)]
+    return [
+        _shuffled(builder, pair[0], pair[1], [odd, 4 + odd, 2 + odd, 6 + odd])
+        for pair in pairs
+        for odd in (0, 1)
+    ]
 
 
 @intrinsic

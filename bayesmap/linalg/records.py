@@ -5,8 +5,9 @@ Numba copies a tuple of arrays field by field at every call, which makes large o
 
 import struct
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from typing import Annotated, Any, Self, dataclass_transform, get_args, get_origin, get_type_hints
+from functools import cached_property
+from inspect import get_annotations
+from typing import Annotated, Any, ClassVar, Self, dataclass_transform, get_args, get_origin
 
 import numpy as np
 from numba import types
@@ -32,18 +33,20 @@ _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(No
 class Record:
     """A frozen dataclass whose arrays are converted to the types that their annotations name."""
 
+    _numba_type_: ClassVar["_RecordType"]
+
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True, eq=False, repr=False)(cls)
-        cls._numba_type_ = _RecordType(cls)  # type: ignore[attr-defined]
+        cls._numba_type_ = _RecordType(cls)
 
     def __post_init__(self) -> None:
-        for name, (kind, _) in _members(type(self)).items():
+        for name, (kind, _) in self._numba_type_.members.items():
             if isinstance(kind, types.Array):
                 vars(self)[name] = values = np.ascontiguousarray(getattr(self, name), kind.dtype.name)
                 assert values.ndim == kind.ndim, f"{name} has the wrong number of axes."
 
     def _asdict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _members(type(self))}
+        return {name: getattr(self, name) for name in self._numba_type_.members}
 
     def _replace(self, **changes: Any) -> Self:
         return replace(self, **changes)  # type: ignore[type-var]
@@ -54,10 +57,15 @@ class Record:
 
     @cached_property
     def _address(self) -> int:
-        members = _members(type(self)).items()
+        members = self._numba_type_.members.items()
         words = [word for name, (kind, _) in members for word in _words(kind, getattr(self, name))]
         # Another thread may have come first, and its address must stay valid.
         return vars(self).setdefault("_memory", np.array(words, np.int64)).ctypes.data
+
+
+def as_argument(values: np.ndarray) -> np.ndarray:
+    """The array, or a copy of it, that a `Vector` or a `Matrix` can be."""
+    return np.require(values, float, ["C", "W"])
 
 
 def compiled_type(annotation: Any) -> Any:
@@ -66,17 +74,7 @@ def compiled_type(annotation: Any) -> Any:
         return get_args(annotation)[1]
     if get_origin(annotation) is tuple:
         return types.UniTuple(compiled_type(get_args(annotation)[0]), len(get_args(annotation)))
-    return _SCALARS[annotation] if annotation in _SCALARS else annotation._numba_type_
-
-
-@cache
-def _members(record: type) -> dict[str, tuple[Any, int]]:
-    """Each field's type, and the word at which it starts."""
-    members, start = {}, 0
-    for name, annotation in get_type_hints(record, include_extras=True).items():
-        members[name] = (kind := compiled_type(annotation)), start
-        start += 5 + 2 * kind.ndim if isinstance(kind, types.Array) else getattr(kind, "count", 1)
-    return members
+    return _SCALARS.get(annotation) or annotation._numba_type_
 
 
 def _words(kind: Any, value: Any) -> list[int]:
@@ -92,8 +90,12 @@ def _words(kind: Any, value: Any) -> list[int]:
 
 class _RecordType(types.Type):
     def __init__(self, record: type) -> None:
-        self.record = record
         super().__init__(f"{record.__module__}.{record.__name__}")
+        #: Each field's type, and the word at which it starts.
+        self.members, start = dict[str, tuple[Any, int]](), 0
+        for name, annotation in get_annotations(record).items():
+            self.members[name] = (kind := compiled_type(annotation)), start
+            start += 5 + 2 * kind.ndim if isinstance(kind, types.Array) else getattr(kind, "count", 1)
 
 
 register_model(_RecordType)(models.OpaqueModel)
@@ -104,12 +106,12 @@ class _Fields(AttributeTemplate):
     key = _RecordType
 
     def generic_resolve(self, record: _RecordType, name: str) -> Any:
-        return _members(record.record).get(name, (None,))[0]
+        return record.members.get(name, (None,))[0]
 
 
 @lower_getattr_generic(_RecordType)
 def _field(context: Any, builder: Any, record: _RecordType, pointer: Any, name: str) -> Any:
-    kind, start = _members(record.record)[name]
+    kind, start = record.members[name]
     place = cgutils.pointer_add(builder, pointer, 8 * start, context.get_data_type(kind).as_pointer())
     return context.unpack_value(builder, kind, place)
 

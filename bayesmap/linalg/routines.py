@@ -17,6 +17,9 @@ from numba.core.typing.templates import AbstractTemplate
 from bayesmap.linalg.compiled import Function, cached
 from bayesmap.linalg.records import compiled_type
 
+#: The routines that nearly every fit needs.
+USUAL: list["Routine"] = []
+
 
 def routine(function: Function) -> Function:
     """A `kernel` whose annotations give its one signature."""
@@ -28,10 +31,20 @@ def inner_routine(function: Function, **options: Any) -> Function:
     return cast(Function, Routine(function, no_cpython_wrapper=True, **options))
 
 
+def seldom(function: Function) -> Function:
+    """Marks a routine that few models need, and that is therefore not compiled ahead."""
+    USUAL.remove(cast(Routine, function))
+    return function
+
+
 class Routine:
     def __init__(self, function: Any, **options: Any) -> None:
         update_wrapper(self, function)
-        self.name, self._function, self._options = f"{function.__module__}:{function.__name__}", function, options
+        self.name, self._is_inner = (
+            f"{function.__module__}:{function.__name__}",
+            "no_cpython_wrapper" in options,
+        )
+        self._dispatcher = cached(function, **{"_nrt": False, **options})
         # Callers find the code's address here, or while that is null the function that fills it in.
         self._load = self.load
         self._slots = (ctypes.c_void_p * 2)(None, id(self._load))
@@ -39,11 +52,12 @@ class Routine:
         members = {"key": self, "generic": lambda *_: self._signature}
         self._numba_type_ = types.Function(type("Template", (AbstractTemplate,), members))
         lower_builtin(self, types.VarArg(types.Any))(self._lower_call)
+        USUAL.append(self)
 
     def __call__(self, *arguments: Any) -> Any:
         if not self._slots[0]:
             self.load()
-        assert not self._options, f"{self.name} cannot be called from Python."
+        assert not self._is_inner, f"{self.name} cannot be called from Python."
         return self._dispatcher(*arguments)
 
     def load(self) -> None:
@@ -58,16 +72,17 @@ class Routine:
     @property
     def is_ready(self) -> bool:
         """Whether it can be had without compiling."""
-        index = getattr(self._dispatcher._cache, "_cache_file", None)
-        return bool(self._slots[0] or (index and index._load_index()))
+        return bool(self._slots[0] or (self.is_kept and self._dispatcher._cache._cache_file._load_index()))
 
-    @cached_property
-    def _dispatcher(self) -> Any:
-        return cached(self._function, **{"_nrt": False, **self._options})
+    @property
+    def is_kept(self) -> bool:
+        """Whether there is a folder for its machine code."""
+        return self._dispatcher.stats.cache_path is not None
 
     @cached_property
     def _signature(self) -> Any:
-        *arguments, result = map(compiled_type, get_type_hints(self._function, include_extras=True).values())
+        annotations = get_type_hints(self._dispatcher.py_func, include_extras=True)
+        *arguments, result = map(compiled_type, annotations.values())
         return result(*arguments)
 
     def _lower_call(self, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

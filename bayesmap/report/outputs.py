@@ -1,9 +1,7 @@
 """The folder of results that the command writes."""
 
-import io
 import re
 import tempfile
-import warnings
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 from pathlib import Path
@@ -13,6 +11,7 @@ from bayesmap.errors import InputError
 from bayesmap.files import SCRATCH, PathLike
 from bayesmap.report.figures.journal import FORMATS
 from bayesmap.report.folder import Writer, write_together
+from bayesmap.report.geopackage import unused, write_geopackage
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,6 +103,7 @@ def write_outputs(
     inputs: Iterable[PathLike] = (),
     supplement: "Supplement | None" = None,
     save: bool = True,
+    compact: bool = False,
 ) -> list[Path]:
     """Write report.html, risk.csv, parameters.csv, fit.nc and, when there is a map, risk.gpkg.
 
@@ -127,6 +127,8 @@ def write_outputs(
         The tables by group and the figures that were asked for.
     save
         Whether to write fit.nc. If not, an earlier one stays.
+    compact
+        Whether risk.gpkg holds each polygon once, in the layer ``areas``, and ``risk`` as a plain table.
     """
     from bayesmap.report.page import render_report
 
@@ -134,7 +136,7 @@ def write_outputs(
     options = {} if supplement is None else {"supplement": supplement}
     writers: dict[str, Writer] = {
         **({"fit.nc": fit.save} if save else {}),
-        **table_writers(fit, cache(lambda: named_risk(fit, level))),
+        **table_writers(fit, cache(lambda: named_risk(fit, level)), compact),
         **{name: partial(_write_table, table) for name, table in fit.term_tables().items()},
         **_joint_writers(fit, level, title),
         **({} if supplement is None else _asked_writers(supplement)),
@@ -189,7 +191,9 @@ def _asked_writers(supplement: "Supplement") -> dict[str, Writer]:
     }
 
 
-def table_writers(fit: "AreaResult", risk: Callable[[], "pd.DataFrame"]) -> dict[str, Writer]:
+def table_writers(
+    fit: "AreaResult", risk: Callable[[], "pd.DataFrame"], compact: bool = False
+) -> dict[str, Writer]:
     """The tables of every fit. `risk` is called late, so that the fit is on disk before it can fail."""
     from bayesmap.report.rows import has_outlines
 
@@ -198,7 +202,7 @@ def table_writers(fit: "AreaResult", risk: Callable[[], "pd.DataFrame"]) -> dict
         "parameters.csv": lambda path: write_csv(named_parameters(fit), path),
     }
     if has_outlines(fit.model):
-        writers["risk.gpkg"] = lambda path: write_geopackage(fit, risk(), path)
+        writers["risk.gpkg"] = lambda path: write_geopackage(fit, risk(), path, compact)
     return writers
 
 
@@ -232,32 +236,5 @@ def named_risk(fit: "AreaResult", threshold: float) -> "pd.DataFrame":
     risk = fit.risk(threshold=threshold).astype({"observed": float if model.family.continuous else "Int64"})
     names = list(model.row_names)
     if model.area is not None and names != key_text(risk[model.area]):
-        risk.insert(len(model.key_columns), _unused("name", risk.columns), names)
+        risk.insert(len(model.key_columns), unused("name", risk.columns), names)
     return risk
-
-
-def write_geopackage(fit: "AreaResult", risk: "pd.DataFrame", path: Path) -> None:
-    import geopandas
-
-    # A GeoPackage ignores case in column names, and keeps two columns for itself.
-    columns: list[str] = []
-    for column in reversed(risk.columns):
-        columns.insert(0, _unused(str(column), [*columns, "geometry"]))
-    own = {"FID": _unused("fid", columns), "GEOMETRY_NAME": _unused("geom", columns)}
-    assert fit.model.graph is not None and fit.model.graph.geometry is not None
-    shapes = fit.model.graph.geometry.array.take(fit.model.row_areas)
-    layer = geopandas.GeoDataFrame(risk.set_axis(columns, axis=1), geometry=shapes)
-    # pyogrio takes a path with "!" or ";" for a URI, and on a full disk GDAL can leave a part out without an error.
-    content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "'crs' was not provided")
-        layer.to_file(content, layer="risk", driver="GPKG", index=False, layer_options=own)
-    with content.getbuffer() as view:
-        path.write_bytes(view)
-
-
-def _unused(name: str, taken: Iterable[object]) -> str:
-    lowered = {str(other).lower() for other in taken}
-    while name.lower() in lowered:
-        name += "_"
-    return name

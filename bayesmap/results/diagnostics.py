@@ -36,12 +36,20 @@ class Mixing:
     divergent: float = 0.0  #: the share of draws
 
     @classmethod
-    def of(cls, posterior: Posterior, with_risks: bool = True, rows: np.ndarray | None = None) -> "Mixing":
+    def of(
+        cls,
+        posterior: Posterior,
+        with_risks: bool = True,
+        rows: np.ndarray | None = None,
+        report: Callable[[int], None] = lambda rows: None,
+    ) -> "Mixing":
+        def measure(chunk: np.ndarray) -> np.ndarray:
+            report(len(chunk))
+            return mixing(posterior.log_risk(chunk), chains)
+
         chains, named = posterior.shape[0], posterior.parameters
         parameters = mixing(np.array(list(named.values())).reshape(len(named), posterior.n_samples), chains)
-        risks = np.empty((0, 3))
-        if with_risks:
-            risks = posterior.by_chunk(lambda chunk: mixing(posterior.log_risk(chunk), chains), rows)
+        risks = posterior.by_chunk(measure, rows) if with_risks else np.empty((0, 3))
         return cls(
             list(named), parameters, risks, float(np.mean(posterior.draws.statistics.get("diverging", 0)))
         )

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesmap.inference.draws import Draws
+from bayesmap.linalg.arrays import add_product
 from bayesmap.spec.specification import Specification
 from bayesmap.terms.description import Block, NewRows, Term
 from bayesmap.terms.expression import evaluate
@@ -100,13 +101,13 @@ class Posterior:
 
     def applied(self, design: sparse.csr_array, blocks: Iterable[Block]) -> np.ndarray:
         """``design @ effect`` for the effect that is the sum of these scaled blocks."""
+        return self._add_effect(np.zeros((design.shape[0], self.n_samples)), design, blocks)
+
+    def _add_effect(self, total: np.ndarray, design: sparse.csr_array, blocks: Iterable[Block]) -> np.ndarray:
         columns, places = np.unique(design.indices, return_inverse=True)
         parts = (np.multiply(self.field(block, columns), self.scale(block), order="C") for block in blocks)
-        effect = reduce(iadd, parts)
-        if (np.diff(design.indptr) == 1).all() and (design.data == 1).all():  # Each row picks one column.
-            return effect if (np.diff(places) > 0).all() else effect[places]
         narrow = sparse.csr_array((design.data, places, design.indptr), shape=(design.shape[0], len(columns)))
-        return (narrow.toarray() if 4 * narrow.nnz > np.prod(narrow.shape) else narrow) @ effect
+        return add_product(total, narrow, reduce(iadd, parts))
 
     def effect(self, term: Term, columns: np.ndarray) -> np.ndarray:
         """A term's own values, at these of its columns."""
@@ -116,7 +117,9 @@ class Posterior:
     def fixed_part(self, design: np.ndarray) -> np.ndarray:
         """The centred design times the coefficients."""
         coefficients = self.draws.scalars.reshape(self.n_samples, -1)[:, len(self.model.hyperparameters) :]
-        return np.dot(design, coefficients.T)  # With one column, @ takes three times as long.
+        return (
+            design * coefficients.T if design.shape[1] == 1 else design @ coefficients.T
+        )  # @ is slow on one.
 
     def without_terms(self, new: NewRows, rows: np.ndarray, design: np.ndarray) -> np.ndarray:
         """The linear predictor of some new rows, given their centred design, less that of the model's terms."""
@@ -126,11 +129,13 @@ class Posterior:
         """The linear predictor, optionally less some blocks."""
         total, left_out = self.fixed_part(self.model.coefficients.centred_design(rows)), list(without)
         for term in self.model.terms:
-            if blocks := [block for block in term.blocks if block not in left_out]:
-                part = self.applied(term.design[rows], blocks)
-                if loading := term.loading:
-                    part *= evaluate(loading.factor, self.values | {loading.name: loading.values[rows, None]})
-                total += part
+            if not (blocks := [block for block in term.blocks if block not in left_out]):
+                continue
+            if loading := term.loading:
+                factor = evaluate(loading.factor, self.values | {loading.name: loading.values[rows, None]})
+                total += factor * self.applied(term.design[rows], blocks)
+            else:
+                self._add_effect(total, term.design[rows], blocks)
         return total
 
     def log_risk(self, rows: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayesmap.linalg.compiled import address, bits_of
-from bayesmap.linalg.records import Matrix, Vector
+from bayesmap.linalg.records import Matrix, Vector, as_argument
 from bayesmap.linalg.routines import inner_routine, routine
 
 R_HAT, ESS_BULK, ESS_TAIL = range(3)
@@ -22,7 +22,7 @@ def mixing(samples: np.ndarray, chains: int) -> np.ndarray:
     half, result = samples.shape[1] // chains // 2, np.full((len(samples), 3), np.nan)
     if half < 2:
         return result
-    samples, cuts = np.require(samples, float, "CW"), np.empty((0, 2))
+    samples, cuts = as_argument(samples), np.empty((0, 2))
     if samples.shape[1] > 2 * half * chains:
         cuts = np.ascontiguousarray(np.quantile(samples, [0.05, 0.95], axis=1).T)
         by_chain = samples.reshape(len(samples), chains, 2 * half + 1)
@@ -32,7 +32,9 @@ def mixing(samples: np.ndarray, chains: int) -> np.ndarray:
     keys = samples.view(np.int64) & -(1 << size.bit_length())
     keys |= np.arange(size)
     keys.view(float).sort(axis=1)
-    measure_mixing(samples, keys.view(float), cuts, _normal_scores(size), 2 * chains, np.empty((4, size + 2)), result)
+    measure_mixing(
+        samples, keys.view(float), cuts, _normal_scores(size), 2 * chains, np.empty((4, size + 2)), result
+    )
     if chains == 1:
         result[:, R_HAT] = np.nan
     return result
@@ -117,12 +119,18 @@ def _sort(values: Vector, keys: Vector, mask: int, ascending: Vector) -> None:
 @inner_routine
 def _fold(ascending: Vector, keys: Vector, distances: Vector, folded: Vector) -> None:
     """Merging the two halves outwards from the median sorts the distances from it. Infinities end both."""
-    values, where, out, order, size = address(ascending), address(keys), address(distances), address(folded), len(keys)
+    values, where, out, order, size = (
+        address(ascending),
+        address(keys),
+        address(distances),
+        address(folded),
+        len(keys),
+    )
     below, above = size // 2, size // 2 + 1
     median = (values[below] + values[above]) / 2
     for place in range(size):
         down, up = median - values[below], values[above] - median
-        lower = np.int64(down < up)
+        lower = int(down < up)
         out[place], order[place] = down if down < up else up, where[above - 1 + lower * (below - above)]
         below, above = below - lower, above + 1 - lower
 
@@ -156,4 +164,6 @@ def measure_mixing(
         _fold(ascending, keys[row], distances, folded)
         _score_ranks(distances, folded, mask, scores, series)
         within, between = _variances(series, parts)
-        result[row, R_HAT] = math.sqrt(1 - parts / size + (between / within if between / within > ratio else ratio))
+        result[row, R_HAT] = math.sqrt(
+            1 - parts / size + (between / within if between / within > ratio else ratio)
+        )

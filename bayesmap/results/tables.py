@@ -9,6 +9,8 @@ import pandas as pd
 from bayesmap.arguments import check_threshold as check_threshold
 from bayesmap.data.counts import Counts
 from bayesmap.errors import InputError, quoted, suggestion
+from bayesmap.families.protocol import Family
+from bayesmap.linalg.arrays import exponentials
 from bayesmap.results.posterior import Posterior
 from bayesmap.spec.outcome import Outcome
 from bayesmap.spec.specification import Specification
@@ -29,22 +31,32 @@ def summarise(samples: np.ndarray, level: float) -> np.ndarray:
     """The `STATISTICS` of each row of samples."""
     ordered, places = np.sort(samples, axis=1), tail_points(level) * (samples.shape[1] - 1)
     below, above = ordered[:, np.floor(places).astype(int)], ordered[:, np.ceil(places).astype(int)]
-    spread = ordered.std(axis=1, ddof=1) if samples.shape[1] > 1 else np.full(len(samples), np.nan)
-    return np.column_stack([ordered.mean(axis=1), spread, below + (above - below) * (places % 1)])
+    mean = ordered.mean(axis=1)
+    distances = np.subtract(ordered, mean[:, None], out=ordered if ordered.dtype == float else None)
+    spread = np.sqrt(np.einsum("ij,ij->i", distances, distances) / (samples.shape[1] - 1 or np.nan))
+    return np.column_stack([mean, spread, below + (above - below) * (places % 1)])
 
 
 def summarise_against(samples: np.ndarray, threshold: float | np.ndarray, level: float) -> np.ndarray:
     """The `STATISTICS`, and then the probability of passing the threshold."""
-    return np.column_stack([summarise(samples, level), (samples > threshold).mean(axis=1)])
+    return np.column_stack(
+        [summarise(samples, level), np.count_nonzero(samples > threshold, axis=1) / samples.shape[1]]
+    )
 
 
 def summarise_risks(log_risks: np.ndarray, threshold: float, level: float) -> np.ndarray:
     return summarise_against(np.exp(np.minimum(log_risks, 300.0)), threshold, level)
 
 
+def shown_risks(model: Specification, log_risks: np.ndarray) -> np.ndarray:
+    """The family's `shown`, by a quicker way where that is the usual exponential."""
+    is_usual = type(model.family).shown is Family.shown
+    return exponentials(log_risks, 300.0) if is_usual else model.family.shown(log_risks)
+
+
 def summarise_rows(model: Specification, log_risks: np.ndarray, threshold: float, level: float) -> np.ndarray:
     """As `summarise_risks`, on the scale of the model's family."""
-    return summarise_against(model.family.shown(log_risks), threshold, level)
+    return summarise_against(shown_risks(model, log_risks), threshold, level)
 
 
 def summarise_counts(counts: np.ndarray, level: float) -> np.ndarray:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayesmap.results.posterior import Posterior, chunk_length
+from bayesmap.results.tables import shown_risks
 from bayesmap.threads import in_threads
 
 #: Samples for some rows, as (row, sample).
@@ -97,6 +98,6 @@ def mean_risks(
     shares, totals = shares_within(groups, sizes), Totals(posterior, np.arange(len(rows)), groups)
 
     def weighted(chunk: np.ndarray) -> np.ndarray:
-        return shares[chunk, None] * posterior.model.family.shown(log_risk(rows[chunk]))
+        return shares[chunk, None] * shown_risks(posterior.model, log_risk(rows[chunk]))
 
     return totals.table(groups.max() + 1, lambda batch: summarise(totals.of(batch, weighted)))

@@ -72,6 +72,7 @@ def _trend(
     place, areas = None if area is None else find_area(model, area), model.setting.areas
     is_wanted = outcome.informative if areas is None or place is None else areas.codes == place
     rows = np.flatnonzero(is_wanted & (row_diseases(model) == disease))
+    rows = rows[posterior.reading_order(rows)]
     codes = periods.codes[rows]
     observed = np.where(outcome.counts.exact, outcome.counts.low, np.nan)[rows]
     table = pd.DataFrame({"observed": np.bincount(codes, observed)})

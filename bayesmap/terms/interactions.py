@@ -89,13 +89,13 @@ def _by_row(one: sparse.csr_array, other: sparse.csr_array) -> sparse.csr_array:
     )
 
 
-def kronecker(across: Precision, along: Precision, within: sparse.csr_array | None = None) -> Precision:
-    """A constraint for every series would be slow, so each is written in a basis `within` its constraints."""
+def kronecker(across: Precision, along: Precision) -> Precision:
+    """A constraint for every series would be slow, so each is written in a basis within its constraints."""
     if across.independent and along.independent:
         return independent(across.size * along.size)
     structures, basis = along.structures, None
     if along.constraints.shape[0]:
-        within = wavelet_basis(along.constraints.toarray()) if within is None else within
+        within = wavelet_basis(along.constraints.toarray())
         structures = tuple(_without_rounding(within.T @ each @ within) for each in structures)
         basis = _kron(sparse.eye_array(across.size), within)
     return Precision(
@@ -115,12 +115,16 @@ def in_basis(across: Precision, along: Precision, basis: np.ndarray) -> Precisio
     """
     turned = along.constraints @ basis
     kept = abs(turned).max(axis=0, initial=0.0) < 1e-9
-    if kept.sum() != along.rank:
+    if kept.sum() == along.rank:
+        turned = np.empty((0, along.rank))
+    else:
         kept[:] = True
-    structures = tuple(_without_rounding(basis[:, kept].T @ each @ basis[:, kept]) for each in along.structures)
-    constraints = sparse.csr_array(turned if kept.all() else (0, along.rank))
-    own = Precision(structures, along.weights, along.log_det, constraints)
-    product = own if across.size == 1 else kronecker(across, own)
+    # The added square is zero wherever the constraints hold, and keeps the structure definite.
+    structures = [basis[:, kept].T @ each @ basis[:, kept] + turned.T @ turned for each in along.structures]
+    own = Precision(
+        tuple(map(_without_rounding, structures)), along.weights, along.log_det, sparse.csr_array(turned)
+    )
+    product = own if across.independent and across.size == 1 else kronecker(across, own)
     chosen = _kron(sparse.eye_array(across.size), sparse.eye_array(len(basis), format="csr")[:, kept])
     return replace(product, basis=chosen, factors=(across, own))
 
@@ -131,7 +135,7 @@ def _kron(one: sparse.sparray, other: sparse.sparray) -> sparse.csr_array:
 
 def _without_rounding(matrix: sparse.sparray | np.ndarray) -> sparse.csr_array:
     """Drop the entries that would be zero in exact arithmetic."""
-    entries, sizes = sparse.coo_array((matrix + matrix.T) / 2), np.sqrt(matrix.diagonal())
+    entries, sizes = sparse.coo_array((matrix + matrix.T) / 2), np.sqrt(abs(matrix.diagonal()))
     kept = abs(entries.data) > np.maximum(
         1e-12 * sizes[entries.row] * sizes[entries.col], 1e-14 * sizes.max() ** 2
     )

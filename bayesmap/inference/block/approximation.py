@@ -66,7 +66,7 @@ class Approximation:
         """In modes, a row's share of the weights can be far under its curvature, and a full step would overshoot."""
         if not len(to_modes := self.system.design.modes.to_modes):
             return 1.0
-        rows = np.empty((2, len(self.centre)))
+        rows = np.empty((3, len(self.centre)))
         w.measure_rows(self.system, self.gaussian.parameters, self.work.rows, rows)
         shares = (to_modes.T**2 @ self.gaussian.rows[w.WEIGHT].reshape(len(to_modes), -1)).ravel()
         return np.minimum((shares + 1e-300) / (rows[w.WEIGHT] + 1e-300), 1.0)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from bayesmap.linalg.records import Matrix, Record, Vector
-from bayesmap.linalg.routines import inner_routine
+from bayesmap.linalg.routines import inner_routine, seldom
 from bayesmap.spec.specification import Specification
 from bayesmap.terms.description import Block, Term
 from bayesmap.terms.interactions import in_basis
@@ -21,8 +21,10 @@ from bayesmap.terms.precision import Precision, independent
 _MOST_PERIODS = 600
 #: The modes through which an area's own effect reaches its interaction.
 _MOST_LINKED = 5
-#: The effects of another term that one area's rows may have between them.
-_MOST_EFFECTS = 60
+#: The further values that one series may take from another term, unless that term has few in all.
+_MOST_EFFECTS, _FEW = 16, 60
+#: As shares of the periods' mean weight: the sd up to which they count as equal, and the least that one has.
+_STEADY, _LEAST_WEIGHT = 0.3, 2e-3
 #: Products in a factorisation for each row. Below this, unsteady counts lose more sweeps than the modes save.
 _CHEAP = 2500
 
@@ -45,12 +47,14 @@ def no_modes() -> Modes:
     return modes_of(np.empty((0, 0)), True)
 
 
+@seldom
 @partial(inner_routine, _nrt=True)  # Numba's matrix product needs its reference counts.
 def turn(matrix: Matrix, source: Vector, target: Vector) -> None:
     shape = len(matrix), len(source) // len(matrix)
     np.dot(matrix, source.reshape(shape), target.reshape(shape))
 
 
+@seldom
 @partial(inner_routine, _nrt=True)
 def turn_series(modes: Modes, source: Vector, target: Vector) -> None:
     """To the periods, for values that run through one series after another."""
@@ -74,7 +78,9 @@ class ModeLayout:
         courses = sparse.csr_array((entries.data, (which, periods)), (len(pairs), len(self.modes.to_modes)))
         values = courses @ self.modes.to_modes.T
         sizes = abs(courses) @ abs(self.modes.to_modes.T)
-        which, modes = np.nonzero(abs(values) > 1e-10 * sizes.max(axis=1, keepdims=True))  # The rest is rounding.
+        which, modes = np.nonzero(
+            abs(values) > 1e-10 * sizes.max(axis=1, keepdims=True)
+        )  # The rest is rounding.
         columns, series = np.divmod(pairs[which], n_series)
         return sparse.csr_array((values[which, modes], (modes * n_series + series, columns)), design.shape)
 
@@ -90,42 +96,43 @@ def in_eigenmodes(model: Specification) -> ModeLayout | None:
     if not products or any(term.loading for term in model.terms):
         return None
     leader, (across, along) = products[0]
-    if len(along.structures) > 1 or leader.design.shape != (leader.design.nnz,) * 2:
+    cells = leader.design.indices
+    if len(along.structures) > 1 or (np.bincount(cells, minlength=leader.design.shape[1]) != 1).any():
         return None
-    rows = np.argsort(leader.design.indices).reshape(-1, length).T
-    if (leader.design.indices[rows.T.ravel()] != np.arange(rows.size)).any():
-        return None
+    rows = np.argsort(cells).reshape(-1, length).T
     weights = _rough_weights(model)[rows]
     is_steady = _is_steady(weights, model.family.continuous)
-    if not is_steady and _work_by_row(across, along) < _CHEAP:
+    if len(cells) != model.n_rows or (not is_steady and _work_by_row(across, along) < _CHEAP):
         return None
 
-    totals = weights.sum(axis=1) + 1e-4 * weights.sum() / length + (0.0 if model.family.continuous else 0.5)
-    basis = _basis(along, np.ones(length) if totals.std() <= 0.3 * totals.mean() else totals / totals.mean())
-    blocks = {}
+    totals = weights.sum(axis=1) * length / (weights.sum() or 1.0) + _LEAST_WEIGHT
+    basis, blocks = _basis(along, totals if totals.std() > _STEADY else np.ones(length)), {}
     for term, block in in_time:
-        if term.axes[:-1] in ((), leader.axes[:-1]) and (block.precision.factors or block.precision.basis is None):
-            factors = block.precision.factors or _factors(block.precision, length)
-            blocks[block] = replace(block, precision=in_basis(*factors, basis))
-            if len(term.axes) > 1 and not all(map(_is_diagonal, blocks[block].precision.factors[1].structures)):
+        if term.axes[:-1] in ((), leader.axes[:-1]) and (factors := _factors(block.precision, length)):
+            precision = in_basis(*factors, basis)
+            if len(term.axes) > 1 and not (precision.factors and precision.factors[1].is_diagonal):
                 return None
-    others = [term for term, block in model.blocks if block not in blocks and block.precision.basis is None]
-    if any(_most_effects(term, rows) > _MOST_EFFECTS for term in others):
+            blocks[block] = replace(block, precision=precision)
+    if any(_changes_much(term, block, rows[:, 0]) for term, block in model.blocks if block not in blocks):
         return None
     return ModeLayout(rows.ravel(), modes_of(basis, is_steady), blocks)
 
 
-def _factors(precision: Precision, length: int) -> tuple[Precision, Precision]:
-    """Of a block over time alone, or of an independent value for every cell."""
-    return independent(precision.size // length), precision if precision.size == length else independent(length)
+def _factors(precision: Precision, length: int) -> tuple[Precision, Precision] | None:
+    """Also of a block over time alone, and of an independent value for every cell. A walk's line has none."""
+    if precision.factors or precision.basis is not None:
+        return precision.factors
+    along = precision if precision.size == length else independent(length)
+    return independent(precision.size // length), along
 
 
-def _is_diagonal(structure: sparse.csr_array) -> bool:
-    return not sparse.triu(structure, k=1).nnz
-
-
-def _most_effects(term: Term, rows: np.ndarray) -> int:
-    return len(np.unique(term.design[rows[:, 0]].indices))
+def _changes_much(term: Term, block: Block, series: np.ndarray) -> bool:
+    """Whether every mode of a series would take many of a large block's values, where a period takes a few."""
+    design = term.design[series]
+    return (
+        block.precision.size > _FEW
+        and len(np.unique(design.indices)) > np.diff(design.indptr).max() + _MOST_EFFECTS
+    )
 
 
 def _rough_weights(model: Specification) -> np.ndarray:
@@ -141,7 +148,9 @@ def _is_steady(weights: np.ndarray, are_exact: bool) -> bool:
     if are_exact:
         return bool((weights.max(axis=0) <= 1.5 * weights.min(axis=0)).all())
     means, totals = weights.mean(axis=0), weights.sum(axis=1)
-    return bool((weights <= 2 * means + 6 * np.sqrt(means) + 6).all() and totals.std() <= 0.3 * totals.mean())
+    return bool(
+        (weights <= 2 * means + 6 * np.sqrt(means) + 6).all() and totals.std() <= _STEADY * totals.mean()
+    )
 
 
 def _work_by_row(across: Precision, along: Precision) -> float:

@@ -10,8 +10,11 @@ from bayesmap.inference.block.eigenmodes import Modes, no_modes
 from bayesmap.inference.block.prior_density import Piece
 from bayesmap.linalg.laplacian import RIDGE
 from bayesmap.linalg.pattern import Pattern, analyse, blank_values, locate, places
-from bayesmap.linalg.records import Indices, IndexTable, Integers, Matrix, Record, Vector
+from bayesmap.linalg.records import IndexTable, Indices, Integers, Matrix, Record, Vector
 from bayesmap.terms.description import Block
+
+#: From this many dense columns on, their products are taken a row at a time and three by three.
+WIDE = 8
 
 
 class Design(Record):
@@ -26,8 +29,10 @@ class Design(Record):
     extent: Integers  #: by slot
     loading: IndexTable  #: the tape's result that multiplies each of those entries; empty if none does
     dense_place: IndexTable  #: by two dense columns
-    cross_place: IndexTable  #: by any column and a dense column
-    pair_place: IndexTable  #: by pair of slots and row
+    cross_place: IndexTable  #: by any column and one of many dense columns
+    pair_place: (
+        IndexTable  #: by row, for each pair of slots, and then each slot with each of a few dense columns
+    )
     modes: Modes  #: if there are any, the rows of A and the offset are in them
 
 
@@ -58,7 +63,7 @@ def lay_out(
     """`parts` are the designs of the coefficients and then of each block, and `loadings` are (part, row)."""
     starts, n_rows = np.cumsum([0, *(part.shape[1] for part in parts)]), len(offset)
     is_dense = [True] + [
-        part.nnz > max(0.5 * np.prod(part.shape), 4 * n_rows) and not block.is_shared
+        np.diff(part.indptr).max(initial=0) > max(part.shape[1] / 2, 4) and not block.is_shared
         for part, block in zip(parts[1:], blocks, strict=True)
     ]
     dense = np.hstack(
@@ -78,12 +83,13 @@ def lay_out(
     priors = [sparse.eye_array(starts[1], format="coo"), *(_placed(piece, first) for piece in pieces)]
     filled = np.hstack([each.coords for each in priors])
     links = sparse.csr_array((np.ones(filled.shape[1]), tuple(filled)), shape=(starts[-1],) * 2)
-    links += _couplings(scattered, dense_variables)
+    border = _border(scattered, dense, dense_variables)
+    links += abs(scattered.T) @ abs(scattered) + border + border.T
     # Main effects link all the periods of an interaction, and may be best eliminated after it.
     is_main = np.repeat([True, *(each.precision.factors is None for each in blocks)], np.diff(starts))
     pattern = analyse(links, constraints, None if is_main.all() or modes else is_main)
 
-    design = _design(pattern, offset, dense, dense_variables, scattered, modes or no_modes())
+    design = _design(pattern, offset, dense, dense_variables, scattered, border, modes or no_modes())
     if loadings is not None:
         part = np.searchsorted(starts, pattern.order[design.column], side="right") - 1
         design = design._replace(loading=loadings[part, np.arange(n_rows)])
@@ -101,12 +107,13 @@ def _placed(piece: Piece, first: dict[str, int]) -> sparse.coo_array:
     return sparse.coo_array((values, (rows, columns)), shape=(size, size))
 
 
-def _couplings(scattered: sparse.csr_array, dense_variables: np.ndarray) -> sparse.csr_array:
-    """The pattern of A'A."""
-    used = np.union1d(scattered.indices, dense_variables)
-    one, other = np.repeat(dense_variables, len(used)), np.tile(used, len(dense_variables))
-    border = sparse.csr_array((np.ones(len(one)), (one, other)), shape=(scattered.shape[1],) * 2)
-    return abs(scattered.T) @ abs(scattered) + border + border.T
+def _border(scattered: sparse.csr_array, dense: np.ndarray, dense_variables: np.ndarray) -> sparse.csr_array:
+    """The pattern of A'A in the dense columns. Each meets the variables of the rows before its last nonzero."""
+    first_rows = np.full(scattered.shape[1], len(dense))
+    np.minimum.at(first_rows, scattered.indices, scattered.tocoo().row)
+    first_rows[dense_variables] = -1
+    one, other = np.nonzero(first_rows[:, None] < _extents(dense.T != 0))
+    return sparse.csr_array((np.ones(len(one)), (one, dense_variables[other])), shape=(len(first_rows),) * 2)
 
 
 def _design(
@@ -115,6 +122,7 @@ def _design(
     dense: np.ndarray,
     dense_variables: np.ndarray,
     scattered: sparse.csr_array,
+    border: sparse.csr_array,
     modes: Modes,
 ) -> Design:
     column_of, counts = np.argsort(pattern.order), np.diff(scattered.indptr)
@@ -132,10 +140,13 @@ def _design(
     for number, (one, other) in enumerate(pairs):
         filled = counts > other
         pair_place[number, filled] = place(column[one, filled], column[other, filled])
-    dense_column, used = column_of[dense_variables], column_of[np.unique(scattered.indices)]
+    dense_column, met = column_of[dense_variables], sparse.coo_array(border[:, dense_variables])
     cross_place = np.zeros((pattern.size, len(dense_column)), np.uint32)
-    cross_place[used] = place(used[:, None], dense_column)
+    cross_place[column_of[met.row], met.col] = place(column_of[met.row], dense_column[met.col])
     dense_place = place(dense_column[:, None], dense_column)
+    if len(dense_column) < WIDE:
+        pair_place = np.vstack([pair_place, *cross_place.T[:, column]])
+        cross_place = cross_place[:0]
     return Design(
         offset,
         dense.T,
@@ -177,4 +188,4 @@ def _structures(
         where, entries = map(np.concatenate, zip(*pairs, strict=True))
         return np.cumsum([len(each) for each, _ in pairs]), where, entries
 
-    return Structures(blank, *joined(located), *joined(ridges), *joined(pulls))
+    return Structures(blank[pattern.first_entry :], *joined(located), *joined(ridges), *joined(pulls))

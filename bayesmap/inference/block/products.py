@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from bayesmap.inference.block.matrices import Design
-from bayesmap.linalg.compiled import address, inlined
+from bayesmap.inference.block.matrices import WIDE, Design
+from bayesmap.linalg.compiled import address
+from bayesmap.linalg.quads import joined, lanes, put, quad
 from bayesmap.linalg.records import Indices, Matrix, Vector
-from bayesmap.linalg.routines import inner_routine
-
-#: From this many dense columns on, their products are taken a row at a time and three by three.
-_WIDE = 8
+from bayesmap.linalg.routines import inner_routine, seldom
 
 
 @inner_routine
@@ -33,76 +31,92 @@ def dot(one: Vector, other: Vector) -> float:
 
 @inner_routine
 def multiply(design: Design, scattered: Matrix, vector: Vector, result: Vector) -> None:
-    dense, columns = design.dense, design.column
+    dense, columns, x, out = design.dense, design.column, address(vector), address(result)
     clear(result)
     for number in range(len(dense)):
-        value = vector[design.dense_column[number]]
+        value = x[design.dense_column[number]]
         for row in range(design.dense_extent[number]):
-            result[row] += dense[number, row] * value
+            out[row] += dense[number, row] * value
     for slot in range(len(scattered)):
-        entries, column = scattered[slot], columns[slot]
-        for row in range(design.extent[slot]):
-            result[row] += entries[row] * vector[column[row]]
+        entries, column, whole = address(scattered[slot]), address(columns[slot]), design.extent[slot] >> 2
+        for four in range(whole):
+            row = 4 * four
+            picked = joined(x[column[row]], x[column[row + 1]], x[column[row + 2]], x[column[row + 3]])
+            put(out, four, quad(out, four) + picked * quad(entries, four))
+        for row in range(4 * whole, design.extent[slot]):
+            out[row] += entries[row] * x[column[row]]
 
 
 @inner_routine
 def _scatter(entries: Vector, values: Vector, places: Indices, extent: int, target: Vector) -> None:
     """``target[places] += entries * values``, where a run of one place is summed without waiting on memory."""
-    current, total = places[0], 0.0
-    for row in range(extent):
-        if places[row] != current:
-            target[current] += total
-            current, total = places[row], 0.0
-        total += entries[row] * values[row]
-    target[current] += total
+    one, other, place, out = address(entries), address(values), address(places), address(target)
+    current, total = place[0], joined(0.0, 0.0, 0.0, 0.0)
+    for four in range(extent >> 2):
+        row, products = 4 * four, quad(one, four) * quad(other, four)
+        p, q, r, s = place[row], place[row + 1], place[row + 2], place[row + 3]
+        if p != q or p != r or p != s:
+            a, b, c, d = lanes(products)
+            out[p] += a
+            out[q] += b
+            out[r] += c
+            out[s] += d
+        elif p == current:
+            total = total + products
+        else:
+            a, b, c, d = lanes(total)
+            out[current] += a + b + c + d
+            current, total = p, products
+    a, b, c, d = lanes(total)
+    out[current] += a + b + c + d
+    for row in range(extent & -4, extent):
+        out[place[row]] += one[row] * other[row]
 
 
 @inner_routine
 def multiply_transposed(design: Design, scattered: Matrix, values: Vector, vector: Vector) -> None:
-    dense = design.dense
     clear(vector)
-    for number in range(len(dense)):
-        total = 0.0
-        for row in range(design.dense_extent[number]):
-            total += dense[number, row] * values[row]
-        vector[design.dense_column[number]] = total
+    for number in range(len(design.dense)):
+        vector[design.dense_column[number]] = dot(values[: design.dense_extent[number]], design.dense[number])
     for slot in range(len(scattered)):
         _scatter(scattered[slot], values, design.column[slot], design.extent[slot], vector)
 
 
 @inner_routine
-def add_cross_products(design: Design, scattered: Matrix, weights: Vector, spare: Vector, factor: Vector) -> None:
+def _weigh(weights: Vector, entries: Vector, result: Vector) -> None:
+    for row in range(len(result)):
+        result[row] = weights[row] * entries[row]
+
+
+@inner_routine
+def add_cross_products(
+    design: Design, scattered: Matrix, weights: Vector, spare: Vector, factor: Vector
+) -> None:
     """Add ``A' W A`` to the matrix that is to be factorised."""
-    dense, pair, is_wide = design.dense, 0, len(design.dense) >= _WIDE
-    if is_wide:
-        _add_dense_products(design, weights, factor)
-        _add_mixed_products(design, scattered, weights, factor)
-    for one in range(0 if is_wide else len(dense)):
-        for row in range(design.dense_extent[one]):
-            spare[row] = weights[row] * dense[one, row]
-        for other in range(one + 1):
-            total = 0.0
-            for row in range(design.dense_extent[one]):
-                total += spare[row] * dense[other, row]
-            factor[design.dense_place[one, other]] += total
-        _add_crossed(design, scattered, spare, one, factor)
-    for one in range(len(scattered)):
-        for row in range(design.extent[one]):
-            spare[row] = weights[row] * scattered[one, row]
-        for other in range(one, len(scattered)):
-            _scatter(scattered[other], spare, design.pair_place[pair], design.extent[other], factor)
+    dense, pair, n_slots = design.dense, 0, len(scattered)
+    if len(dense) >= WIDE:
+        _add_wide_products(design, scattered, weights, factor)
+    for one in range(n_slots + (len(dense) if len(dense) < WIDE else 0)):
+        number = one - n_slots
+        extent = design.extent[one] if number < 0 else design.dense_extent[number]
+        _weigh(weights, scattered[one] if number < 0 else dense[number], spare[:extent])
+        for other in range(one if number < 0 else 0, n_slots):
+            shorter = design.extent[other] if design.extent[other] < extent else extent
+            _scatter(scattered[other], spare, design.pair_place[pair], shorter, factor)
             pair += 1
+        for other in range(number + 1):
+            factor[design.dense_place[number, other]] += dot(spare[:extent], dense[other])
 
 
-@inlined
-def _add_crossed(design: Design, scattered: Matrix, weighted: Vector, number: int, factor: Vector) -> None:
-    """The products of one dense column, already `weighted`, with the scattered ones."""
-    places, columns, extent = design.cross_place, design.column, design.dense_extent[number]
-    for slot in range(len(scattered)):
-        for row in range(extent if extent < design.extent[slot] else design.extent[slot]):
-            factor[places[columns[slot, row], number]] += weighted[row] * scattered[slot, row]
+@seldom
+@inner_routine
+def _add_wide_products(design: Design, scattered: Matrix, weights: Vector, factor: Vector) -> None:
+    reached = weights[: design.dense_extent.max()]
+    _add_dense_products(design, reached, factor)
+    _add_mixed_products(design, scattered, reached, factor)
 
 
+@seldom
 @inner_routine
 def _add_dense_products(design: Design, weights: Vector, factor: Vector) -> None:
     """The dense columns' part of ``A' W A``, three by three, and over stretches of rows that stay in the cache."""
@@ -125,6 +139,7 @@ def _add_dense_products(design: Design, weights: Vector, factor: Vector) -> None
                         factor[place[i + number // 3, j + number % 3]] += total
 
 
+@seldom
 @inner_routine
 def _add_mixed_products(design: Design, scattered: Matrix, weights: Vector, factor: Vector) -> None:
     """The part of ``A' W A`` between many dense columns and the others. A row's products lie together."""
@@ -132,7 +147,7 @@ def _add_mixed_products(design: Design, scattered: Matrix, weights: Vector, fact
     width, n_rows = design.dense.shape
     for slot in range(len(scattered)):
         entries, columns = scattered[slot], design.column[slot]
-        for row in range(design.extent[slot]):
+        for row in range(min(design.extent[slot], len(weights))):
             weight, start = weights[row] * entries[row], np.int64(columns[row]) * width
             for one in range(width):
                 factor[place[start + one]] += weight * dense[one * n_rows + row]

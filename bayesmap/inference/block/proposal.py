@@ -112,9 +112,7 @@ def _choose(shares: Vector, left: float) -> int:
 
 
 @inner_routine
-def leap(
-    mixture: Mixture, angle: float, rng: Generator, old: Vector, new: Vector, shares: Vector
-) -> float:
+def leap(mixture: Mixture, angle: float, rng: Generator, old: Vector, new: Vector, shares: Vector) -> float:
     """Turn the whitened point by `angle` towards fresh noise; a right angle gives an independent draw.
 
     Returns what the proposal adds to the log acceptance ratio.
@@ -127,10 +125,7 @@ def leap(
     for row in range(len(old)):
         new[row] = mixture.mean[target, row]
     for column in range(len(old)):
-        white = (
-            math.cos(angle) * _whitened(mixture, source, old, column)
-            + math.sin(angle) * normal(rng)
-        )
+        white = math.cos(angle) * _whitened(mixture, source, old, column) + math.sin(angle) * normal(rng)
         for row in range(column, len(old)):
             new[row] += mixture.root[target, row, column] * white
     return before - _log_density(mixture, new, shares)

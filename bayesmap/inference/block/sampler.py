@@ -13,6 +13,7 @@ from bayesmap.inference.block.flexible import ErrorMoves
 from bayesmap.inference.block.levels import LevelMoves, level_moves
 from bayesmap.inference.block.peaks import MOST_PEAKS, Peak, find_peaks, keeping, mixture_at
 from bayesmap.inference.block.proposal import Mixture, fit_mixture, mixture_of
+from bayesmap.inference.block.skew import is_worth_bending
 from bayesmap.inference.block.system import build
 from bayesmap.linalg.quads import aligned_zeros
 from bayesmap.linalg.records import Record
@@ -22,6 +23,7 @@ from bayesmap.threads import n_threads
 #: Sweeps of all chains together in each window of the warm-up, after each of which everything is refitted.
 _WINDOWS = (24, 40, 80, 160, 280)
 _WALKING_WINDOWS, _EXTRA_WINDOWS, _MOST_COMPONENTS, _LEAST_INDEPENDENT = 2, 4, 4, 25
+_MANY_ROWS, _TRUSTED, _ENOUGH_ACCEPTED = 20_000, 0.5, 0.55
 #: Changes whenever a chain's arrays change their meaning.
 _EDITION = 2
 #: How many times as long the warm-up is for flexible errors, whose shape moves in small steps.
@@ -52,32 +54,19 @@ class BlockSampler:
         mixture = mixture_of(np.ones(1), np.zeros((1, width)), np.eye(width)[None])
         self.plan = sweep.Plan(mixture, plane, min(width, 2), 1.0, 0.0, 1, True)
 
-    def warm_up(self) -> None:
-        """Start near the Gaussian approximation, then tune. Nothing changes after this."""
+    def warm_up(self, announce: Callable[[int], None] = lambda sweeps: None) -> None:
+        """Start near the Gaussian approximation, then tune. Nothing changes after this.
+
+        `announce` hears how many sweeps are planned, at first and whenever the plan changes.
+        """
         peaks = self._start()
-        history = np.empty((len(self.chains), 0, self.layout.n_free))
         windows = [total * (_FOR_ERRORS if self._errors else 1) for total in _WINDOWS]
-        for number, total in enumerate(windows):
-            walking = number < _WALKING_WINDOWS
-            self.plan = self.plan._replace(
-                walk_share=1.0 if walking else 0.1, learning_rate=0.5 / (1 + number)
-            )
-            points = np.empty((len(self.chains), max(total // len(self.chains), 6), self.layout.n_free))
-            self._run(points)
-            accepted = sum(chain.counts[sweep.HYPER_ACCEPTED] for chain in self.chains) / self._sweeps()
-            recent, history = history[:, -points.shape[1] // 2 :], np.concatenate([history, points], axis=1)
-            self._refit(
-                points if number <= _WALKING_WINDOWS else np.concatenate([recent, points], axis=1), peaks
-            )
-            is_last = number == len(windows) - 1 and len(windows) < len(_WINDOWS) + _EXTRA_WINDOWS
-            if is_last and _independent_points(points @ self.plan.plane.measure.T) < _LEAST_INDEPENDENT:
-                windows.append(2 * total)  # They are too few to shape a proposal.
-            elif is_last:
-                continue
-            if self._errors and number:  # The last window only tunes the lengths of their steps.
-                self._errors.learn()
+        is_large = len(self.system.design.offset) >= _MANY_ROWS and len(peaks) == 1 and not self._turns
+        accepted = self._tune_briefly(peaks, announce) if is_large else 0.0
+        if accepted < _TRUSTED:
+            accepted = self._tune(windows, peaks, announce)
         # When most proposals are accepted, a second one in the same sweep adds less than it costs.
-        moves = 1 if accepted > 0.6 else 2
+        moves = 1 if accepted > _ENOUGH_ACCEPTED else 2
         self.plan = self.plan._replace(
             hyper_moves=min(self.plan.hyper_moves, moves), walk_share=0.03, learning_rate=0.0
         )
@@ -103,7 +92,8 @@ class BlockSampler:
             arrays |= {f"chain_{number}_{name}": values for name, values in _essentials(chain).items()}
         plan = {name: value for name, value in self.plan._asdict().items() if not isinstance(value, Record)}
         generators = [rng.bit_generator.state for rng in self.rngs]
-        return {"edition": _EDITION, "plan": plan, "generators": generators}, arrays
+        plain = {"edition": _EDITION, "plan": plan, "generators": generators, "skewed": self.system.is_skewed}
+        return plain, arrays
 
     def restore(self, plain: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
         """In place of the warm-up, which only the state of another factor's layout needs again."""
@@ -113,6 +103,7 @@ class BlockSampler:
             return self.warm_up()
         mixture = Mixture(*(arrays[f"mixture_{name}"] for name in self.plan.mixture._asdict()))
         self.plan = sweep.Plan(mixture, self.plan.plane, **plain["plan"])
+        self.system = self.system._replace(is_skewed=plain["skewed"])
         if self._by_level:
             self.plan.plane.measure[:] = arrays["measure"]
         if self._errors:
@@ -124,6 +115,51 @@ class BlockSampler:
             if not self.plan.restart:
                 w.prepare(self.system, chain.work, chain.gaussians[0])
                 w.evaluate(self.system, chain.work, chain.gaussians[0], chain.points[0])
+
+    def _tune(self, windows: list[int], peaks: list[Peak], announce: Callable[[int], None]) -> float:
+        """Shape the proposal anew after each window. Return the share that the last one accepted."""
+        announce(sum(windows))
+        history = np.empty((len(self.chains), 0, self.layout.n_free))
+        for number, total in enumerate(windows):
+            points, accepted = self._window(number, total, walking=number < _WALKING_WINDOWS)
+            recent, history = history[:, -points.shape[1] // 2 :], np.concatenate([history, points], axis=1)
+            self._refit_proposal(
+                points if number <= _WALKING_WINDOWS else np.concatenate([recent, points], axis=1), peaks
+            )
+            is_last = number == len(windows) - 1 and len(windows) < len(_WINDOWS) + _EXTRA_WINDOWS
+            if is_last and _independent_points(points @ self.plan.plane.measure.T) < _LEAST_INDEPENDENT:
+                windows.append(2 * total)  # They are too few to shape a proposal.
+                announce(2 * total)
+            elif is_last:
+                continue
+            if self._errors and number:  # The last window only tunes the lengths of their steps.
+                self._errors.learn()
+        return accepted
+
+    def _tune_briefly(self, peaks: list[Peak], announce: Callable[[int], None]) -> float:
+        """On much data the approximation proposes so well that half the sweeps can shape the proposal.
+
+        It gives up as soon as too few are accepted, and returns that share.
+        """
+        announce(sum(_WINDOWS[:-1]))
+        self._window(0, _WINDOWS[0], walking=True)
+        visited = []
+        for number, total in enumerate(_WINDOWS[1:-1], 1):
+            points, accepted = self._window(number, total, walking=False)
+            if accepted < _TRUSTED:
+                return accepted
+            visited.append(points)
+        self._refit_proposal(np.concatenate(visited, axis=1), peaks)
+        return accepted
+
+    def _window(self, number: int, total: int, walking: bool) -> tuple[np.ndarray, float]:
+        """The free coordinates that the chains visit, and the share of their proposals that is accepted."""
+        self.plan = self.plan._replace(walk_share=1.0 if walking else 0.1, learning_rate=0.5 / (1 + number))
+        points = np.empty((len(self.chains), max(total // len(self.chains), 6), self.layout.n_free))
+        self._run(points)
+        accepted = sum(chain.counts[sweep.HYPER_ACCEPTED] for chain in self.chains) / self._sweeps()
+        self._refit_stand_in()
+        return points, accepted
 
     def _new_chain(self, width: int) -> sweep.Chain:
         system, layout = self.system, self.layout
@@ -148,9 +184,11 @@ class BlockSampler:
         approximation = Approximation(self.system, self.layout, lift, origin)
         peaks = find_peaks(self._model, approximation)
         self.plan = self.plan._replace(mixture=mixture_at(peaks))
-        self.set_stand_in(
-            approximation.centre, approximation.spread, approximation.gaussian.rows[: w.WEIGHT + 1]
-        )
+        rows = approximation.gaussian.rows
+        self.set_stand_in(approximation.centre, approximation.spread, rows[: w.THIRD + 1])
+        if not (self._turns or self.system.quantile):  # Those would have to undo the bend in every sweep.
+            is_skewed = is_worth_bending(rows[w.THIRD], approximation.spread, rows[w.NOISE])
+            self.system = self.system._replace(is_skewed=is_skewed)
         # The heaviest peaks get a chain each, so that R-hat can tell if no chain passes between them.
         homes = peaks + peaks[:1] * len(self.chains)
         for chain, rng, (best, root, _) in zip(self.chains, self.rngs, homes, strict=False):
@@ -166,27 +204,31 @@ class BlockSampler:
                 raise FloatingPointError("The block sampler found no valid start. Try method='nuts'.")
         return peaks
 
-    def set_stand_in(self, centre: np.ndarray, spread: np.ndarray, quadratic: np.ndarray) -> None:
+    def set_stand_in(self, centre: np.ndarray, spread: np.ndarray, rows: np.ndarray) -> None:
         """Give every chain a new stand-in, which changes their speed and not their target."""
         for chain in self.chains:
             chain.work.rows[w.CENTRE], chain.work.rows[w.SPREAD] = centre, spread
             for gaussian in chain.gaussians:
-                gaussian.rows[: w.WEIGHT + 1], gaussian.totals[w.CURRENT] = quadratic, 0.0
+                gaussian.rows[: len(rows)], gaussian.totals[w.CURRENT] = rows, 0.0
         self.plan = self.plan._replace(restart=True)
 
-    def _refit(self, points: np.ndarray, peaks: list[Peak]) -> None:
-        """Regress each row's slope on its predictor, shape the proposal, and pool the chains' tuning."""
+    def _refit_stand_in(self) -> None:
+        """Regress each row's slope on its predictor, and pool the chains' tuning."""
         first, sweeps = self.chains[0], sum(chain.counts[sweep.SWEEPS] for chain in self.chains)
         distance, square, slope, product = np.sum([chain.moments for chain in self.chains], axis=0) / sweeps
         centre, variance = first.work.rows[w.CENTRE] + distance, np.maximum(square - distance**2, 0.0)
-        work, rows = first.work.rows, np.empty((2, len(centre)))
+        work, rows = first.work.rows, np.empty((3, len(centre)))
         w.measure_rows(self.system, first.gaussians[first.current[0]].parameters, work, rows)
         former = work[w.SPREAD] ** 2 * 8 / sweeps  # Counts as a few draws, and steadies a short window.
         weight = (rows[w.WEIGHT] * former + distance * slope - product) / (variance + former)
-        work[w.CENTRE], rows[:] = centre, (slope, np.maximum(weight, 0.0))
+        work[w.CENTRE], rows[: w.THIRD] = centre, (slope, np.maximum(weight, 0.0))
         w.complete_stand_in(self.system, work, rows)
         self.set_stand_in(centre, usable_spread((variance + former) / (1 + 8 / sweeps)), rows)
+        tuning = np.mean([chain.tuning for chain in self.chains], axis=0)
+        for chain in self.chains:
+            chain.tuning[:], chain.counts[:], chain.moments[:] = tuning, 0.0, 0.0
 
+    def _refit_proposal(self, points: np.ndarray, peaks: list[Peak]) -> None:
         if self._by_level:
             # A mean that is weighted by precision is nearly independent of the differences between the levels.
             weights = self.plan.plane.lift / (points.var(axis=(0, 1)) + 1e-6)
@@ -196,9 +238,6 @@ class BlockSampler:
             in_plane = points.reshape(-1, points.shape[2]) @ self.plan.plane.measure.T
             mixture = fit_mixture(in_plane, wide @ wide.T, _MOST_COMPONENTS)
             self.plan = self.plan._replace(mixture=keeping(peaks, mixture))
-        tuning = np.mean([chain.tuning for chain in self.chains], axis=0)
-        for chain in self.chains:
-            chain.tuning[:], chain.counts[:], chain.moments[:] = tuning, 0.0, 0.0
 
     def _run(self, outputs: np.ndarray | Sequence[np.ndarray]) -> None:
         stop = np.zeros(1, np.int64)
@@ -258,6 +297,6 @@ def _independent_points(points: np.ndarray) -> float:
 def _essentials(chain: sweep.Chain) -> dict[str, np.ndarray]:
     """Views of the arrays from which the rest of a chain follows."""
     gaussian, point = chain.gaussians[chain.current[0]], chain.points[chain.current[1]]
-    stand_in, work = gaussian.rows[: w.WEIGHT + 1], chain.work.rows[: w.OWN_VARIANCE + 1]
+    stand_in, work = gaussian.rows[: w.THIRD + 1], chain.work.rows[: w.OWN_VARIANCE + 1]
     position = {"z": point.z, "x": point.x, "rows": point.rows[: w.PREDICTOR + 1]}
     return {"free": gaussian.free, "stand_in": stand_in, "work": work, "tuning": chain.tuning, **position}

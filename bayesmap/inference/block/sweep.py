@@ -12,7 +12,7 @@ from bayesmap.inference.block.system import LOG_PRIOR, OWN_SCALE, Layout, System
 from bayesmap.inference.block.tape import BOUND, play
 from bayesmap.inference.likelihood import pointwise
 from bayesmap.linalg.records import Generator, Integers, Matrix, Record, Vector
-from bayesmap.linalg.routines import inner_routine, routine
+from bayesmap.linalg.routines import inner_routine, routine, seldom
 
 #: Places in `Chain.tuning`: the logs of the kicks per trajectory, of a leap's angle and of a walk's step.
 KICKS, ANGLE, STEP = range(3)
@@ -138,6 +138,7 @@ def _move_hyperparameters(system: System, plan: Plan, chain: Chain, rng: Generat
     return accepted
 
 
+@seldom
 @inner_routine
 def _move_errors(
     system: System, work: w.Work, gaussian: w.Gaussian, point: w.Point, spare: w.Point, rng: Generator

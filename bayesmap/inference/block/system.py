@@ -47,6 +47,7 @@ class System(Record):
     #: The range of the tape's results that holds the family's parameter, by disease.
     parameters: tuple[int, int]
     own_moments: tuple[float, float] = (0.0, 1.0)  #: the mean and variance of own effects at unit scale
+    is_skewed: bool = False  #: whether the map from z to the own effects has a bend
 
 
 class Layout(Record):
@@ -72,7 +73,7 @@ def build(model: Specification, in_modes: bool = True) -> tuple[System, Layout]:
         "Fit the diseases in smaller groups, or with shared()",
     )
     modal = in_eigenmodes(model) if in_modes else None
-    rows = np.flatnonzero(model.outcome.informative) if modal is None else modal.rows
+    rows = _rows_in_order(model) if modal is None else modal.rows
     own = _own_block(model, rows) if modal is None else None
     origin, unit = model.outcome.origin, model.setting.unit
     blocks = [
@@ -123,7 +124,7 @@ def build(model: Specification, in_modes: bool = True) -> tuple[System, Layout]:
         design = design @ _basis(block)
         parts.append(design if modal is None or block in modal.blocks.values() else modal.turned(design))
     pattern, design, structures = lay_out(
-        offset.ravel(), parts, [block for _, block in joint], pieces, loadings, modal and modal.modes
+        offset.ravel(), parts, [block for _, block in joint], pieces, loadings, modal.modes if modal else None
     )
 
     assert is_compiled(model.family), "The compiled likelihood does not know this family."
@@ -181,6 +182,14 @@ def _parameter_range(model: Specification, pieces: list[Piece]) -> tuple[int, in
     count = max(len(model.family_parameters), 1)
     start = FAMILY_PARAMETER if count == 1 else FIRST_WEIGHT + len(pieces)
     return start, start + count
+
+
+def _rows_in_order(model: Specification) -> np.ndarray:
+    """The rows with a count. An area's lie together, except for moves of their own, which expect the data's order."""
+    rows = np.flatnonzero(model.outcome.informative)
+    if model.across or model.arguments.errors or model.setting.areas is None:
+        return rows
+    return rows[np.argsort(model.setting.areas.codes[rows], kind="stable")]
 
 
 def _basis(block: Block) -> sparse.csr_array:

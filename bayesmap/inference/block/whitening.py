@@ -19,6 +19,7 @@ from bayesmap.inference.block.products import (
     multiply,
     multiply_transposed,
 )
+from bayesmap.inference.block.skew import skew, skew_slopes, unskew
 from bayesmap.inference.block.system import FIRST_WEIGHT, LOG_PRIOR, OWN_SCALE, Layout, System
 from bayesmap.inference.block.tape import BOUND, play
 from bayesmap.inference.likelihood import normaliser, pointwise
@@ -26,12 +27,12 @@ from bayesmap.linalg.compiled import root
 from bayesmap.linalg.factor import factorise, multiply_upper, project, solve_lower, solve_upper
 from bayesmap.linalg.quads import aligned_zeros
 from bayesmap.linalg.records import Generator, Matrix, Record, Vector
-from bayesmap.linalg.routines import inner_routine, routine
+from bayesmap.linalg.routines import inner_routine, routine, seldom
 
 #: Places in `Gaussian.totals`.
 LOG_MARGINAL, MEAN_REMAINDER, _ROWS_PART, CURRENT = range(4)
 #: Rows of `Gaussian.rows`. The predictor is ``shrink * A x + pull + noise * z``.
-LINEAR, WEIGHT, SHRINK, PULL, NOISE = range(5)
+LINEAR, WEIGHT, THIRD, SHRINK, PULL, NOISE = range(6)
 #: Rows of `Gaussian.columns`.
 MEAN, _RIGHT_SIDE, _RIDGE = range(3)
 #: Rows of `Point.rows`: ``A x``, the predictor, and the log likelihood with its slope.
@@ -48,7 +49,7 @@ class Gaussian(Record):
     parameters: Vector  #: those of them that are the family's
     totals: Vector
     factor: Vector
-    kept: Vector  #: the factor's start, when the rows' part of it never changes
+    kept: Vector  #: the matrix without the priors, when the rows' part of it never changes
     rows: Matrix
     columns: Matrix
     entry: Matrix  #: the design's, times their loadings
@@ -82,8 +83,8 @@ def new_gaussian(system: System, n_free: int) -> Gaussian:
         results[slice(*system.parameters)],
         np.zeros(4),
         aligned_zeros(pattern.n_values),
-        aligned_zeros(0 if varies else pattern.n_values),
-        aligned_zeros(5, len(design.offset)),
+        aligned_zeros(0 if varies else len(pattern.entry_place)),
+        aligned_zeros(6, len(design.offset)),
         aligned_zeros(3, pattern.n_columns),
         design.entry.copy() if design.loading.size else design.entry,
     )
@@ -91,7 +92,9 @@ def new_gaussian(system: System, n_free: int) -> Gaussian:
 
 def new_point(system: System) -> Point:
     length, rows = system.pattern.n_columns, aligned_zeros(4, len(system.design.offset))
-    seen, spare = np.zeros_like(rows[:2]) if len(system.design.modes.to_modes) else (rows[PREDICTOR], rows[0, :0])
+    seen, spare = (
+        np.zeros_like(rows[:2]) if len(system.design.modes.to_modes) else (rows[PREDICTOR], rows[0, :0])
+    )
     return Point(aligned_zeros(length + system.n_own), aligned_zeros(length), rows, seen, spare, np.zeros(1))
 
 
@@ -112,6 +115,8 @@ def measure_rows(system: System, parameters: Vector, work: Matrix, rows: Matrix)
     linear, weight, total = rows[LINEAR], rows[WEIGHT], 0.0
     clear(linear)
     clear(weight)
+    third = rows[THIRD]
+    clear(third)
     for side in range(-1, 2):  # Gauss-Hermite
         step, share = side * math.sqrt(3.0), 1 / 6 if side else 2 / 3
         for row in range(len(centre)):
@@ -121,6 +126,7 @@ def measure_rows(system: System, parameters: Vector, work: Matrix, rows: Matrix)
             total += share * value[row]
             linear[row] += share * slope[row]
             weight[row] -= share * step * slope[row] / spread[row]
+            third[row] += share * (step * step - 1) * slope[row] / (spread[row] * spread[row])
     for row in range(len(centre)):
         weight[row] = 0.0 if weight[row] < 0 else weight[row]
         total += 0.5 * weight[row] * spread[row] * spread[row]
@@ -163,7 +169,9 @@ def _absorb_rows(system: System, work: Matrix, gaussian: Gaussian) -> float:
         share = 1 / (1 + weight[row] * variance)
         shrink[row], pull[row] = share, share * (shift + linear[row] * variance)
         noise[row] = root(variance * share)
-        total += share * (linear[row] * (0.5 * linear[row] * variance + shift) - 0.5 * weight[row] * shift * shift)
+        total += share * (
+            linear[row] * (0.5 * linear[row] * variance + shift) - 0.5 * weight[row] * shift * shift
+        )
     for row in range(len(linear)):
         weights[row] = shrink[row] * weight[row]
         gradient[row] = linear[row] - weight[row] * pull[row]
@@ -178,9 +186,15 @@ def _absorb_rows(system: System, work: Matrix, gaussian: Gaussian) -> float:
     return total + 0.5 * math.log(product)
 
 
+@seldom
 @inner_routine
 def _apply_loadings(system: System, gaussian: Gaussian) -> None:
-    entry, plain, loading, results = gaussian.entry, system.design.entry, system.design.loading, gaussian.results
+    entry, plain, loading, results = (
+        gaussian.entry,
+        system.design.entry,
+        system.design.loading,
+        gaussian.results,
+    )
     for slot in range(len(loading)):
         for row in range(loading.shape[1]):
             entry[slot, row] = plain[slot, row] * results[loading[slot, row]]
@@ -189,7 +203,12 @@ def _apply_loadings(system: System, gaussian: Gaussian) -> None:
 @inner_routine
 def _add_priors(system: System, gaussian: Gaussian) -> None:
     structures, factor = system.structures, gaussian.factor
-    mean, ridge, place, entry = gaussian.columns[MEAN], gaussian.columns[_RIDGE], structures.place, structures.entry
+    mean, ridge, place, entry = (
+        gaussian.columns[MEAN],
+        gaussian.columns[_RIDGE],
+        structures.place,
+        structures.entry,
+    )
     ridge_column, ridges = structures.ridge_column, structures.ridge
     clear(ridge)
     copy(gaussian.columns[_RIGHT_SIDE], mean)
@@ -215,23 +234,26 @@ def prepare(system: System, work: Work, gaussian: Gaussian) -> float:
     if system.has_parameter:
         totals[MEAN_REMAINDER] = measure_rows(system, gaussian.parameters, work.rows, gaussian.rows)
         totals[MEAN_REMAINDER] -= complete_stand_in(system, work.rows, gaussian.rows)
+    matrix = factor[len(factor) - len(system.structures.blank) :]
     if totals[CURRENT] and len(gaussian.kept):
-        copy(gaussian.kept, factor)
+        copy(gaussian.kept, matrix)
     else:
-        copy(system.structures.blank, factor)
+        copy(system.structures.blank, matrix)
         totals[_ROWS_PART], totals[CURRENT] = _absorb_rows(system, work.rows, gaussian), 1.0
-        copy(factor, gaussian.kept)
+        copy(matrix, gaussian.kept)
     _add_priors(system, gaussian)
     log_det = factorise(system.pattern, factor, work.scratch)
     solve_lower(system.pattern, factor, mean, work.scratch)
     project(system.pattern, factor, mean, work.scratch)
-    constant = totals[_ROWS_PART] + (normaliser(system.likelihood, gaussian.parameters) if system.has_parameter else 0.0)
+    constant = totals[_ROWS_PART] + (
+        normaliser(system.likelihood, gaussian.parameters) if system.has_parameter else 0.0
+    )
     totals[LOG_MARGINAL] = gaussian.results[LOG_PRIOR] + constant - log_det + 0.5 * dot(mean, mean)
     return totals[LOG_MARGINAL]
 
 
 @inner_routine
-def follow(system: System, work: Work, gaussian: Gaussian, point: Point) -> None:
+def follow(system: System, work: Work, gaussian: Gaussian, point: Point) -> float:
     """Fill in the point's field and rows from its z."""
     x, z, mean, rows = point.x, point.z, gaussian.columns[MEAN], gaussian.rows
     shared, seen, shrink, pull, noise = point.rows[SHARED], point.seen, rows[SHRINK], rows[PULL], rows[NOISE]
@@ -241,21 +263,29 @@ def follow(system: System, work: Work, gaussian: Gaussian, point: Point) -> None
     solve_upper(system.pattern, gaussian.factor, x, work.scratch)
     multiply(system.design, gaussian.entry, x, shared)
     own = z[len(x) :]
-    for row in range(len(own)):
-        seen[row] = shrink[row] * shared[row] + pull[row] + noise[row] * own[row]
-    for row in range(len(seen) - len(own)):
-        seen[row] = shared[row] + pull[row]
+    total = 0.0
+    if system.is_skewed or not len(own):
+        for row in range(len(seen)):
+            seen[row] = shrink[row] * shared[row] + pull[row]
+        if system.is_skewed:
+            total = skew(own, seen, noise, rows[THIRD], work.rows[CENTRE], work.rows[SPREAD])
+    else:
+        for row in range(len(own)):
+            seen[row] = shrink[row] * shared[row] + pull[row] + noise[row] * own[row]
     if len(point.spare):
         turn(system.design.modes.to_periods, seen, point.rows[PREDICTOR])
-    pointwise(system.likelihood, gaussian.parameters, point.rows[PREDICTOR], point.rows[VALUE], point.rows[SLOPE])
+    pointwise(
+        system.likelihood, gaussian.parameters, point.rows[PREDICTOR], point.rows[VALUE], point.rows[SLOPE]
+    )
+    return total
 
 
 @routine
 def evaluate(system: System, work: Work, gaussian: Gaussian, point: Point) -> float:
     """Fill in the point from its z, and return the remainder."""
-    follow(system, work, gaussian, point)
+    total = follow(system, work, gaussian, point)
     x, ridge, seen, value = point.x, gaussian.columns[_RIDGE], point.seen, point.rows[VALUE]
-    linear, weight, total = gaussian.rows[LINEAR], gaussian.rows[WEIGHT], 0.0
+    linear, weight = gaussian.rows[LINEAR], gaussian.rows[WEIGHT]
     for row in range(len(seen)):
         total += value[row] - (linear[row] - 0.5 * weight[row] * seen[row]) * seen[row]
     for place in range(len(x)):
@@ -273,7 +303,19 @@ def push(system: System, work: Work, gaussian: Gaussian, point: Point, time: flo
     if len(point.spare):
         turn(system.design.modes.for_slopes, slope, point.spare)
         slope = point.spare
-    for row in range(len(own)):
+    if system.is_skewed:
+        means, shared, pull = work.rows[_TWO], point.rows[SHARED], rows[PULL]
+        for row in range(len(own)):
+            shrunk[row] = slope[row] - linear[row] + weight[row] * seen[row]
+        for row in range(len(own)):
+            means[row] = shrink[row] * shared[row] + pull[row]
+        skew_slopes(
+            point.z[len(force) :], means, shrunk, noise, rows[THIRD], work.rows[CENTRE], work.rows[SPREAD]
+        )
+        for row in range(len(own)):
+            shrunk[row] *= shrink[row]
+            own[row] += time * means[row]
+    for row in range(0 if system.is_skewed else len(own)):
         rest = slope[row] - linear[row] + weight[row] * seen[row]
         shrunk[row] = shrink[row] * rest
         own[row] += time * noise[row] * rest
@@ -300,7 +342,10 @@ def whiten(system: System, work: Work, gaussian: Gaussian, point: Point, rng: Ge
         z[place] += change[place]
     own, shared, seen = z[len(change) :], point.rows[SHARED], point.seen
     for row in range(len(own)):
-        own[row] = (seen[row] - rows[SHRINK, row] * shared[row] - rows[PULL, row]) / rows[NOISE, row]
+        work.rows[_ONE, row] = rows[SHRINK, row] * shared[row] + rows[PULL, row]
+        own[row] = (seen[row] - work.rows[_ONE, row]) / rows[NOISE, row]
+    if system.is_skewed:
+        unskew(own, work.rows[_ONE], rows[NOISE], rows[THIRD], work.rows[CENTRE], work.rows[SPREAD])
 
 
 @routine
@@ -334,6 +379,7 @@ def write_draw(
         draw[place] = laplace_error(rng, system.quantile) if system.quantile else normal(rng)
 
 
+@seldom
 @inner_routine
 def laplace_error(rng: Generator, quantile: float) -> float:
     return math.log(1 - uniform(rng)) / (1 - quantile) - math.log(1 - uniform(rng)) / quantile

@@ -15,7 +15,7 @@ from bayesmap.results.idata import Variable, array_variables, small_groups
 from bayesmap.results.posterior import Posterior
 from bayesmap.results.protocol import AreaFit, Run
 from bayesmap.results.saving.deferred_errors import raise_deferred
-from bayesmap.results.saving.netcdf import write_record
+from bayesmap.results.saving.netcdf import FORMAT, write_record
 from bayesmap.results.saving.packing import Arrays, pack_model
 from bayesmap.spec.specification import Specification
 from bayesmap.terms.setting import storable
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 #: Past this, variables that can be derived from the others are left out of the file.
 _BYTES_WITH_DERIVED = 500_000_000
+#: The attribute by which xarray and other readers of netCDF unpack whole numbers.
+_STEP = "scale_factor"
 
 
 def save(
@@ -68,13 +70,17 @@ def write_sampled(group: Any, posterior: Posterior) -> None:
 
 def _write(group: Any, variable: Variable, posterior: Posterior) -> None:
     dims, stored = ("chain", "draw", *(axis.name for axis in variable.axes)), None
+    step = posterior.draws.step if posterior.draws.is_packed and not variable.derived else None
+    dtype = np.int16 if step else posterior.draws.dtype
     for part, slab in variable.slabs(posterior):
         if stored is None:
             chunks = (1, min(posterior.shape[1], max(posterior.draws.segment_length, 64)), *slab.shape[2:])
-            stored = group.create_variable(
-                variable.name, dims, posterior.draws.dtype, chunks=chunks, fletcher32=True
-            )
-        stored[:, :, part] = slab.astype(posterior.draws.dtype)
+            stored = group.create_variable(variable.name, dims, dtype, chunks=chunks, fletcher32=True)
+            if step:
+                stored.attrs[_STEP], group.parent.attrs["bayesmap_format"] = np.float32(step), FORMAT
+        stored[:, :, part] = np.ascontiguousarray(
+            (slab * (1 / step) if step else slab).astype(dtype, copy=False)
+        )
         raise_deferred()
 
 
@@ -83,10 +89,11 @@ def read_sampled(group: Any, model: Specification, run: Run) -> Draws:
     subject = "The number of bytes in the draws"
     limits.check("DRAW_BYTES", store.bytes_per_draw * run.draws, subject, "Open it with xarray")
     variables = [group[storable(name)] for name in [*store.scalar_names, *store.spans]]
-    step = max(store.segment_length, 64)
-    for start in range(0, run.draws, step):
-        shape = run.chains, min(step, run.draws - start), -1
-        store.append(
-            np.concatenate([each[:, start : start + step].reshape(shape) for each in variables], axis=2)
-        )
+    units = [float(np.squeeze(each.attrs.get(_STEP, 1.0))) for each in variables]
+    store.step, length = units[-1] if _STEP in variables[-1].attrs else None, max(store.segment_length, 64)
+    for start in range(0, run.draws, length):
+        shape = run.chains, min(length, run.draws - start), -1
+        parts = (each[:, start : start + length].reshape(shape) for each in variables)
+        batch = np.concatenate([part * unit for part, unit in zip(parts, units, strict=True)], axis=2)
+        store.append(batch, run.draws - start - shape[1])
     return store

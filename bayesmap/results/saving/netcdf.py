@@ -17,7 +17,8 @@ from bayesmap.versions import __version__
 if TYPE_CHECKING:
     import h5netcdf
 
-FORMAT = 1
+#: The latest format, which only a file with packed draws needs. Others stay readable by earlier releases.
+FORMAT = 2
 _GROUP = "bayesmap"
 #: Tells a file that has lost its checksum from one that was saved before files had any.
 _CHECKSUM = "bayesmap_checksum"
@@ -36,7 +37,7 @@ def write_record(
     text = np.frombuffer(json.dumps(record).encode(), np.uint8)
     with replacing(path) as scratch:
         with deferring_errors(scratch) as disk, h5netcdf.File(disk, "w") as file:
-            file.attrs.update(bayesmap_format=FORMAT, bayesmap_kind=kind, bayesmap_version=__version__)
+            file.attrs.update(bayesmap_format=1, bayesmap_kind=kind, bayesmap_version=__version__)
             file.attrs[_CHECKSUM] = "sha256"
             group = file.create_group(_GROUP)
             for name, values in {"record": text, **arrays}.items():
