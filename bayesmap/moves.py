@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -36,7 +37,9 @@ def former_names(module: str) -> Callable[[str], Any]:
     """A ``__getattr__`` for a module that is still there, but has lost names or submodules to others."""
 
     def find(name: str) -> Any:
-        is_module = f"{module}.{name}" in _table("modules")
+        # A submodule must be found first, since its importer may be one that the new homes import.
+        is_package = hasattr(sys.modules[module], "__path__")
+        is_module = is_package and name.isidentifier() and find_spec(f"{module}.{name}") is not None
         return import_module(f"{module}.{name}") if is_module else getattr(*_find(module, name))
 
     return find

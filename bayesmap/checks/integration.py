@@ -120,8 +120,7 @@ def over_laplace(
 
 def _log_sum(terms: np.ndarray) -> np.ndarray:
     peak = terms.max(axis=0)
-    terms -= peak
-    return peak + np.log(exponentials(terms).sum(axis=0))
+    return peak + np.log(sum(exponentials(term - peak) for term in terms))
 
 
 def tail_probability(

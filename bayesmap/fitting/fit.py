@@ -117,9 +117,11 @@ class Fit(Checkable, SmoothMethods, EffectMethods, DiseaseMethods, SummaryMethod
 
     def _risk_table(self, threshold: float, level: float) -> pd.DataFrame:
         posterior = self.posterior
-        figures = posterior.by_chunk(
-            lambda rows: tables.summarise_rows(self.model, posterior.log_risk(rows), threshold, level)
-        )
+        figures = None if self._mixing is None else self._mixing.figures
+        if figures is None or (threshold, level) != (self.model.threshold(None), 0.95):
+            figures = posterior.by_chunk(
+                lambda rows: tables.summarise_rows(self.model, posterior.log_risk(rows), threshold, level)
+            )
         table = tables.risk_table(
             self.model, figures, tables.predicted_counts(posterior, level, self.run.seed)
         )

@@ -84,11 +84,12 @@ class _Block(_ModelSampler):
         self.bar.stage(title, (self.draws - len(store)) * self.thin * store.chains, self._proviso)
         if checkpoint:
             length = min(length, max(_SWEEPS_IN_A_CHECKPOINT // self.thin, 8))
+        spare = None
         while len(store) < self.draws:
-            batch = self.chains.draw(min(length, self.draws - len(store)), self.thin)
+            batch = self.chains.draw(min(length, self.draws - len(store)), self.thin, spare)
             store.choose_step(batch)
             store.append(batch, self.draws - len(store) - batch.shape[1])
-            del batch  # Or two would be in memory at once.
+            spare = None if store.dtype == batch.dtype else batch  # The store has made its own copy.
             if checkpoint:
                 checkpoint.write(self.chains, store, self.draws, self.thin, self.request.seed)
         self.is_final = self.request.draws is not None or self.draws >= CAPS["block"] // self.thin
@@ -96,7 +97,10 @@ class _Block(_ModelSampler):
 
     def lengthen(self, measured: Mixing) -> None:
         kept, done = self.request.kept, self.draws * self.thin
-        sweeps = 2 * done if kept else _more(done, measured, CAPS["block"], 1.3)
+        # A check that stopped at the parameters cost nothing, so the next may come sooner.
+        sweeps = (
+            2 * done if kept else _more(done, measured, CAPS["block"], 1.3 if len(measured.risks) else 1.12)
+        )
         while sweeps // self.thin > (kept or max(_most_draws(self.store), _first_draws(self.store))):
             self.store.halve()
             self.thin *= 2

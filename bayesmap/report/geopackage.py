@@ -1,6 +1,7 @@
 """The table of risks with its areas' polygons, for a GIS."""
 
 import io
+import shutil
 import sqlite3
 import warnings
 from collections.abc import Iterable
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 
     from bayesmap.results.protocol import AreaResult
 
+_LARGE = 50_000_000  # Bytes.
+
 
 def write_geopackage(fit: "AreaResult", risk: "pd.DataFrame", path: Path, compact: bool = False) -> None:
     """The layer ``risk`` has a polygon in every row or, if `compact`, leaves each polygon to the layer ``areas``."""
@@ -24,37 +27,65 @@ def write_geopackage(fit: "AreaResult", risk: "pd.DataFrame", path: Path, compac
         columns.insert(0, unused(str(column), [*columns, "geometry"]))
     model, table = fit.model, risk.set_axis(columns, axis=1)
     assert model.graph is not None and model.graph.geometry is not None and model.row_areas is not None
-    if not compact:
-        with _in_memory("risk", table, model.graph.geometry, model.row_areas).getbuffer() as view:
-            path.write_bytes(view)
-        return
-    areas, first = np.unique(model.row_areas, return_index=True)
-    ids = table.iloc[first, [risk.columns.get_loc(model.area)]]
-    with closing(sqlite3.connect(":memory:")) as both:  # pyogrio cannot add a layer to a file in memory.
-        both.execute("ATTACH ':memory:' AS rows")
-        both.deserialize(_in_memory("areas", ids, model.graph.geometry, areas).getvalue())
-        both.deserialize(_in_memory("risk", table).getvalue(), name="rows")
-        [[creation]] = both.execute("SELECT sql FROM rows.sqlite_master WHERE name = 'risk'")
+    shapes = model.graph.geometry.array
+    if compact:
+        areas, first = np.unique(model.row_areas, return_index=True)
+        ids = table.iloc[first, [risk.columns.get_loc(model.area)]]
+        path.write_bytes(_joined(_in_memory("areas", ids, shapes.take(areas)), _in_memory("risk", table)))
+    elif _goes_straight_to_disk(path, shapes.count_coordinates()[model.row_areas].sum(), table.size):
+        _write_layer(path.absolute(), "risk", table, shapes.take(model.row_areas))
+        _check_whole(path, len(table))
+    else:
+        path.write_bytes(_in_memory("risk", table, shapes.take(model.row_areas)))
+
+
+def _goes_straight_to_disk(path: Path, n_vertices: int, n_cells: int) -> bool:
+    """In memory it takes four times its size. But pyogrio takes a path with "!" or ";" for a URI, and on a full disk
+    GDAL can leave a part out without an error.
+    """
+    size = 16 * n_vertices + 8 * n_cells
+    is_plain = not {"!", ";"} & set(str(path.absolute())) and not path.exists()
+    return size > _LARGE and is_plain and shutil.disk_usage(path.parent).free > 3 * size
+
+
+def _check_whole(path: Path, n_rows: int) -> None:
+    import pyogrio
+
+    found = pyogrio.read_info(path.absolute(), force_feature_count=True)
+    if found["features"] != n_rows or not found["capabilities"]["fast_spatial_filter"]:
+        raise OSError("a part of it was not written")
+
+
+def _joined(areas: memoryview, rows: memoryview) -> bytes:
+    """The first file with the second's table. pyogrio cannot add a layer to a file in memory."""
+    with closing(sqlite3.connect(":memory:")) as both:
+        both.execute("ATTACH ':memory:' AS other")
+        both.deserialize(areas)
+        both.deserialize(rows, name="other")
+        [[creation]] = both.execute("SELECT sql FROM other.sqlite_master WHERE name = 'risk'")
         both.execute(creation)
         for name in "risk", "gpkg_contents":
-            both.execute(f"INSERT INTO main.{name} SELECT * FROM rows.{name}")
+            both.execute(f"INSERT INTO main.{name} SELECT * FROM other.{name}")
         both.commit()
-        path.write_bytes(both.serialize())
+        return both.serialize()
 
 
-def _in_memory(layer: str, table: "pd.DataFrame", shapes: Any = None, areas: Any = None) -> io.BytesIO:
-    """pyogrio takes a path with "!" or ";" for a URI, and on a full disk GDAL can leave a part out without an error."""
+def _in_memory(layer: str, table: "pd.DataFrame", shapes: Any = None) -> memoryview:
+    _write_layer(content := io.BytesIO(), layer, table, shapes)
+    return content.getbuffer()
+
+
+def _write_layer(target: Path | io.BytesIO, layer: str, table: "pd.DataFrame", shapes: Any) -> None:
     import geopandas
     import pyogrio
 
-    content, own = io.BytesIO(), {"FID": unused("fid", table.columns)}
+    own = {"FID": unused("fid", table.columns)}
     if shapes is not None:
         own["GEOMETRY_NAME"] = unused("geom", table.columns)
-        table = geopandas.GeoDataFrame(table, geometry=shapes.array.take(areas))
+        table = geopandas.GeoDataFrame(table, geometry=shapes)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
-        pyogrio.write_dataframe(table, content, layer, "GPKG", layer_options=own)
-    return content
+        pyogrio.write_dataframe(table, target, layer, "GPKG", layer_options=own)
 
 
 def unused(name: str, taken: Iterable[object]) -> str:

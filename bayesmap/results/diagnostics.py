@@ -10,9 +10,11 @@ import pandas as pd
 
 from bayesmap.errors import counted, listing
 from bayesmap.results.posterior import Posterior
-from bayesmap.results.rhat_ess import ESS_BULK, R_HAT, mixing
+from bayesmap.results.rhat_ess import ESS_BULK, R_HAT, mixing, mixing_and_order
+from bayesmap.results.tables import summarise_ordered_rows
 
 R_HAT_LIMIT, R_HAT_BY_CHANCE, LEAST_ESS, SHARE_BY_CHANCE = 1.01, 1.05, 400, 0.001
+_MANY_SAMPLES = 20_000_000
 
 RULE = (
     f"A fit has converged when every coefficient and hyperparameter has R-hat under {R_HAT_LIMIT} and bulk and tail "
@@ -34,6 +36,8 @@ class Mixing:
     parameters: np.ndarray
     risks: np.ndarray
     divergent: float = 0.0  #: the share of draws
+    #: The figures of the default risk table, where many samples make it worth sharing their sort.
+    figures: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -43,16 +47,21 @@ class Mixing:
         rows: np.ndarray | None = None,
         report: Callable[[int], None] = lambda rows: None,
     ) -> "Mixing":
+        model, chains, named = posterior.model, posterior.shape[0], posterior.parameters
+        shares = with_risks and rows is None and model.n_rows * posterior.n_samples > _MANY_SAMPLES
+
         def measure(chunk: np.ndarray) -> np.ndarray:
             report(len(chunk))
-            return mixing(posterior.log_risk(chunk), chains)
+            found, ordered = mixing_and_order(log_risks := posterior.log_risk(chunk), chains)
+            if not shares:
+                return found
+            ordered = np.sort(log_risks, axis=1) if ordered is None else ordered
+            return np.hstack([found, summarise_ordered_rows(model, ordered, model.threshold(None), 0.95)])
 
-        chains, named = posterior.shape[0], posterior.parameters
         parameters = mixing(np.array(list(named.values())).reshape(len(named), posterior.n_samples), chains)
-        risks = posterior.by_chunk(measure, rows) if with_risks else np.empty((0, 3))
-        return cls(
-            list(named), parameters, risks, float(np.mean(posterior.draws.statistics.get("diverging", 0)))
-        )
+        risks, figures = np.hsplit(posterior.by_chunk(measure, rows) if with_risks else np.empty((0, 3)), [3])
+        divergent = float(np.mean(posterior.draws.statistics.get("diverging", 0)))
+        return cls(list(named), parameters, risks, divergent, figures if shares else None)
 
     @property
     def least_ess(self) -> float:

@@ -13,10 +13,13 @@ from bayesmap.results.protocol import AreaFit
 from bayesmap.spec.observed import observed_variables
 from bayesmap.terms.description import Axis, fields_of
 from bayesmap.terms.setting import storable
+from bayesmap.threads import in_threads
 from bayesmap.versions import __version__, inference_data
 
 if TYPE_CHECKING:
     import xarray
+
+_SLABS_AT_ONCE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +35,23 @@ class Variable:
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes))
 
-    def slabs(self, posterior: Posterior) -> Iterator[tuple[slice, np.ndarray]]:
-        """Pieces along the first axis, each as (chain, draw, ...)."""
+    def slabs(
+        self, posterior: Posterior, finish: Callable[[np.ndarray], np.ndarray] = np.asarray
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """Pieces along the first axis, each as (chain, draw, ...). They are made and finished on all cores."""
         inner = int(np.prod(self.shape[1:]))
         step = max(2_000_000 // (posterior.n_samples * inner), 1)
-        for start in range(0, self.shape[0], step):
+
+        def slab(start: int) -> tuple[slice, np.ndarray]:
             stop = min(start + step, self.shape[0])
             values = self.read(np.arange(start * inner, stop * inner))
-            yield slice(start, stop), values.T.reshape(*posterior.shape, stop - start, *self.shape[1:])
+            return slice(start, stop), finish(
+                values.T.reshape(*posterior.shape, stop - start, *self.shape[1:])
+            )
+
+        starts = range(0, self.shape[0], step)
+        for first in range(0, len(starts), _SLABS_AT_ONCE):
+            yield from in_threads(slab, starts[first : first + _SLABS_AT_ONCE])
 
     def whole(self, posterior: Posterior) -> np.ndarray:
         values = np.empty((*posterior.shape, *self.shape), posterior.draws.dtype)

@@ -93,7 +93,13 @@ class Posterior:
         return [(self, slice(None), slice(None))]
 
     def scale(self, block: Block) -> np.ndarray:
-        return np.broadcast_to(evaluate(block.scale, self.values), self.n_samples)
+        if block not in self._scales:
+            self._scales[block] = np.broadcast_to(evaluate(block.scale, self.values), self.n_samples)
+        return self._scales[block]
+
+    @cached_property
+    def _scales(self) -> dict[Block, np.ndarray]:
+        return {}
 
     def field(self, block: Block, columns: np.ndarray | None = None) -> np.ndarray:
         """A block's unit field, as (column, sample)."""

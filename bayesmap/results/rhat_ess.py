@@ -19,9 +19,14 @@ R_HAT, ESS_BULK, ESS_TAIL = range(3)
 
 def mixing(samples: np.ndarray, chains: int) -> np.ndarray:
     """R-hat, bulk ESS and tail ESS for each row of a (quantity, sample) array."""
+    return mixing_and_order(samples, chains)[0]
+
+
+def mixing_and_order(samples: np.ndarray, chains: int) -> tuple[np.ndarray, np.ndarray | None]:
+    """`mixing`, and the samples in ascending order if it has had to sort them all."""
     half, result = samples.shape[1] // chains // 2, np.full((len(samples), 3), np.nan)
     if half < 2:
-        return result
+        return result, None
     samples, cuts = as_argument(samples), np.empty((0, 2))
     if samples.shape[1] > 2 * half * chains:
         cuts = np.ascontiguousarray(np.quantile(samples, [0.05, 0.95], axis=1).T)
@@ -37,7 +42,7 @@ def mixing(samples: np.ndarray, chains: int) -> np.ndarray:
     )
     if chains == 1:
         result[:, R_HAT] = np.nan
-    return result
+    return result, None if len(cuts) or np.isnan(result[:, ESS_BULK]).any() else keys.view(float)
 
 
 @lru_cache(maxsize=4)
@@ -162,6 +167,8 @@ def measure_mixing(
             if not tail > result[row, ESS_TAIL]:
                 result[row, ESS_TAIL] = tail
         _fold(ascending, keys[row], distances, folded)
+        for place in range(size):
+            keys[row, place] = ascending[place + 1]
         _score_ranks(distances, folded, mask, scores, series)
         within, between = _variances(series, parts)
         result[row, R_HAT] = math.sqrt(

@@ -29,19 +29,22 @@ def tail_points(level: float) -> np.ndarray:
 
 def summarise(samples: np.ndarray, level: float) -> np.ndarray:
     """The `STATISTICS` of each row of samples."""
-    ordered, places = np.sort(samples, axis=1), tail_points(level) * (samples.shape[1] - 1)
+    return _summarise_ordered(np.sort(samples, axis=1), level)
+
+
+def _summarise_ordered(ordered: np.ndarray, level: float) -> np.ndarray:
+    """It may overwrite the samples."""
+    places = tail_points(level) * (ordered.shape[1] - 1)
     below, above = ordered[:, np.floor(places).astype(int)], ordered[:, np.ceil(places).astype(int)]
     mean = ordered.mean(axis=1)
     distances = np.subtract(ordered, mean[:, None], out=ordered if ordered.dtype == float else None)
-    spread = np.sqrt(np.einsum("ij,ij->i", distances, distances) / (samples.shape[1] - 1 or np.nan))
+    spread = np.sqrt(np.einsum("ij,ij->i", distances, distances) / (ordered.shape[1] - 1 or np.nan))
     return np.column_stack([mean, spread, below + (above - below) * (places % 1)])
 
 
 def summarise_against(samples: np.ndarray, threshold: float | np.ndarray, level: float) -> np.ndarray:
     """The `STATISTICS`, and then the probability of passing the threshold."""
-    return np.column_stack(
-        [summarise(samples, level), np.count_nonzero(samples > threshold, axis=1) / samples.shape[1]]
-    )
+    return np.column_stack([summarise(samples, level), (samples > threshold).mean(axis=1)])
 
 
 def summarise_risks(log_risks: np.ndarray, threshold: float, level: float) -> np.ndarray:
@@ -56,7 +59,16 @@ def shown_risks(model: Specification, log_risks: np.ndarray) -> np.ndarray:
 
 def summarise_rows(model: Specification, log_risks: np.ndarray, threshold: float, level: float) -> np.ndarray:
     """As `summarise_risks`, on the scale of the model's family."""
-    return summarise_against(shown_risks(model, log_risks), threshold, level)
+    return summarise_ordered_rows(model, np.sort(log_risks, axis=1), threshold, level)
+
+
+def summarise_ordered_rows(
+    model: Specification, ordered: np.ndarray, threshold: float, level: float
+) -> np.ndarray:
+    """`summarise_rows` for ascending samples, which it may overwrite."""
+    shown = shown_risks(model, ordered)
+    above = np.count_nonzero(shown > threshold, axis=1) / shown.shape[1]
+    return np.column_stack([_summarise_ordered(shown, level), above])
 
 
 def summarise_counts(counts: np.ndarray, level: float) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmap.inference.block.approximation import Approximation
-from bayesmap.inference.block.proposal import Mixture, log_densities, mixture_of
+from bayesmap.inference.block.proposal import Mixture, blend, log_densities, mixture_of, own_components
 from bayesmap.inference.block.tape import BOUND, from_free
 from bayesmap.inference.block.whitening import PREDICTOR
 from bayesmap.spec.specification import Specification
@@ -91,13 +91,8 @@ def keeping(peaks: Sequence[Peak], fitted: Mixture) -> Mixture:
     """The mixture with a component at each peak, however seldom the warm-up has been there."""
     if len(peaks) == 1:
         return fitted
-    own = slice(len(fitted.weight) - fitted.mean.shape[1] - 1)  # The spare components are made anew.
-    weights, roots, (centres, covariances) = fitted.weight[own], fitted.root[own], _moments(peaks)
-    return mixture_of(
-        np.r_[(1 - _KEPT_SHARE) * weights / weights.sum(), np.full(len(peaks), _KEPT_SHARE / len(peaks))],
-        np.concatenate([fitted.mean[own], centres]),
-        np.concatenate([roots @ roots.transpose(0, 2, 1), covariances]),
-    )
+    at_peaks = np.full(len(peaks), 1 / len(peaks)), *_moments(peaks)
+    return blend(own_components(fitted), at_peaks, _KEPT_SHARE)
 
 
 def _moments(peaks: Sequence[Peak]) -> tuple[np.ndarray, np.ndarray]:

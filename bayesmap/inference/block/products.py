@@ -111,7 +111,7 @@ def add_cross_products(
 @seldom
 @inner_routine
 def _add_wide_products(design: Design, scattered: Matrix, weights: Vector, factor: Vector) -> None:
-    reached = weights[: design.dense_extent.max()]
+    reached = weights[: max(design.dense_extent)]
     _add_dense_products(design, reached, factor)
     _add_mixed_products(design, scattered, reached, factor)
 

@@ -26,18 +26,36 @@ class Mixture(Record):
     log_scale: Vector  #: log weight less the log determinant of the root
 
 
-def mixture_of(weights: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> Mixture:
+def mixture_of(
+    weights: np.ndarray, means: np.ndarray, covariances: np.ndarray, caution: float = 1.0
+) -> Mixture:
+    """`caution` multiplies the weights of the spare components."""
     centre = weights @ means
     overall = np.einsum("k,kij->ij", weights, covariances) + (weights * (means - centre).T) @ (means - centre)
     dimension = len(centre)
     tails = 1.2 * overall + _TAIL_FACTOR**2 * np.eye(dimension)[:, None] * np.diag(np.diag(overall))
     spare = np.r_[np.full(dimension, min(_TAIL_SHARE, _MOST_TAILS_SHARE / max(dimension, 1))), _WIDE_SHARE]
-    weights = np.r_[weights * (1 - spare.sum()), spare]
+    weights = np.r_[weights * (1 - caution * spare.sum()), caution * spare]
     roots = np.linalg.cholesky(np.concatenate([covariances, tails, [_WIDE_FACTOR**2 * overall]]))
     log_scale = np.log(weights) - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
     return Mixture(
         weights, np.vstack([means, *[centre] * len(spare)]), roots, np.linalg.inv(roots), log_scale
     )
+
+
+def own_components(mixture: Mixture) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The weights, means and covariances from which it was made."""
+    own = slice(len(mixture.weight) - mixture.mean.shape[1] - 1)
+    weights, roots = mixture.weight[own], mixture.root[own]
+    return weights / weights.sum(), mixture.mean[own], roots @ roots.transpose(0, 2, 1)
+
+
+def blend(
+    one: tuple[np.ndarray, ...], other: tuple[np.ndarray, ...], share: float, caution: float = 1.0
+) -> Mixture:
+    """Of two sets of `own_components`, of which the second gets this `share`."""
+    means, covariances = (np.concatenate([one[place], other[place]]) for place in (1, 2))
+    return mixture_of(np.r_[(1 - share) * one[0], share * other[0]], means, covariances, caution)
 
 
 def log_densities(mixture: Mixture, points: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from bayesmap.inference.block.approximation import Approximation, usable_spread
 from bayesmap.inference.block.flexible import ErrorMoves
 from bayesmap.inference.block.levels import LevelMoves, level_moves
 from bayesmap.inference.block.peaks import MOST_PEAKS, Peak, find_peaks, keeping, mixture_at
-from bayesmap.inference.block.proposal import Mixture, fit_mixture, mixture_of
+from bayesmap.inference.block.proposal import Mixture, blend, fit_mixture, mixture_of, own_components
 from bayesmap.inference.block.skew import is_worth_bending
 from bayesmap.inference.block.system import build
 from bayesmap.linalg.quads import aligned_zeros
@@ -71,9 +71,9 @@ class BlockSampler:
             hyper_moves=min(self.plan.hyper_moves, moves), walk_share=0.03, learning_rate=0.0
         )
 
-    def draw(self, number: int, thin: int = 1) -> np.ndarray:
-        """The next draws, as (chain, draw, variable) in the order of `Layout`."""
-        draws = np.empty((len(self.chains), number, self.width))
+    def draw(self, number: int, thin: int = 1, spare: np.ndarray | None = None) -> np.ndarray:
+        """The next draws, as (chain, draw, variable) in the order of `Layout`. They may overwrite a `spare` batch."""
+        draws = np.empty((len(self.chains), number, self.width)) if spare is None else spare[:, :number]
         self.plan = self.plan._replace(thin=thin)
         self._run(draws)
         if self._errors:
@@ -149,7 +149,11 @@ class BlockSampler:
             if accepted < _TRUSTED:
                 return accepted
             visited.append(points)
+        approximate = own_components(self.plan.mixture)
         self._refit_proposal(np.concatenate(visited, axis=1), peaks)
+        # The errors of the two partly cancel, and so much data leave little in the tails.
+        mixture = blend(own_components(self.plan.mixture), approximate, 0.4, caution=0.4)
+        self.plan = self.plan._replace(mixture=mixture)
         return accepted
 
     def _window(self, number: int, total: int, walking: bool) -> tuple[np.ndarray, float]:

@@ -72,15 +72,17 @@ def _write(group: Any, variable: Variable, posterior: Posterior) -> None:
     dims, stored = ("chain", "draw", *(axis.name for axis in variable.axes)), None
     step = posterior.draws.step if posterior.draws.is_packed and not variable.derived else None
     dtype = np.int16 if step else posterior.draws.dtype
-    for part, slab in variable.slabs(posterior):
+
+    def as_stored(slab: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray((slab * (1 / step) if step else slab).astype(dtype, copy=False))
+
+    for part, slab in variable.slabs(posterior, as_stored):
         if stored is None:
             chunks = (1, min(posterior.shape[1], max(posterior.draws.segment_length, 64)), *slab.shape[2:])
             stored = group.create_variable(variable.name, dims, dtype, chunks=chunks, fletcher32=True)
             if step:
                 stored.attrs[_STEP], group.parent.attrs["bayesmap_format"] = np.float32(step), FORMAT
-        stored[:, :, part] = np.ascontiguousarray(
-            (slab * (1 / step) if step else slab).astype(dtype, copy=False)
-        )
+        stored[:, :, part] = slab
         raise_deferred()
 
 
