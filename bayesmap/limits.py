@@ -25,7 +25,7 @@ SUPPRESSED_RANGE = 1_000
 #: Space that the draws of one fit take.
 DRAW_BYTES = 8_000_000_000
 #: Memory that they may take before the rest go to temporary files.
-DRAW_MEMORY = 800_000_000
+DRAW_MEMORY = 1_500_000_000
 #: Chains of one fit.
 CHAINS = 256
 #: Cells of a partition model.

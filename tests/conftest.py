@@ -8,6 +8,8 @@ import pytest
 from hypothesis import settings
 from matplotlib import pyplot
 
+from bayesmap.progress import Progress
+
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("seeded")
@@ -23,6 +25,8 @@ def pytest_addoption(parser):
 def pytest_xdist_setupnodes():
     # The day's first import of ArviZ 0 writes a file, and fails if another worker is writing it too.
     import_module("arviz")
+    # Otherwise every worker compiles the same, and whichever command runs first says that it does.
+    import_module("bayesmap.fitting.compiling").compile_ahead(Progress(False))
 
 
 def pytest_runtest_setup(item):

@@ -117,7 +117,7 @@ class Predictor:
 
     @cached_property
     def slabs(self) -> list[slice]:
-        step = max(_SLAB_VALUES // len(self.rows), 4)
+        step = max(_SLAB_VALUES // len(self.rows), 4 if len(self.rows) <= 100_000 else 2)
         return [slice(start, start + step) for start in range(0, len(self.samples), step)]
 
     def map(self, function: Callable[[slice, Predictions], Result]) -> Iterator[Result]:

@@ -181,7 +181,9 @@ class Draws:
         return values if self._fits(values.nbytes) else self._filed(values)
 
     def _fits(self, n_bytes: int) -> bool:
-        return self.folder is None and self.bytes_in_memory + n_bytes <= limits.DRAW_MEMORY
+        """Packed draws get half the memory, since their fit needs about as much again for its results."""
+        allowed = limits.DRAW_MEMORY // 2 if self.step else limits.DRAW_MEMORY
+        return self.folder is None and self.bytes_in_memory + n_bytes <= allowed
 
     def _filed(self, values: np.ndarray) -> Segment:
         if not values.size:

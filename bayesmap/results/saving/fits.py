@@ -1,5 +1,6 @@
 """Writing a fit's file, and reading its draws back."""
 
+import math
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -78,12 +79,17 @@ def _write(group: Any, variable: Variable, posterior: Posterior) -> None:
 
     for part, slab in variable.slabs(posterior, as_stored):
         if stored is None:
-            chunks = (1, min(posterior.shape[1], max(posterior.draws.segment_length, 64)), *slab.shape[2:])
+            chunks = (1, _chunk_length(posterior.draws, posterior.shape[1]), *slab.shape[2:])
             stored = group.create_variable(variable.name, dims, dtype, chunks=chunks, fletcher32=True)
             if step:
                 stored.attrs[_STEP], group.parent.attrs["bayesmap_format"] = np.float32(step), FORMAT
         stored[:, :, part] = slab
         raise_deferred()
+
+
+def _chunk_length(store: Draws, n_draws: int) -> int:
+    """Chunks are nearly equal, since the file pads the last one."""
+    return math.ceil(n_draws / math.ceil(n_draws / max(store.segment_length, 64)))
 
 
 def read_sampled(group: Any, model: Specification, run: Run) -> Draws:
@@ -92,7 +98,7 @@ def read_sampled(group: Any, model: Specification, run: Run) -> Draws:
     limits.check("DRAW_BYTES", store.bytes_per_draw * run.draws, subject, "Open it with xarray")
     variables = [group[storable(name)] for name in [*store.scalar_names, *store.spans]]
     units = [float(np.squeeze(each.attrs.get(_STEP, 1.0))) for each in variables]
-    store.step, length = units[-1] if _STEP in variables[-1].attrs else None, max(store.segment_length, 64)
+    store.step, length = units[-1] if _STEP in variables[-1].attrs else None, _chunk_length(store, run.draws)
     for start in range(0, run.draws, length):
         shape = run.chains, min(length, run.draws - start), -1
         parts = (each[:, start : start + length].reshape(shape) for each in variables)

@@ -139,7 +139,7 @@ def test_damage_inside_the_draws_of_a_file_without_a_checksum_is_found(tmp_path)
 
 def test_a_newer_format_a_foreign_file_and_no_file_are_explained(path, tmp_path):
     with h5py.File(path, "r+") as file:
-        file.attrs["bayesmap_format"] = 2
+        file.attrs["bayesmap_format"] = 3
     xr.Dataset({"x": 1}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
     for name, message in (
         ("fit.nc", "Upgrade"),
