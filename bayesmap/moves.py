@@ -38,7 +38,7 @@ def former_names(module: str) -> Callable[[str], Any]:
 
     def find(name: str) -> Any:
         # A submodule must be found first, since its importer may be one that the new homes import.
-        is_package = hasattr(sys.modules[module], "__path__")
+        is_package = "__path__" in vars(sys.modules[module])
         is_module = is_package and name.isidentifier() and find_spec(f"{module}.{name}") is not None
         return import_module(f"{module}.{name}") if is_module else getattr(*_find(module, name))
 

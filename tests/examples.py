@@ -73,6 +73,13 @@ def table(years=1, family="poisson", hide=False, seed=0, common=0.0):
     return data
 
 
+def epidemic(years):
+    """A wave in which the areas do not keep in step."""
+    data, rng = table(years), np.random.default_rng(0)
+    wave = 12 * np.exp(-8 * (data["year"].rank(pct=True) - 0.6) ** 2 * 3)
+    return data.assign(cases=rng.poisson(wave * rng.lognormal(0, 0.7, len(data))), trials=200)
+
+
 def diseases(levels, years=1, family="poisson", hide=False):
     """A `table` for each level. Their risks have a part in common."""
     common = np.repeat(np.random.default_rng(100).normal(0, 0.5, len(IDS)), years)

@@ -1,9 +1,12 @@
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import nbclient
 import nbformat
 import pytest
+
+from bayesmap import progress
 
 WORK = """
 import time
@@ -36,3 +39,23 @@ def test_a_notebook_shows_the_bar_and_then_clears_it():
     Watching(notebook, kernel_name="python3").execute()
     assert '<progress value="0" max="10"></progress> Sampling &lt;a&gt;' in seen
     assert [output["data"] for output in notebook.cells[0].outputs] == [{"text/plain": ""}]
+
+
+def test_the_time_left_follows_the_latest_pace_and_ignores_a_slow_start(monkeypatch):
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: clock.now))
+
+    def work(steps, seconds_each):
+        for _ in range(steps):
+            clock.now += seconds_each
+            bar.advance()
+        return bar.time_left
+
+    bar = progress.Progress(False)
+    bar.stage("Sampling", 1000, ", if that is enough")
+    assert work(1, 500.0) == work(1, 1.0) == ""
+    assert work(98, 1.0) == "about 15 min left, if that is enough"
+    assert work(860, 0.25) == "about 10 s left, if that is enough"
+    assert work(40, 0.25) == ""
+    bar.stage("Checking")
+    assert work(10, 1.0) == ""

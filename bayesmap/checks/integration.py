@@ -17,6 +17,7 @@ LogLikelihood = Callable[[np.ndarray], np.ndarray]
 
 _NORMAL_NODES, _NORMAL_SHARES = special.roots_hermitenorm(9)
 _FLAT_NODES, _FLAT_SHARES = special.roots_sh_legendre(14)
+_TAIL_NODES, _TAIL_SHARES = special.roots_laguerre(3)
 #: The Laplace density is followed for this many of its own scales.
 _REACH = 12.0
 
@@ -38,7 +39,8 @@ def evaluated(
 
 def _log_mass(likelihood: Any, parameter: np.ndarray, predictor: np.ndarray) -> np.ndarray:
     """For a family that has no compiled form."""
-    family, low, high, exposure, censored, *_ = likelihood
+    family, low, high = likelihood.family, likelihood.low, likelihood.high
+    exposure, censored = likelihood.exposure, likelihood.censored
     parameter = likelihood.by_row(parameter)
     logs = family.log_mass(low, exposure, predictor, parameter, NUMPY)
     for step in range(1, int((high - low).max()) + 1):
@@ -115,6 +117,9 @@ def over_laplace(
         for node, share in zip(_FLAT_NODES, _FLAT_SHARES, strict=True):
             size = start + length * node
             terms.append(function(centre + sign * size) - rate * size + np.log(share * length))
+        # A small count's likelihood stays level far below all the draws.
+        for node, share in zip(_TAIL_NODES, _TAIL_SHARES, strict=True):
+            terms.append(function(centre + sign * (stop + node / rate)) - rate * stop + np.log(share / rate))
     return _log_sum(np.array(terms)) + np.log(quantile * (1 - quantile) / scale)
 
 

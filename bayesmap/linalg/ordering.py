@@ -13,6 +13,8 @@ def minimum_degree_order(links: sparse.csr_array, last: np.ndarray | bool = Fals
     is_hub = degrees > max(10 * np.sqrt(len(degrees)), 1.2 * np.quantile(degrees, 0.1))
     is_late = is_hub & (is_hub.sum() >= _LEAST_HUBS) | last
     rest, late = np.flatnonzero(~is_late), np.flatnonzero(is_late)
+    if not len(rest):
+        return late
     among = links[rest][:, rest] if len(late) else links
     dominant = sparse.triu(among + sparse.diags_array(among.sum(axis=1)), format="csc")
     order = qdldl.Solver(sparse.csc_matrix(dominant), upper=True).factors()[2]

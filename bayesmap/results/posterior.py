@@ -10,7 +10,6 @@ import numpy as np
 from scipy import sparse
 
 from bayesmap.inference.draws import Draws
-from bayesmap.linalg.arrays import add_product
 from bayesmap.spec.specification import Specification
 from bayesmap.terms.description import Block, NewRows, Term
 from bayesmap.terms.expression import evaluate
@@ -110,6 +109,8 @@ class Posterior:
         return self._add_effect(np.zeros((design.shape[0], self.n_samples)), design, blocks)
 
     def _add_effect(self, total: np.ndarray, design: sparse.csr_array, blocks: Iterable[Block]) -> np.ndarray:
+        from bayesmap.linalg.arrays import add_product  # A dry run does without Numba.
+
         columns, places = np.unique(design.indices, return_inverse=True)
         parts = (np.multiply(self.field(block, columns), self.scale(block), order="C") for block in blocks)
         narrow = sparse.csr_array((design.data, places, design.indptr), shape=(design.shape[0], len(columns)))

@@ -10,7 +10,6 @@ from bayesmap.arguments import check_threshold as check_threshold
 from bayesmap.data.counts import Counts
 from bayesmap.errors import InputError, quoted, suggestion
 from bayesmap.families.protocol import Family
-from bayesmap.linalg.arrays import exponentials
 from bayesmap.results.posterior import Posterior
 from bayesmap.spec.outcome import Outcome
 from bayesmap.spec.specification import Specification
@@ -53,6 +52,8 @@ def summarise_risks(log_risks: np.ndarray, threshold: float, level: float) -> np
 
 def shown_risks(model: Specification, log_risks: np.ndarray) -> np.ndarray:
     """The family's `shown`, by a quicker way where that is the usual exponential."""
+    from bayesmap.linalg.arrays import exponentials  # A dry run does without Numba.
+
     is_usual = type(model.family).shown is Family.shown
     return exponentials(log_risks, 300.0) if is_usual else model.family.shown(log_risks)
 

@@ -84,12 +84,15 @@ examples.model("x + bym2(id)").fit(draws=2000, seed=1, checkpoint=sys.argv[1])
     assert_same_draws(model.fit(draws=2000, seed=1), resumed)
 
 
-def test_a_checkpoint_from_a_factor_in_another_order_goes_on_soundly(tmp_path, monkeypatch):
+@pytest.mark.parametrize("is_older", [False, True])
+def test_a_checkpoint_from_a_factor_in_another_order_goes_on_soundly(is_older, tmp_path, monkeypatch):
     model, state, write = examples.model("x + bym2(id)"), BlockSampler.state, checkpoints.Checkpoint.write
 
     def reversed_state(sampler):
         plain, arrays = state(sampler)
-        size = len(arrays.pop("order"))
+        size, arrays["order"] = len(arrays["order"]), arrays["order"][::-1]
+        if is_older:
+            del plain["edition"], plain["skewed"], arrays["order"]
         for name in [name for name in arrays if name.endswith(("_z", "_x"))]:
             arrays[name] = np.r_[arrays[name][:size][::-1], arrays[name][size:]]
         return plain, arrays

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import bayesmap as bm
-from bayesmap.report import outputs
+from bayesmap.report import geopackage, outputs
 from tests.report.samples import grid
 
 
@@ -45,3 +45,26 @@ def test_any_name_of_a_folder_gets_its_map(awkward, tmp_path, monkeypatch, name)
     assert list(gpd.read_file(Path(name, "risk.gpkg").rename("plain.gpkg"), layer="risk")["id"]) == list(
         "edcbaf"
     )
+
+
+def test_a_large_map_goes_straight_to_disk_and_is_the_same(awkward, tmp_path, monkeypatch):
+    outputs.write_geopackage(awkward, awkward.risk(), tmp_path / "small.gpkg")
+    monkeypatch.setattr(geopackage, "_LARGE", 0)
+    monkeypatch.delattr(geopackage, "_in_memory")
+    outputs.write_geopackage(awkward, awkward.risk(), tmp_path / "large.gpkg")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["large.gpkg", "small.gpkg"]
+    pd.testing.assert_frame_equal(*(gpd.read_file(tmp_path / f"{name}.gpkg") for name in ("small", "large")))
+
+
+def test_a_compact_map_holds_each_polygon_once_and_joins_to_the_usual_one(tmp_path):
+    data = grid(3, 2).merge(pd.DataFrame({"year": [2001, 2002, 2003]}), how="cross")
+    fit = bm.Model("cases ~ icar(id) + rw1(year)", data.assign(cases=[3, 9, 4] * 6, e=5.0), expected="e").fit(
+        seed=1
+    )
+    usual, compact = (
+        outputs.write_outputs(fit, tmp_path / str(each), compact=each)[-1] for each in (False, True)
+    )
+    areas, wanted = gpd.read_file(compact, layer="areas"), gpd.read_file(usual, layer="risk")
+    assert len(areas) == 6 and list(areas) == ["id", "geometry"]
+    joined = gpd.read_file(compact, layer="risk").merge(areas, how="left")
+    pd.testing.assert_frame_equal(joined, pd.DataFrame(wanted))

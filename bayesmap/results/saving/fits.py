@@ -97,8 +97,9 @@ def read_sampled(group: Any, model: Specification, run: Run) -> Draws:
     subject = "The number of bytes in the draws"
     limits.check("DRAW_BYTES", store.bytes_per_draw * run.draws, subject, "Open it with xarray")
     variables = [group[storable(name)] for name in [*store.scalar_names, *store.spans]]
-    units = [float(np.squeeze(each.attrs.get(_STEP, 1.0))) for each in variables]
-    store.step, length = units[-1] if _STEP in variables[-1].attrs else None, _chunk_length(store, run.draws)
+    units = [float(np.squeeze(each.attrs[_STEP])) if each.dtype == np.int16 else 1.0 for each in variables]
+    store.step = units[-1] if variables[-1].dtype == np.int16 else None
+    length = _chunk_length(store, run.draws)
     for start in range(0, run.draws, length):
         shape = run.chains, min(length, run.draws - start), -1
         parts = (each[:, start : start + length].reshape(shape) for each in variables)

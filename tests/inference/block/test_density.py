@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bayesmap import priors
+from bayesmap.inference.block import eigenmodes
 from tests import examples
 from tests.density import assert_same_density
 
@@ -40,6 +41,7 @@ def test_differences_of_the_log_density_equal_pymcs(case):
     [
         ("x + bym2(id) + rw1(year) + icar(id):rw1(year)", "poisson"),
         ("s(x, k=5) + rw2(year) + iid(id):rw2(year)", "binomial"),
+        ("rw2(year) + icar(id):iid(year)", "poisson"),
         ("ar1(year) + leroux(id):rw1(year)", "negative_binomial"),
         ("rw2(year) + bym2(id):rw1(year) + iid(id):iid(year)", "zero_inflated_poisson"),
     ],
@@ -49,3 +51,18 @@ def test_and_with_an_interaction_in_modes(right, family):
     data = examples.table(6).iloc[6:].sample(frac=1, random_state=0)
     data["cases"] = ["", "1-9", "<5", *np.random.default_rng(0).poisson(6, len(data) - 3).astype(str)]
     assert_same_density(examples.model(right, family, data=data), in_modes=True)
+
+
+@pytest.mark.parametrize(
+    ("right", "family"),
+    [
+        ("x + bym2(id) + rw1(year) + icar(id):rw1(year)", "poisson"),
+        ("bym2(id) + rw1(year) + icar(id):iid(year)", "negative_binomial"),
+        ("te(x, y, k=4) + rw2(year) + bym2(id):iid(year)", "poisson"),
+        ("ar1(year) + iid(id) + iid(id):rw2(year)", "binomial"),
+    ],
+)
+def test_and_in_the_modes_of_an_epidemic(right, family, monkeypatch):
+    monkeypatch.setattr(eigenmodes, "_CHEAP", 0)
+    monkeypatch.setattr(eigenmodes, "_MOST_LINKED", 2)
+    assert_same_density(examples.model(right, family, data=examples.epidemic(6)), in_modes=True)
