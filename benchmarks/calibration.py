@@ -20,7 +20,7 @@ from scipy import special
 
 import bayesmap as bm
 from bayesmap.checks.prior_draws import prior_batches
-from bayesmap.inference.block import prior_density, system
+from bayesmap.inference.block import eigenmodes, prior_density, sampler, system
 from bayesmap.inference.draws import Draws
 from bayesmap.inference.likelihood import likelihood_of
 from bayesmap.results.posterior import Posterior
@@ -74,11 +74,19 @@ def given_measurements(model, rng):
     yield Posterior(model, store)
 
 
+def forcing(way: str):
+    if way == "modes":
+        return mock.patch.multiple(eigenmodes, _CHEAP=0, _MOST_LINKED=2)
+    if way == "bend":
+        return mock.patch.object(sampler, "is_worth_bending", lambda *_: True)
+    return mock.patch.object(sampler, "_MANY_ROWS", 0) if way == "brief" else nullcontext()
+
+
 def fitted(case: Case, method: str, context=nullcontext):
     def replicates(rng):
         for frame, truth, counts in simulations(case, rng):
             model = case.model(frame, counts)
-            with context():
+            with context(), forcing(case.forced):
                 fit = model.fit(
                     method, 50 if method == "laplace" else 500, 4, int(rng.integers(2**31)), False
                 )
@@ -146,7 +154,7 @@ STUDIES = {
     "laplace": [
         (case.name, fitted(case, "laplace"))
         for case in CASES
-        if not case.quantile and "across" not in case.terms
+        if not case.quantile and "across" not in case.terms and not case.forced
     ],
     "broken": [
         (f"{BYM2.name}, no Jacobian", fitted(BYM2, "block", without_jacobian)),

@@ -17,6 +17,7 @@ SMALL_MAP = bm.Graph.from_edges(
     [(0, 1), (1, 2), (3, 4), (4, 5), (0, 3), (1, 4), (2, 5), (6, 7)], ids=range(9)
 )
 HIDDEN = (1, 4)
+FORCED = {"": "", "modes": "an epidemic in modes", "bend": "with the bend", "brief": "brief warm-up"}
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Case:
     errors: str = "laplace"
     suppressed: bool = False
     known_errors: bool = False
+    #: A way of sampling that is forced, since it is chosen only for more data.
+    forced: str = ""
     own_priors: dict = field(default_factory=dict)
 
     @property
@@ -47,6 +50,7 @@ class Case:
             "four diseases" * ("across" in self.terms and self.people == 4),
         ]
         parts += ["PC mixing" for each in self.own_priors.values() if isinstance(each, priors.PCMixing)]
+        parts += [FORCED[self.forced]]
         return ", ".join(filter(None, [*parts, "mostly zeros" * (self.size < 1)]))
 
     @property
@@ -59,6 +63,8 @@ class Case:
         east, north = rng.uniform(0, 1000, (2, n_areas))
         ages = np.arange(len(ids)) // self.periods % self.people
         size = self.size * rng.lognormal(0, 0.6, len(ids))
+        if self.forced == "modes":
+            size *= np.exp(-12 * (np.arange(len(ids)) % self.periods / self.periods - 0.55) ** 2)
         return pd.DataFrame(
             {
                 "id": ids,
@@ -188,6 +194,12 @@ CASES = [
     # From four diseases on, each has moves of its own.
     Case("bym2(id, across=disease)", people=4, suppressed=True),
     Case("shared(id, across=disease, spatial='icar') + iid(id, by=disease, separate=True)", people=4),
+    Case("iid(id) + rw1(t) + iid(id):rw1(t)", periods=8, forced="modes"),
+    Case("bym2(id) + rw1(t) + icar(id):iid(t)", periods=8, forced="modes"),
+    Case("x + bym2(id) + rw1(t) + icar(id):rw1(t)", "negative_binomial", periods=8, forced="modes"),
+    Case("x + bym2(id)", size=2, own_priors={"bym2_id_sigma": priors.Gamma(8, 8)}, forced="bend"),
+    Case("icar(id) + iid(id):iid(t)", "binomial", size=6, periods=4, suppressed=True, forced="bend"),
+    Case("bym2(id) + rw1(t)", periods=6, size=50, forced="brief"),
 ]
 
 #: NUTS is slower, so a few models hold every term and most families between them.

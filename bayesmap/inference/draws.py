@@ -146,7 +146,7 @@ class Draws:
             own = slice(start, start := start + values.shape[1])
             result[:, own], units[own] = values[:, :, places], self._unit_of(values)
         if self.step:
-            result *= units[0] if units[0] == units[-1] else units[:, None]
+            result *= units[0] if (units == units[0]).all() else units[:, None]
         return result
 
     def pick(self, samples: np.ndarray) -> "Draws":

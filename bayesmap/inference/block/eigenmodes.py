@@ -176,12 +176,18 @@ def _basis(along: Precision, weights: np.ndarray) -> np.ndarray:
     linked, free = [], []
     for group in _groups(np.log(informations), shares):
         own = vectors[:, group]
-        if shares[group].sum() > 1e-20:
+        if shares[group].sum() < 1e-20:
+            constant[group] = 0.0
+        else:
             turned = own @ np.linalg.qr(constant[group, None], mode="complete")[0]
             linked.append(turned[:, :1])
             own = turned[:, 1:] @ np.linalg.eigh(turned[:, 1:].T * weights @ turned[:, 1:])[1]
         free.append(own)
-    basis = np.hstack([constraints.T / weights[:, None], *linked, *free])
+    outside = constraints.T / weights[:, None]
+    if len(constraints):  # The first is what the constant lacks, exactly, whatever the rounding in the modes.
+        rest = 1 - vectors @ constant
+        outside = np.column_stack([rest, outside @ linalg.null_space([rest @ constraints.T])])
+    basis = np.hstack([outside, *linked, *free])
     return basis / np.linalg.norm(basis, axis=0)
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayesmap.inference.block import whitening as w
-from bayesmap.inference.block.noise import fill_normal, normal, uniform
+from bayesmap.inference.block.noise import fill_normal, uniform
 from bayesmap.inference.block.products import clear, copy, dot
 from bayesmap.inference.block.proposal import Mixture, leap, walk
 from bayesmap.inference.block.system import LOG_PRIOR, OWN_SCALE, Layout, System
@@ -160,7 +160,7 @@ def _move_errors(
     free, results, place, density = gaussian.free, gaussian.results, system.own_coordinate, -np.inf
     for attempt in range(6 * (place >= 0)):
         before = free[place]
-        free[place] += (attempt > 0) * normal(rng) * 1.5 / math.sqrt(n_rows + 1)
+        free[place] += (attempt > 0) * rng.standard_normal() * 1.5 / math.sqrt(n_rows + 1)
         play(system.tape, free, work.registers, results)
         proposed = results[LOG_PRIOR] - n_rows * math.log(results[OWN_SCALE]) - loss / results[OWN_SCALE]
         if abs(free[place]) < BOUND and proposed - density > -rng.standard_exponential():
@@ -174,9 +174,9 @@ def _move_errors(
         n_rows
     ):  # The weight's reciprocal is inverse Gaussian (Michael, Schucany and Haas 1976).
         typical = abs(predictor[row] - shared[row] - offset[row]) / results[OWN_SCALE] * tau * (1 - tau)
-        half = normal(rng) ** 2 * tau * (1 - tau)
+        half = rng.standard_normal() ** 2 * tau * (1 - tau)
         weight = typical + half + math.sqrt(half * (half + 2 * typical))
-        if uniform(rng) * (weight + typical) > weight:
+        if rng.random() * (weight + typical) > weight:
             weight = typical * typical / weight
         work.rows[w.OWN_MEAN, row], work.rows[w.OWN_VARIANCE, row] = skew * weight, width * weight
 

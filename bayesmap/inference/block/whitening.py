@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from bayesmap.inference.block.eigenmodes import turn, turn_series
-from bayesmap.inference.block.noise import fill_normal, normal, uniform
+from bayesmap.inference.block.noise import fill_normal, normal
 from bayesmap.inference.block.products import (
     add_cross_products,
     clear,
@@ -382,4 +382,4 @@ def write_draw(
 @seldom
 @inner_routine
 def laplace_error(rng: Generator, quantile: float) -> float:
-    return math.log(1 - uniform(rng)) / (1 - quantile) - math.log(1 - uniform(rng)) / quantile
+    return rng.standard_exponential() / quantile - rng.standard_exponential() / (1 - quantile)

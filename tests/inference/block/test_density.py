@@ -57,7 +57,7 @@ def test_and_with_an_interaction_in_modes(right, family):
     ("right", "family"),
     [
         ("x + bym2(id) + rw1(year) + icar(id):rw1(year)", "poisson"),
-        ("bym2(id) + rw1(year) + icar(id):iid(year)", "negative_binomial"),
+        ("iid(id) + rw1(year) + icar(id):iid(year)", "negative_binomial"),
         ("te(x, y, k=4) + rw2(year) + bym2(id):iid(year)", "poisson"),
         ("ar1(year) + iid(id) + iid(id):rw2(year)", "binomial"),
     ],
