@@ -5,7 +5,7 @@ coefficients of the errors' mean, which the data pin down far better than those 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from bayesmap.inference.block.tape import BOUND, Tape, play
 from bayesmap.inference.likelihood import Likelihood, pointwise
 from bayesmap.linalg.compiled import internal, kernel
 from bayesmap.linalg.elementary import quick_exp
+from bayesmap.linalg.records import Indices, Integers, Matrix, Record, Vector
 from bayesmap.terms.quantile.shape import AT_GAPS, AT_NODES, WEIGHTS, WIDTH
 
 #: The results of the tape. The amplitudes of the shape's curves follow, and then the growths of the spread.
@@ -28,41 +29,41 @@ _BASE, _CENTRED, _WHITE, _TOTAL, _TRIAL, _VALUE, _SLOPE = range(7)
 _ACCEPTED = 0.44
 
 
-class Errors(NamedTuple):
+class Errors(Record):
     """What the chains share."""
 
     tape: Tape
     quantile: float
-    offset: np.ndarray
-    covariates: np.ndarray  #: as (covariate, row), centred: the sampler's rows, and then all others
-    places: np.ndarray  #: in x, of each coefficient that shifts
-    units: np.ndarray  #: their priors' sds
-    owners: np.ndarray  #: for each, 0 if it is an intercept, and otherwise its covariate's number from 1
-    directions: np.ndarray  #: of the steps, with a column for each place in `Law.free`
+    offset: Vector
+    covariates: Matrix  #: as (covariate, row), centred: the sampler's rows, and then all others
+    places: Indices  #: in x, of each coefficient that shifts
+    units: Vector  #: their priors' sds
+    owners: Integers  #: for each, 0 if it is an intercept, and otherwise its covariate's number from 1
+    directions: Matrix  #: of the steps, with a column for each place in `Law.free`
 
 
-class Law(NamedTuple):
+class Law(Record):
     """The errors' distribution at some hyperparameters."""
 
     #: The model's free coordinates, then how far the mean's intercept and slopes have moved in this turn.
-    free: np.ndarray
-    results: np.ndarray
-    components: np.ndarray  #: of the mixture with mean 0 and variance 1
-    quantile: np.ndarray  #: that mixture's
-    moved: np.ndarray  #: how far each row's mean has moved
-    sds: np.ndarray  #: by row
-    shifts: np.ndarray  #: from the first mean to the quantile: of an intercept, then of each slope
+    free: Vector
+    results: Vector
+    components: Matrix  #: of the mixture with mean 0 and variance 1
+    quantile: Vector  #: that mixture's
+    moved: Vector  #: how far each row's mean has moved
+    sds: Vector  #: by row
+    shifts: Vector  #: from the first mean to the quantile: of an intercept, then of each slope
 
 
-class Workspace(NamedTuple):
+class Workspace(Record):
     """One chain's."""
 
     laws: tuple[Law, Law]
-    registers: np.ndarray
-    rows: np.ndarray
-    shares: np.ndarray  #: as (component, row)
-    chosen: np.ndarray  #: each row's component
-    at_mean: np.ndarray  #: the coefficients that shift, as they are at the errors' mean
+    registers: Vector
+    rows: Matrix
+    shares: Matrix  #: as (component, row)
+    chosen: Indices  #: each row's component
+    at_mean: Vector  #: the coefficients that shift, as they are at the errors' mean
 
 
 def new_workspace(errors: Errors, n_rows: int) -> Workspace:

@@ -4,7 +4,7 @@ What is left is a model of one disease, so it is whitened as in the main sweep, 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from bayesmap.inference.block.system import System
 from bayesmap.inference.block.tape import Tape, play
 from bayesmap.linalg.compiled import allocating, internal
 from bayesmap.linalg.factor import project, solve_lower
+from bayesmap.linalg.records import Record, Vector
 
 #: The residual's scale is the exponential of this times its coordinate, which can then reach 1e-13.
 STRETCH = 4.0
@@ -22,17 +23,17 @@ _STEPS_PER_SLOPE = 25
 _SLOPES, _REST, _SIZE = range(3)
 
 
-class Radial(NamedTuple):
+class Radial(Record):
     """The prior of the slopes and ``rest``: a function of their length, times a `power` of ``rest``."""
 
     tape: Tape  #: from the length and the sigmas
-    inputs: np.ndarray
-    registers: np.ndarray
-    result: np.ndarray
+    inputs: Vector
+    registers: Vector
+    result: Vector
     power: float
 
 
-class Residual(NamedTuple):
+class Residual(Record):
     """One chain's model of a level. The first of each pair holds its value before and after a move."""
 
     system: System  #: its offset is the rest of the predictor
