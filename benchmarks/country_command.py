@@ -24,10 +24,25 @@ FORMULA = "obs ~ bym2(id) + rw1(year) + iid(id):iid(year)"
 DRAWN = "new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
 
 
-def launch(data: Path, out: Path, *flags: object) -> subprocess.Popen:
+def arguments_for(data: Path, out: Path) -> list:
     files = [data / "spain_lung_cancer.csv.gz", "--map", data / "spain.gpkg", "--out", out]
-    model = ["--formula", FORMULA, "--expected", "exp", "--seed", 1, "--quiet"]
-    return subprocess.Popen([sys.executable, "-m", "bayesmap", "fit", *map(str, [*files, *model, *flags])])
+    return [
+        "-m",
+        "bayesmap",
+        "fit",
+        *files,
+        "--formula",
+        FORMULA,
+        "--expected",
+        "exp",
+        "--seed",
+        1,
+        "--quiet",
+    ]
+
+
+def launch(data: Path, out: Path, *flags: object) -> subprocess.Popen:
+    return subprocess.Popen([sys.executable, *map(str, [*arguments_for(data, out), *flags])])
 
 
 def finish(title: str, process: subprocess.Popen) -> None:

@@ -1,32 +1,67 @@
-"""How the time of a sweep and the sampler's memory grow with the areas and with the periods.
+"""How the cost of a sweep and of a fit grows with the areas and the periods, and what a sweep spends its time on.
 
-python benchmarks/growth.py
+    python benchmarks/growth.py [--data DIR]
+
+With DIR, which holds the data of releases.py, it also splits the sweeps of some real maps.
 """
 
+import argparse
 import time
-import tracemalloc
+from pathlib import Path
 
 import maps
 import numpy as np
 import pandas as pd
+from releases import model_of
 
 import bayesmap as bm
+from bayesmap.inference.block import sweep
 from bayesmap.inference.block.sampler import BlockSampler
+from bayesmap.linalg import factor
+
+SPLIT = (
+    "new_york",
+    "new_york_sparse",
+    "spain",
+    "lattice_10000",
+    "new_york_smooth",
+    "flu_I",
+    "flu_IV",
+    "dengue",
+)
 
 
-def per_sweep(model: bm.Model) -> tuple[float, float]:
-    """CPU milliseconds per sweep of a tuned chain, and the megabytes that building and running it took."""
-    tracemalloc.start()
+def milliseconds(work, seconds: float = 0.3) -> float:
+    work()
+    calls, started = 0, time.process_time()
+    while time.process_time() - started < seconds:
+        work()
+        calls += 1
+    return 1000 * (time.process_time() - started) / calls
+
+
+def tuned(model: bm.Model) -> tuple[BlockSampler, float]:
+    """A tuned chain, and the CPU milliseconds of its sweep."""
     sampler = BlockSampler(model, 1, seed=1)
-    sampler.draw(0)
-    memory = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
     sampler.warm_up()
-    sweeps, started = 0, time.process_time()
-    while time.process_time() - started < 2:
-        sampler.draw(1, thin=20)
-        sweeps += 20
-    return 1000 * (time.process_time() - started) / sweeps, memory
+    return sampler, milliseconds(lambda: sampler.draw(1, thin=40), 2.0) / 40
+
+
+def split(name: str, model: bm.Model) -> None:
+    """Time the factorisation and the solves alone, and count how often a sweep calls them."""
+    sampler, whole = tuned(model)
+    [chain], pattern, moves = sampler.chains, sampler.system.pattern, sampler.plan.hyper_moves
+    values, vector, scratch = chain.gaussians[chain.current[0]].factor, chain.work.vector, chain.work.scratch
+    vector[:] = 0.0
+    lower, upper, project = (
+        milliseconds(lambda step=step: step(pattern, values, vector, scratch))
+        for step in (factor.solve_lower, factor.solve_upper, factor.project)
+    )
+    factorising = moves * milliseconds(lambda: factor.factorise(pattern, values, scratch))
+    # Some trajectories are three times as fine, and in an epidemic's modes some are three times as long.
+    kicks = np.exp(chain.tuning[sweep.KICKS]) * 1.06 * (1.0 if sampler.system.design.modes.is_close else 1.4)
+    solving = (kicks + moves) * (lower + project) + (kicks + moves + 1) * (upper + project)
+    print(f"| {name} | {whole:.2f} | {factorising / whole:.0%} | {solving / whole:.0%} |", flush=True)
 
 
 def flu_over(periods: int) -> pd.DataFrame:
@@ -40,30 +75,44 @@ def flu_over(periods: int) -> pd.DataFrame:
     return pd.concat([season.assign(step=season["step"] + 26 * year) for year in range(periods // 26)])
 
 
-def compare(title: str, sizes: tuple[int, ...], models: list[bm.Model]) -> None:
-    figures = np.array([per_sweep(model) for model in models])
-    for size, (own, before) in zip(sizes, zip(figures, [None, *figures], strict=False), strict=True):
-        growth = "" if before is None else f"{own[0] / before[0]:.1f} | {own[1] / before[1]:.1f}"
-        print(f"| {title} | {size:,} | {own[0]:.2f} | {own[1]:.1f} | {growth or '– | –'} |", flush=True)
+def cost(model: bm.Model, is_fitted: bool) -> tuple[float, float]:
+    """The milliseconds of a sweep, and the CPU seconds of a converged fit."""
+    started = time.process_time()
+    assert not is_fitted or model.fit(seed=1, progress=False).diagnose().converged
+    seconds = time.process_time() - started if is_fitted else np.nan
+    return tuned(model)[1], seconds
+
+
+def compare(title: str, sizes: tuple[int, ...], figures: list[tuple[float, float]]) -> None:
+    for size, before, own in zip(sizes[1:], figures, figures[1:], strict=False):
+        cells = [
+            f"{one:.3g} to {other:.3g} | {other / one:.1f}" for one, other in zip(before, own, strict=True)
+        ]
+        print(f"| {title} | up to {size:,} | {' | '.join(cells)} |", flush=True)
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--data", type=Path)
+    data = parser.parse_args().data
+    for name in "flu_I", "flu_IV":  # Loads the compiled code.
+        model_of(name, data).fit(seed=1, progress=False)
     print(
-        "| Model | Areas or periods | ms per sweep | MB | Growth in time | Growth in memory |\n"
-        "|---|---|---|---|---|---|"
+        "| Model | Areas or periods | ms per sweep | Growth | CPU s per fit | Growth |\n|---|---|---|---|---|---|"
     )
     areas = (1000, 10_000, 100_000)
-    lattices = [bm.Model("cases ~ bym2(id)", *maps.lattice(size), expected="expected") for size in areas]
-    BlockSampler(lattices[0], 1, seed=1).warm_up()  # Loads the compiled code.
-    compare("BYM2, lattice", areas, lattices)
+    lattices = (bm.Model("cases ~ bym2(id)", *maps.lattice(size), expected="expected") for size in areas)
+    compare("BYM2, lattice", areas, [cost(each, each.n_rows < 50_000) for each in lattices])
+    options = {"time": "step", "population": "population", "cumulative": False}
     for kind, periods in (("I", (26, 260)), ("II", (26, 260)), ("III", (13, 130)), ("IV", (5, 52))):
-        models = [
-            bm.models.spacetime(
-                flu_over(each), "cases", time="step", interaction=kind, population="population"
-            )
-            for each in periods
-        ]
-        compare(f"Flu, type {kind}", periods, models)
+        models = (
+            bm.models.spacetime(flu_over(each), "cases", interaction=kind, **options) for each in periods
+        )
+        compare(f"Flu, type {kind}", periods, [cost(each, True) for each in models])
+    if data:
+        print("\n| Model | ms per sweep | Factorising | Solving |\n|---|---|---|---|")
+        for name in SPLIT:
+            split(name, model_of(name, data))
 
 
 if __name__ == "__main__":

@@ -46,8 +46,7 @@ def lattice(n_areas: int) -> tuple[pd.DataFrame, bm.Graph]:
     return data, bm.Graph(data["id"], sparse.kronsum(path, path))
 
 
-def write(name: str, validation: Path, folder: Path) -> None:
-    """Write data.csv, edges.csv and facts.json."""
+def areas(name: str, validation: Path) -> tuple[pd.DataFrame, bm.Graph]:
     if name == "flu":
         data = bm.datasets.flu()
         graph = bm.Graph.from_polygons(data, id="id")
@@ -61,6 +60,12 @@ def write(name: str, validation: Path, folder: Path) -> None:
         data, graph = (
             real_map(name, validation) if name in REAL else lattice(int(name.removeprefix("lattice_")))
         )
+    return data, graph
+
+
+def write(name: str, validation: Path, folder: Path) -> None:
+    """Write data.csv, edges.csv and facts.json."""
+    data, graph = areas(name, validation)
     ids, links = np.array(graph.ids), sparse.triu(graph.adjacency, format="coo")
     data.to_csv(folder / "data.csv", index=False)
     pd.DataFrame({"from": ids[links.row], "to": ids[links.col]}).to_csv(folder / "edges.csv", index=False)
