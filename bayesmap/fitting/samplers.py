@@ -26,6 +26,7 @@ CAPS = {"block": 64_000, "nuts": 16_000}
 _SWEEPS_IN_A_CHECKPOINT = 250
 
 _BYTES_BEFORE_THINNING = 1_000_000_000
+_MANY_VALUES = 100_000
 
 
 def methods_for(model: Specification) -> tuple[str, ...]:
@@ -87,7 +88,7 @@ class _Block(_ModelSampler):
         spare = None
         while len(store) < self.draws:
             batch = self.chains.draw(min(length, self.draws - len(store)), self.thin, spare)
-            store.choose_step(batch)
+            store.choose_step(batch, self.chains.finest_spread)
             store.append(batch, self.draws - len(store) - batch.shape[1])
             spare = None if store.dtype == batch.dtype else batch  # The store has made its own copy.
             if checkpoint:
@@ -97,10 +98,9 @@ class _Block(_ModelSampler):
 
     def lengthen(self, measured: Mixing) -> None:
         kept, done = self.request.kept, self.draws * self.thin
-        # A check that stopped at the parameters cost nothing, so the next may come sooner.
-        sweeps = (
-            2 * done if kept else _more(done, measured, CAPS["block"], 1.3 if len(measured.risks) else 1.12)
-        )
+        # Where sweeps are dear, a check that stopped at the parameters is soon repeated, since it cost nothing.
+        is_soon = self.store.width >= _MANY_VALUES and not len(measured.risks)
+        sweeps = 2 * done if kept else _more(done, measured, CAPS["block"], 1.12 if is_soon else 1.3)
         while sweeps // self.thin > (kept or max(_most_draws(self.store), _first_draws(self.store))):
             self.store.halve()
             self.thin *= 2
@@ -159,7 +159,7 @@ def _most_draws(store: Draws) -> int:
 
 def _first_draws(store: Draws) -> int:
     """Small maps cost next to nothing, and so get a smaller Monte Carlo error. Very large ones get the least."""
-    total = 4000 if store.width < 2000 else 2000 if store.width < 100_000 else 1600
+    total = 4000 if store.width < 2000 else 2000 if store.width < _MANY_VALUES else 1600
     return max(total // store.chains, 200)
 
 

@@ -48,6 +48,7 @@ class Draws:
         self.added: dict[str, np.ndarray] = {}
         #: The unit of the segments that hold whole numbers.
         self.step: float | None = None
+        #: The array whose start is the last segment, while it has room for more.
         self._room: np.ndarray | None = None
         self._temporary: Path | None = None
 
@@ -67,24 +68,20 @@ class Draws:
     def append(self, batch: np.ndarray, to_come: int = 0) -> None:
         """Add draws whose variables are the scalars and then the fields, with room for those `to_come`."""
         first, length = len(self.scalar_names), batch.shape[1]
-        self.scalars, fields = (
-            np.concatenate([self.scalars, batch[:, :, :first]], axis=1),
-            batch[:, :, first:],
-        )
+        self.scalars = np.concatenate([self.scalars, batch[:, :, :first]], axis=1)
+        fields = batch[:, :, first:]
         if self.dtype == np.float64:
             self.segments.append(self._kept(fields))
             return
         step = self.step
         if step and max(in_threads(lambda own: max(own.max(), -own.min()), fields)) >= _MOST_STEPS * step:
             step = None
-        dtype, room, start = np.dtype(np.int16) if step else self.dtype, self._room, 0
-        if (
-            room is not None
-            and room.dtype == dtype
-            and _opened(self.segments[-1]).shape[1] + length <= room.shape[1]
-        ):
-            start = _opened(self.segments.pop()).shape[1]
+        dtype, room = np.dtype(np.int16) if step else self.dtype, self._room
+        start = 0 if room is None else _opened(self.segments[-1]).shape[1]
+        if room is not None and room.dtype == dtype and start + length <= room.shape[1]:
+            self.segments.pop()
         else:  # Results read every draw of a few variables at a time, so those lie together.
+            start = 0
             fits = self._fits(self.chains * (length + to_come) * self.width * dtype.itemsize)
             room = np.empty((self.width, self.chains, length + to_come * fits), dtype).transpose(1, 2, 0)
         own = room[:, start : start + length]
@@ -96,14 +93,17 @@ class Draws:
         self.segments.append(self._kept(room[:, : start + length]))
         self._room = room if start + length < room.shape[1] else None
 
-    def choose_step(self, batch: np.ndarray) -> None:
-        """Pack very large fields from now on, if the first draws show that rounding will be lost in their spread."""
+    def choose_step(self, batch: np.ndarray, finest: float = np.inf) -> None:
+        """Pack very large fields from now on, if the first draws show that rounding will be lost in their spread.
+
+        `finest` is the least sd of the sums of them that matter, which can be far under that of each value.
+        """
         if self.width <= _VERY_LARGE or len(self):
             return
         fields = batch[:, :, len(self.scalar_names) :]
         step = 2.0 ** np.ceil(np.log2(2 * max(fields.max(), -fields.min(), 1.0) / _MOST_STEPS))
         spreads = np.sqrt(np.mean([own.var(axis=0) for own in fields], axis=0))
-        self.step = float(step) if step <= _COARSEST * spreads[spreads > 1e-9].min(initial=np.inf) else None
+        self.step = float(step) if step <= _COARSEST * spreads[spreads > 1e-9].min(initial=finest) else None
 
     @property
     def is_packed(self) -> bool:
@@ -137,11 +137,8 @@ class Draws:
             stored = span.start + columns
             places = slice(stored[0], stored[-1] + 1) if is_run else stored
         shape = len(span if columns is None else columns), self.chains, len(self)
-        result, units, start = (
-            np.empty(shape, self.dtype).transpose(1, 2, 0),
-            np.ones(len(self), self.dtype),
-            0,
-        )
+        result = np.empty(shape, self.dtype).transpose(1, 2, 0)
+        units, start = np.ones(len(self), self.dtype), 0
         for values in map(_opened, self.segments):
             own = slice(start, start := start + values.shape[1])
             result[:, own], units[own] = values[:, :, places], self._unit_of(values)

@@ -80,6 +80,13 @@ class BlockSampler:
             self._errors.complete(draws)
         return draws
 
+    @property
+    def finest_spread(self) -> float:
+        """The least posterior sd of a row's predictor, in units of the field with the greatest scale."""
+        chain = self.chains[0]
+        scales = chain.gaussians[chain.current[0]].results[self.layout.scale]
+        return float(chain.work.rows[w.SPREAD].min(initial=np.inf) / abs(scales).max(initial=1.0))
+
     def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """All that `restore` needs to go on with the very same draws, as plain values and arrays."""
         arrays = {f"mixture_{name}": values for name, values in self.plan.mixture._asdict().items()}

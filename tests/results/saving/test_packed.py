@@ -74,6 +74,12 @@ def test_draws_that_outgrow_the_range_or_vary_too_little_are_not_rounded(model, 
     assert store.step is None
 
 
+@pytest.mark.filterwarnings("ignore::bayesmap.ConvergenceWarning")
+def test_risks_that_are_known_far_better_than_their_parts_are_not_rounded(packing):
+    data = examples.table().assign(cases=lambda data: data["cases"] * 10**7 + 1, expected=5e7)
+    assert examples.model("bym2(id)", data=data).fit(draws=100, seed=1).posterior.draws.step is None
+
+
 def test_a_checkpoint_keeps_the_step(model, packing, tmp_path, monkeypatch):
     write = checkpoints.Checkpoint.write
 
