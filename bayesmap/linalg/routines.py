@@ -40,10 +40,8 @@ def seldom(function: Function) -> Function:
 class Routine:
     def __init__(self, function: Any, **options: Any) -> None:
         update_wrapper(self, function)
-        self.name, self._is_inner = (
-            f"{function.__module__}:{function.__name__}",
-            "no_cpython_wrapper" in options,
-        )
+        self.name = f"{function.__module__}:{function.__name__}"
+        self._is_inner = "no_cpython_wrapper" in options
         self._dispatcher = cached(function, **{"_nrt": False, **options})
         # Callers find the code's address here, or while that is null the function that fills it in.
         self._load = self.load

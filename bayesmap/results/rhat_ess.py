@@ -124,13 +124,8 @@ def _sort(values: Vector, keys: Vector, mask: int, ascending: Vector) -> None:
 @inner_routine
 def _fold(ascending: Vector, keys: Vector, distances: Vector, folded: Vector) -> None:
     """Merging the two halves outwards from the median sorts the distances from it. Infinities end both."""
-    values, where, out, order, size = (
-        address(ascending),
-        address(keys),
-        address(distances),
-        address(folded),
-        len(keys),
-    )
+    values, where, out, order = address(ascending), address(keys), address(distances), address(folded)
+    size = len(keys)
     below, above = size // 2, size // 2 + 1
     median = (values[below] + values[above]) / 2
     for place in range(size):

@@ -77,10 +77,8 @@ class ModeLayout:
         pairs, which = np.unique(entries.col.astype(np.int64) * n_series + series, return_inverse=True)
         courses = sparse.csr_array((entries.data, (which, periods)), (len(pairs), len(self.modes.to_modes)))
         values = courses @ self.modes.to_modes.T
-        sizes = abs(courses) @ abs(self.modes.to_modes.T)
-        which, modes = np.nonzero(
-            abs(values) > 1e-10 * sizes.max(axis=1, keepdims=True)
-        )  # The rest is rounding.
+        rounding = 1e-10 * (abs(courses) @ abs(self.modes.to_modes.T)).max(axis=1, keepdims=True)
+        which, modes = np.nonzero(abs(values) > rounding)
         columns, series = np.divmod(pairs[which], n_series)
         return sparse.csr_array((values[which, modes], (modes * n_series + series, columns)), design.shape)
 
@@ -90,7 +88,8 @@ def in_eigenmodes(model: Specification) -> ModeLayout | None:
     periods = model.setting.periods
     if periods is None or model.quantile is not None or model.across or len(periods.axis) > _MOST_PERIODS:
         return None
-    length, plain = len(periods.axis), [term for term in model.terms if term.is_plain and not term.level]
+    length = len(periods.axis)
+    plain = [term for term in model.terms if term.is_plain and term.design.nnz == model.n_rows]
     in_time = [(term, block) for term in plain for block in term.blocks if term.axes[-1] is periods.axis]
     products = [(term, block.precision.factors) for term, block in in_time if block.precision.factors]
     if not products or any(term.loading for term in model.terms):
@@ -102,13 +101,13 @@ def in_eigenmodes(model: Specification) -> ModeLayout | None:
     rows = np.argsort(cells).reshape(-1, length).T
     weights = _rough_weights(model)[rows]
     is_steady = _is_steady(weights, model.family.continuous)
-    if len(cells) != model.n_rows or (not is_steady and _work_by_row(across, along) < _CHEAP):
+    if not is_steady and _work_by_row(across, along) < _CHEAP:
         return None
 
     totals = weights.sum(axis=1) * length / (weights.sum() or 1.0) + _LEAST_WEIGHT
     basis, blocks = _basis(along, totals if totals.std() > _STEADY else np.ones(length)), {}
     for term, block in in_time:
-        if term.axes[:-1] in ((), leader.axes[:-1]) and (factors := _factors(block.precision, length)):
+        if term.axes[:-1] in ((), leader.axes[:-1]) and (factors := _factors(block, length)):
             precision = in_basis(*factors, basis)
             if len(term.axes) > 1 and not (precision.factors and precision.factors[1].is_diagonal):
                 return None
@@ -118,21 +117,23 @@ def in_eigenmodes(model: Specification) -> ModeLayout | None:
     return ModeLayout(rows.ravel(), modes_of(basis, is_steady), blocks)
 
 
-def _factors(precision: Precision, length: int) -> tuple[Precision, Precision] | None:
+def _factors(block: Block, length: int) -> tuple[Precision, Precision] | None:
     """Also of a block over time alone, and of an independent value for every cell. A walk's line has none."""
+    precision = block.precision
+    if block.mean or block.measurement:
+        return None
     if precision.factors or precision.basis is not None:
         return precision.factors
-    along = precision if precision.size == length else independent(length)
-    return independent(precision.size // length), along
+    if precision.size == length:
+        return independent(1), precision
+    return (independent(precision.size // length), independent(length)) if precision.independent else None
 
 
 def _changes_much(term: Term, block: Block, series: np.ndarray) -> bool:
     """Whether every mode of a series would take many of a large block's values, where a period takes a few."""
     design = term.design[series]
-    return (
-        block.precision.size > _FEW
-        and len(np.unique(design.indices)) > np.diff(design.indptr).max() + _MOST_EFFECTS
-    )
+    further = len(np.unique(design.indices)) - np.diff(design.indptr).max()
+    return block.precision.size > _FEW and further > _MOST_EFFECTS
 
 
 def _rough_weights(model: Specification) -> np.ndarray:
@@ -148,9 +149,8 @@ def _is_steady(weights: np.ndarray, are_exact: bool) -> bool:
     if are_exact:
         return bool((weights.max(axis=0) <= 1.5 * weights.min(axis=0)).all())
     means, totals = weights.mean(axis=0), weights.sum(axis=1)
-    return bool(
-        (weights <= 2 * means + 6 * np.sqrt(means) + 6).all() and totals.std() <= _STEADY * totals.mean()
-    )
+    has_no_spike = (weights <= 2 * means + 6 * np.sqrt(means) + 6).all()
+    return bool(has_no_spike and totals.std() <= _STEADY * totals.mean())
 
 
 def _work_by_row(across: Precision, along: Precision) -> float:

@@ -31,7 +31,8 @@ from bayesmap.linalg.routines import inner_routine, routine, seldom
 
 #: Places in `Gaussian.totals`.
 LOG_MARGINAL, MEAN_REMAINDER, _ROWS_PART, CURRENT = range(4)
-#: Rows of `Gaussian.rows`. The predictor is ``shrink * A x + pull + noise * z``.
+#: Rows of `Gaussian.rows`. The third derivative sets the bend, without which the predictor is
+#: ``shrink * A x + pull + noise * z``.
 LINEAR, WEIGHT, THIRD, SHRINK, PULL, NOISE = range(6)
 #: Rows of `Gaussian.columns`.
 MEAN, _RIGHT_SIDE, _RIDGE = range(3)
@@ -62,7 +63,7 @@ class Point(Record):
     x: Vector
     rows: Matrix
     seen: Vector  #: the predictor as the stand-in sees it, which may be in modes
-    spare: Vector
+    spare: Vector  #: empty unless there are modes
     remainder: Vector
 
 
@@ -92,9 +93,9 @@ def new_gaussian(system: System, n_free: int) -> Gaussian:
 
 def new_point(system: System) -> Point:
     length, rows = system.pattern.n_columns, aligned_zeros(4, len(system.design.offset))
-    seen, spare = (
-        np.zeros_like(rows[:2]) if len(system.design.modes.to_modes) else (rows[PREDICTOR], rows[0, :0])
-    )
+    seen, spare = rows[PREDICTOR], np.empty(0)
+    if len(system.design.modes.to_modes):
+        seen, spare = np.zeros((2, len(seen)))
     return Point(aligned_zeros(length + system.n_own), aligned_zeros(length), rows, seen, spare, np.zeros(1))
 
 
@@ -107,15 +108,14 @@ def new_work(system: System) -> Work:
 
 @routine
 def measure_rows(system: System, parameters: Vector, work: Matrix, rows: Matrix) -> float:
-    """Put each row's mean slope and curvature under Normal(centre, spread) in the stand-in's places.
+    """Put each row's first three derivatives, averaged over Normal(centre, spread), in the stand-in's places.
 
     Return the mean log likelihood, less what the spread takes from it at that curvature.
     """
     centre, spread, node, value, slope = work[CENTRE], work[SPREAD], work[_ONE], work[_TWO], work[_THREE]
-    linear, weight, total = rows[LINEAR], rows[WEIGHT], 0.0
+    linear, weight, third, total = rows[LINEAR], rows[WEIGHT], rows[THIRD], 0.0
     clear(linear)
     clear(weight)
-    third = rows[THIRD]
     clear(third)
     for side in range(-1, 2):  # Gauss-Hermite
         step, share = side * math.sqrt(3.0), 1 / 6 if side else 2 / 3
@@ -189,12 +189,8 @@ def _absorb_rows(system: System, work: Matrix, gaussian: Gaussian) -> float:
 @seldom
 @inner_routine
 def _apply_loadings(system: System, gaussian: Gaussian) -> None:
-    entry, plain, loading, results = (
-        gaussian.entry,
-        system.design.entry,
-        system.design.loading,
-        gaussian.results,
-    )
+    entry, results = gaussian.entry, gaussian.results
+    plain, loading = system.design.entry, system.design.loading
     for slot in range(len(loading)):
         for row in range(loading.shape[1]):
             entry[slot, row] = plain[slot, row] * results[loading[slot, row]]
@@ -203,12 +199,8 @@ def _apply_loadings(system: System, gaussian: Gaussian) -> None:
 @inner_routine
 def _add_priors(system: System, gaussian: Gaussian) -> None:
     structures, factor = system.structures, gaussian.factor
-    mean, ridge, place, entry = (
-        gaussian.columns[MEAN],
-        gaussian.columns[_RIDGE],
-        structures.place,
-        structures.entry,
-    )
+    mean, ridge = gaussian.columns[MEAN], gaussian.columns[_RIDGE]
+    place, entry = structures.place, structures.entry
     ridge_column, ridges = structures.ridge_column, structures.ridge
     clear(ridge)
     copy(gaussian.columns[_RIGHT_SIDE], mean)
@@ -254,7 +246,7 @@ def prepare(system: System, work: Work, gaussian: Gaussian) -> float:
 
 @inner_routine
 def follow(system: System, work: Work, gaussian: Gaussian, point: Point) -> float:
-    """Fill in the point's field and rows from its z."""
+    """Fill in the point's field and rows from its z. Return what any bend adds to the remainder."""
     x, z, mean, rows = point.x, point.z, gaussian.columns[MEAN], gaussian.rows
     shared, seen, shrink, pull, noise = point.rows[SHARED], point.seen, rows[SHRINK], rows[PULL], rows[NOISE]
     for place in range(len(x)):
@@ -262,21 +254,18 @@ def follow(system: System, work: Work, gaussian: Gaussian, point: Point) -> floa
     project(system.pattern, gaussian.factor, x, work.scratch)
     solve_upper(system.pattern, gaussian.factor, x, work.scratch)
     multiply(system.design, gaussian.entry, x, shared)
-    own = z[len(x) :]
-    total = 0.0
-    if system.is_skewed or not len(own):
-        for row in range(len(seen)):
-            seen[row] = shrink[row] * shared[row] + pull[row]
-        if system.is_skewed:
-            total = skew(own, seen, noise, rows[THIRD], work.rows[CENTRE], work.rows[SPREAD])
-    else:
+    own, predictor, total = z[len(x) :], point.rows[PREDICTOR], 0.0
+    if len(own) and not system.is_skewed:
         for row in range(len(own)):
             seen[row] = shrink[row] * shared[row] + pull[row] + noise[row] * own[row]
+    else:
+        for row in range(len(seen)):
+            seen[row] = shrink[row] * shared[row] + pull[row]
+    if system.is_skewed:
+        total = skew(own, seen, noise, rows[THIRD], work.rows[CENTRE], work.rows[SPREAD])
     if len(point.spare):
-        turn(system.design.modes.to_periods, seen, point.rows[PREDICTOR])
-    pointwise(
-        system.likelihood, gaussian.parameters, point.rows[PREDICTOR], point.rows[VALUE], point.rows[SLOPE]
-    )
+        turn(system.design.modes.to_periods, seen, predictor)
+    pointwise(system.likelihood, gaussian.parameters, predictor, point.rows[VALUE], point.rows[SLOPE])
     return total
 
 
@@ -303,24 +292,22 @@ def push(system: System, work: Work, gaussian: Gaussian, point: Point, time: flo
     if len(point.spare):
         turn(system.design.modes.for_slopes, slope, point.spare)
         slope = point.spare
-    if system.is_skewed:
-        means, shared, pull = work.rows[_TWO], point.rows[SHARED], rows[PULL]
+    if len(own) and not system.is_skewed:
         for row in range(len(own)):
+            rest = slope[row] - linear[row] + weight[row] * seen[row]
+            shrunk[row] = shrink[row] * rest
+            own[row] += time * noise[row] * rest
+    else:
+        for row in range(len(seen)):
             shrunk[row] = slope[row] - linear[row] + weight[row] * seen[row]
+    if system.is_skewed:
+        z, means, shared, pull = point.z[len(force) :], work.rows[_TWO], point.rows[SHARED], rows[PULL]
         for row in range(len(own)):
             means[row] = shrink[row] * shared[row] + pull[row]
-        skew_slopes(
-            point.z[len(force) :], means, shrunk, noise, rows[THIRD], work.rows[CENTRE], work.rows[SPREAD]
-        )
+        skew_slopes(z, means, shrunk, noise, rows[THIRD], work.rows[CENTRE], work.rows[SPREAD])
         for row in range(len(own)):
             shrunk[row] *= shrink[row]
             own[row] += time * means[row]
-    for row in range(0 if system.is_skewed else len(own)):
-        rest = slope[row] - linear[row] + weight[row] * seen[row]
-        shrunk[row] = shrink[row] * rest
-        own[row] += time * noise[row] * rest
-    for row in range(len(seen) - len(own)):
-        shrunk[row] = slope[row] - linear[row] + weight[row] * seen[row]
     multiply_transposed(system.design, gaussian.entry, shrunk, force)
     solve_lower(system.pattern, gaussian.factor, force, work.scratch)
     project(system.pattern, gaussian.factor, force, work.scratch)
@@ -358,13 +345,10 @@ def write_draw(
     for place in range(layout.n_free):
         draw[place] = results[place - layout.n_free]
     for place in range(len(rest)):
-        if start[place + 1] > start[place]:
-            total, at = 0.0, start[place]
-            while at < start[place + 1]:
-                total, at = total + entry[at] * x[column[at]], at + 1
-            rest[place] = total / results[scale[place]]
-        else:
-            rest[place] = 0.0
+        total = 0.0
+        for at in range(start[place], start[place + 1]):
+            total += entry[at] * x[column[at]]
+        rest[place] = total / results[scale[place]] if total else 0.0
     for place in range(len(layout.shift)):
         rest[place] += layout.shift[place]
     for number in range(len(layout.in_modes)):
