@@ -1,5 +1,6 @@
 """How many cores to use, and work shared among them."""
 
+import gc
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -22,6 +23,18 @@ def one_thread() -> Iterator[None]:
         yield
     finally:
         _ALONE.reset(token)
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """For importing and compiling, a tenth of whose time would go into looking for garbage."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def n_threads() -> int:

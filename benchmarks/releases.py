@@ -22,7 +22,18 @@ FIRST = (
     "assert fit.diagnose().converged; fit.risk()"
 )
 MAPS = ("scotland", "new_york", "new_york_sparse", "spain", "lattice_10000", "new_york_smooth")
-TASKS = ("first_fit", *MAPS, "flu_I", "flu_II", "flu_III", "flu_IV", "dengue", "spain_IV", "spain_command")
+TASKS = (
+    "first_fit",
+    "later_start",
+    *MAPS,
+    "flu_I",
+    "flu_II",
+    "flu_III",
+    "flu_IV",
+    "dengue",
+    "spain_IV",
+    "spain_command",
+)
 
 
 def model_of(task: str, data: Path):
@@ -35,7 +46,9 @@ def model_of(task: str, data: Path):
     if task == "dengue":
         return dengue.model(data)
     if kind == "flu":
-        return bm.models.spacetime(bm.datasets.flu(), "cases", interaction=variant, population="population")
+        return bm.models.spacetime(
+            bm.datasets.flu(), "cases", time="week", interaction=variant, population="population"
+        )
     if task == "spain_IV":
         table, graph = bm.read(data / "spain_lung_cancer.csv.gz"), bm.Graph.read(data / "spain.gal")
         return bm.models.spacetime(table, "obs", graph=graph, interaction="IV", expected="exp")
@@ -58,12 +71,14 @@ def fit_once(task: str, data: Path) -> None:
 
 
 def measure(task: str, checkout: Path, data: Path) -> tuple[float, float]:
-    """Seconds and peak gigabytes. The first fit and the command count from the launch of Python."""
+    """Seconds and peak gigabytes. The first fit, a later one and the command count from the launch of Python."""
     with tempfile.TemporaryDirectory() as scratch:
         environment = os.environ | {"PYTHONPATH": str(checkout)}
         arguments = [Path(__file__).resolve(), "--data", data, "--earlier", checkout, "--only", task]
         if task == "first_fit":
             arguments, environment["NUMBA_CACHE_DIR"] = ["-c", FIRST], scratch
+        elif task == "later_start":
+            arguments = ["-c", FIRST]
         elif task == "spain_command":
             from country_command import arguments_for
 

@@ -1,6 +1,5 @@
 """Compiling what nearly every fit needs, before the first one on a machine: with a bar, and on two cores."""
 
-import gc
 import os
 import subprocess
 import sys
@@ -24,7 +23,7 @@ def compile_ahead(bar: Progress) -> None:
     if not (missing := [routine for routine in USUAL if not routine.is_ready]):
         return
     bar.stage("Compiling the sampler, once on this machine", len(missing), is_news=True)
-    with _help(len(missing) >= _WORTH_HELP and missing[0].is_kept and n_threads() > 1), _without_collection():
+    with _help(len(missing) >= _WORTH_HELP and missing[0].is_kept and n_threads() > 1):
         for routine in sorted(missing, key=lambda each: each.name):
             routine.load()
             bar.advance()
@@ -50,20 +49,7 @@ def _help(wanted: bool) -> Iterator[None]:
             helper.wait()
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Looking for garbage among all that is imported takes a tenth of the compiler's time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 if __name__ == "__main__":
-    gc.disable()
     for each in sorted(USUAL, key=lambda each: each.name, reverse=True):
         if not each.is_ready:
             each.load()

@@ -20,6 +20,7 @@ from bayesmap.spec.continuous import cautions_on_error, cautions_on_scales
 from bayesmap.spec.preparation import prepare, with_covariate_cautions
 from bayesmap.spec.specification import Arguments, Specification
 from bayesmap.terms.priors import Prior
+from bayesmap.threads import without_collection
 
 if TYPE_CHECKING:
     from bayesmap.checks.prior_check import PriorCheck
@@ -222,7 +223,8 @@ class Model(Specification):
         keep
             Draws per chain to keep, however long the block sampler runs. It thins them, which bounds the fit's size.
         """
-        from bayesmap.fitting.run import fit
+        with without_collection():
+            from bayesmap.fitting.run import fit
 
         return fit(self, method, draws, chains, seed, progress, regions, halo, client, checkpoint, keep)
 

@@ -1,4 +1,4 @@
-"""Determinants and variances of graph Laplacians, without a dense matrix or a jitter.
+"""Determinants and variances of graph Laplacians, without a jitter or a large dense matrix.
 
 Removing one node of each component ("grounding" it) leaves a positive definite matrix, from which all follows.
 """
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 #: Added to a singular precision, relative to its size, so that it can be factorised before it is constrained.
 RIDGE = 1e-10
+#: Up to this many nodes, dense algebra is quicker than loading the compiled code, let alone compiling it.
+_FEW_NODES = 200
 
 
 def _cholesky(*arguments: Any) -> "Cholesky":
@@ -42,16 +44,24 @@ def _free_nodes(components: np.ndarray) -> np.ndarray:
 def intrinsic_variances(structure: sparse.sparray, components: np.ndarray) -> np.ndarray:
     """The diagonal of a Laplacian's Moore-Penrose inverse."""
     free, sizes = _free_nodes(components), np.bincount(components)[components]
-    factor = _cholesky([_ground(structure, free, 1.0)]).factorise()
-    row_means = factor.solve(free.astype(float)) / sizes
+    grounded = _ground(structure, free, 1.0)
+    if len(free) <= _FEW_NODES:
+        inverse = np.linalg.inv(grounded.toarray())
+        diagonal, row_means = inverse.diagonal(), inverse @ free / sizes
+    else:
+        factor = _cholesky([grounded]).factorise()
+        diagonal, row_means = factor.inverse_diagonal(), factor.solve(free.astype(float)) / sizes
     grand_means = np.bincount(components, row_means)[components] / sizes
-    return factor.inverse_diagonal() * free - 2 * row_means + grand_means
+    return diagonal * free - 2 * row_means + grand_means
 
 
 def intrinsic_log_det(structure: sparse.sparray, components: np.ndarray) -> float:
     """The log of the product of a Laplacian's positive eigenvalues (Kirchhoff's theorem)."""
-    grounded = _cholesky([_ground(structure, _free_nodes(components), 1.0)]).factorise()
-    return grounded.log_det + float(np.log(np.bincount(components)).sum())
+    grounded, is_small = _ground(structure, _free_nodes(components), 1.0), len(components) <= _FEW_NODES
+    log_det = (
+        np.linalg.slogdet(grounded.toarray())[1] if is_small else _cholesky([grounded]).factorise().log_det
+    )
+    return float(log_det + np.log(np.bincount(components)).sum())
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from numba.core.typing.templates import AbstractTemplate
 
 from bayesmap.linalg.compiled import Function, cached
 from bayesmap.linalg.records import compiled_type
+from bayesmap.threads import without_collection
 
 #: The routines that nearly every fit needs.
 USUAL: list["Routine"] = []
@@ -60,7 +61,7 @@ class Routine:
 
     def load(self) -> None:
         """From the cache on disk, or else by compiling."""
-        with global_compiler_lock:
+        with global_compiler_lock, without_collection():
             if not self._slots[0]:
                 self._dispatcher.compile(self._signature)
                 self._dispatcher.disable_compile()

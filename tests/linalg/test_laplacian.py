@@ -24,20 +24,25 @@ GRAPHS = {
 each_graph = pytest.mark.parametrize("adjacency", GRAPHS.values(), ids=GRAPHS)
 
 
+@pytest.fixture(params=[0, 1000], ids=["sparse", "dense"])
+def either_way(request, monkeypatch):
+    monkeypatch.setattr("bayesmap.linalg.laplacian._FEW_NODES", request.param)
+
+
 def positive_eigenvalues(adjacency, diagonal):
     values = linalg.eigvalsh(dense_laplacian(adjacency), np.diag(diagonal))
     return values[components(adjacency).max() + 1 :]
 
 
 @each_graph
-def test_variances_are_the_diagonal_of_the_pseudoinverse(adjacency):
+def test_variances_are_the_diagonal_of_the_pseudoinverse(adjacency, either_way):
     dense = np.linalg.pinv(dense_laplacian(adjacency), hermitian=True, rtol=1e-10)
     found = intrinsic_variances(laplacian(adjacency), components(adjacency))
     np.testing.assert_allclose(found, np.diag(dense), rtol=1e-9, atol=1e-12)
 
 
 @each_graph
-def test_log_det_sums_the_positive_eigenvalues(adjacency):
+def test_log_det_sums_the_positive_eigenvalues(adjacency, either_way):
     dense = np.log(positive_eigenvalues(adjacency, np.ones(adjacency.shape[0]))).sum()
     assert intrinsic_log_det(laplacian(adjacency), components(adjacency)) == pytest.approx(dense, abs=1e-9)
 

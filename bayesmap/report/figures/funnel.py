@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import stats
 
 from bayesmap.errors import InputError
 from bayesmap.report import wording
@@ -72,6 +71,8 @@ def control_limit(shown: Estimates, sizes: np.ndarray, tail: float) -> np.ndarra
 
     Between whole counts it is interpolated, as by Spiegelhalter (2005).
     """
+    from scipy import stats  # It takes half a second, which every fit would pay.
+
     family = shown.model.family
     if family.continuous:
         return shown.threshold + stats.norm.ppf(tail) / sizes

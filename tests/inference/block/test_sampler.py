@@ -131,7 +131,7 @@ import sys
 import bayesmap as bm
 model = bm.Model("observed ~ bym2(id)", bm.datasets.scotland(), expected="expected")
 assert model.fit(seed=1).diagnose().converged
-assert not {"pymc", "pytensor", "nutpie", "h5py", "jinja2", "matplotlib"} & set(sys.modules)
+assert not {"pymc", "pytensor", "nutpie", "h5py", "jinja2", "matplotlib", "scipy.stats"} & set(sys.modules)
 """
 
 
