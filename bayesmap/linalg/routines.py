@@ -4,6 +4,7 @@ Numba otherwise optimises a function again in every caller, and compiles branche
 """
 
 import ctypes
+from contextlib import suppress
 from functools import cached_property, update_wrapper
 from typing import Any, cast, get_type_hints
 
@@ -12,6 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.imputils import lower_builtin
+from numba.core.runtime import rtsys
 from numba.core.typing.templates import AbstractTemplate
 
 from bayesmap.linalg.compiled import Function, cached
@@ -63,10 +65,20 @@ class Routine:
         """From the cache on disk, or else by compiling."""
         with global_compiler_lock, without_collection():
             if not self._slots[0]:
+                self._take_from_cache()
                 self._dispatcher.compile(self._signature)
                 self._dispatcher.disable_compile()
                 [result] = self._dispatcher.overloads.values()
                 self._slots[0] = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+
+    def _take_from_cache(self) -> None:
+        """Numba would first import all that it can compile, which takes longer than a small fit."""
+        dispatcher = self._dispatcher
+        if self.is_kept and not dispatcher.targetoptions["_nrt"]:
+            rtsys.initialize(dispatcher.targetctx)
+            with suppress(OSError):
+                if result := dispatcher._cache._load_overload(self._signature, dispatcher.targetctx):
+                    dispatcher.add_overload(result)
 
     @property
     def is_ready(self) -> bool:
