@@ -13,11 +13,13 @@ import maps
 import numpy as np
 import pandas as pd
 from releases import model_of
+from scipy import sparse
 
 import bayesmap as bm
 from bayesmap.inference.block import sweep
 from bayesmap.inference.block.sampler import BlockSampler
 from bayesmap.linalg import factor
+from bayesmap.linalg.cholesky import Cholesky
 
 SPLIT = (
     "new_york",
@@ -53,11 +55,14 @@ def split(name: str, model: bm.Model) -> None:
     [chain], pattern, moves = sampler.chains, sampler.system.pattern, sampler.plan.hyper_moves
     values, vector, scratch = chain.gaussians[chain.current[0]].factor, chain.work.vector, chain.work.scratch
     vector[:] = 0.0
+    tiny = Cholesky([sparse.eye_array(1)]).factorise()
+    nothing = tiny.pattern, tiny.values, np.zeros(4), np.zeros(16)
+    calling = milliseconds(lambda: factor.solve_upper(*nothing))  # What Python adds to each call.
     lower, upper, project = (
-        milliseconds(lambda step=step: step(pattern, values, vector, scratch))
+        milliseconds(lambda step=step: step(pattern, values, vector, scratch)) - calling
         for step in (factor.solve_lower, factor.solve_upper, factor.project)
     )
-    factorising = moves * milliseconds(lambda: factor.factorise(pattern, values, scratch))
+    factorising = moves * (milliseconds(lambda: factor.factorise(pattern, values, scratch)) - calling)
     # Some trajectories are three times as fine, and in an epidemic's modes some are three times as long.
     kicks = np.exp(chain.tuning[sweep.KICKS]) * 1.06 * (1.0 if sampler.system.design.modes.is_close else 1.4)
     solving = (kicks + moves) * (lower + project) + (kicks + moves + 1) * (upper + project)
