@@ -24,6 +24,8 @@ Result = TypeVar("Result")
 
 _SLAB_VALUES = 60_000
 _OUTLINE_SAMPLES = 100
+#: Past this, the checks take fewer samples, and fewer at a time, to stay within memory.
+MANY_ROWS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +119,7 @@ class Predictor:
 
     @cached_property
     def slabs(self) -> list[slice]:
-        step = max(_SLAB_VALUES // len(self.rows), 4 if len(self.rows) <= 100_000 else 2)
+        step = max(_SLAB_VALUES // len(self.rows), 4 if len(self.rows) <= MANY_ROWS else 2)
         return [slice(start, start + step) for start in range(0, len(self.samples), step)]
 
     def map(self, function: Callable[[slice, Predictions], Result]) -> Iterator[Result]:

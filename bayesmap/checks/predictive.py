@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from bayesmap.checks import criteria
 from bayesmap.checks.criteria import Criterion
-from bayesmap.checks.predictions import evenly, predictions_of
+from bayesmap.checks.predictions import MANY_ROWS, evenly, predictions_of
 from bayesmap.checks.residuals import Residuals, residuals_of
 from bayesmap.checks.result import Check, judge
 from bayesmap.data.labels import label
@@ -19,7 +19,7 @@ from bayesmap.spec.specification import Specification
 
 def samples_for(total: int, n_rows: int) -> np.ndarray:
     """The checks pool the rows, so the more rows there are, the fewer samples each needs."""
-    return evenly(total, int(np.clip(500_000 // n_rows, 150 if n_rows <= 100_000 else 75, 1000)))
+    return evenly(total, int(np.clip(500_000 // n_rows, 150 if n_rows <= MANY_ROWS else 75, 1000)))
 
 
 def check_fit(fit: AreaFit) -> Check:

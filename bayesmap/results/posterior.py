@@ -124,9 +124,8 @@ class Posterior:
     def fixed_part(self, design: np.ndarray) -> np.ndarray:
         """The centred design times the coefficients."""
         coefficients = self.draws.scalars.reshape(self.n_samples, -1)[:, len(self.model.hyperparameters) :]
-        return (
-            design * coefficients.T if design.shape[1] == 1 else design @ coefficients.T
-        )  # @ is slow on one.
+        # With one column, a matrix product takes several times as long.
+        return design * coefficients.T if design.shape[1] == 1 else design @ coefficients.T
 
     def without_terms(self, new: NewRows, rows: np.ndarray, design: np.ndarray) -> np.ndarray:
         """The linear predictor of some new rows, given their centred design, less that of the model's terms."""

@@ -32,7 +32,7 @@ def mixing_and_order(samples: np.ndarray, chains: int) -> tuple[np.ndarray, np.n
         cuts = np.ascontiguousarray(np.quantile(samples, [0.05, 0.95], axis=1).T)
         by_chain = samples.reshape(len(samples), chains, 2 * half + 1)
         samples = np.delete(by_chain, half, axis=2).reshape(len(samples), 2 * half * chains).copy()
-    # A sort is four times as quick as an argsort, so each value carries its place in its last bits.
+    # A sort is over twice as quick as an argsort, so each value carries its place in its last bits.
     size = samples.shape[1]
     keys = samples.view(np.int64) & -(1 << size.bit_length())
     keys |= np.arange(size)
