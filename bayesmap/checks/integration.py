@@ -15,7 +15,8 @@ from bayesmap.terms.quantile.shape import WEIGHTS
 
 LogLikelihood = Callable[[np.ndarray], np.ndarray]
 
-_NORMAL_NODES, _NORMAL_SHARES = special.roots_hermitenorm(9)
+NORMAL_NODES, _HERMITE_WEIGHTS = special.roots_hermitenorm(9)
+NORMAL_SHARES = _HERMITE_WEIGHTS / _HERMITE_WEIGHTS.sum()
 _FLAT_NODES, _FLAT_SHARES = special.roots_sh_legendre(14)
 _TAIL_NODES, _TAIL_SHARES = special.roots_laguerre(3)
 #: The Laplace density is followed for this many of its own scales.
@@ -76,8 +77,8 @@ def over_normal(
     """By adaptive Gauss-Hermite quadrature, which holds however much narrower the likelihood is."""
     width = 1 / np.sqrt(1 + outline.curvature * scale**2)
     shift = scale * (outline.linear - outline.curvature * centre) * width**2
-    terms = np.empty((len(_NORMAL_NODES), *centre.shape))
-    for term, node, share in zip(terms, _NORMAL_NODES, _NORMAL_SHARES / _NORMAL_SHARES.sum(), strict=True):
+    terms = np.empty((len(NORMAL_NODES), *centre.shape))
+    for term, node, share in zip(terms, NORMAL_NODES, NORMAL_SHARES, strict=True):
         effect = shift + width * node
         np.subtract(
             function(centre + scale * effect), 0.5 * effect**2 - (0.5 * node**2 + np.log(share)), out=term

@@ -12,6 +12,11 @@ from bayesmap.terms.description import Block, Correlation, Term
 from bayesmap.terms.expression import evaluate
 from bayesmap.terms.precision import Precision, diagonal
 
+#: A row that moves at least this far for each unit of another's own effect is its partner.
+_CLOSE_TIE = 0.3
+#: A constraint with entries under this binds too many values to tie any two.
+_THIN = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class _Owned:
@@ -57,13 +62,27 @@ class _Space:
         mixed = normals @ (self._constraints @ matrix @ across) - 2 * (half @ across)
         return np.asarray((half * self.basis).sum(axis=1) + (mixed * normals).sum(axis=1))
 
+    def ties(self, owned: _Owned) -> sparse.coo_array:
+        """How far each row's own effect moves its partners, as (row, row)."""
+        # The squares of the other values' moves sum to 1 / share - 1, so most rows can have no partner.
+        shares = self.own_share[owned.columns]
+        close = (shares > 1e-9) & (shares * (1 + _CLOSE_TIE**2) <= 1)
+        columns, normals = owned.columns[close], self._normals * (abs(self._normals) > _THIN)
+        projected = self.basis[columns] @ self.basis.T - normals[columns] @ normals.T
+        moves = sparse.coo_array(diagonal(1 / shares[close]) @ projected @ owned.design.T)
+        rows = owned.rows[close][moves.row]
+        kept = (abs(moves.data) >= _CLOSE_TIE) & (rows != moves.col)
+        return sparse.coo_array(
+            (moves.data[kept], (rows[kept], moves.col[kept])), shape=2 * owned.design.shape[:1]
+        )
+
 
 class OwnEffects:
     """Each row's linear predictor given everything but its count and its own effects.
 
     A value of a field that sums to zero cannot move alone, so it moves along the nearest direction that the
     constraints allow. The other rows then move a little too, and their likelihood enters to second order,
-    with the `curvature` of each.
+    with the `curvature` of each. The rows in `ties` move further than that can describe.
     """
 
     def __init__(self, model: Specification, rows: np.ndarray, curvature: np.ndarray) -> None:
@@ -72,6 +91,7 @@ class OwnEffects:
         #: Given, the own effect is a quantile model's error with this share below zero, and not normal.
         self.quantile = errors[0].block.quantile if errors else None
         self._parts: list[tuple[_Owned, _Space, list[np.ndarray], np.ndarray]] = []
+        ties = sparse.csr_array((len(rows), len(rows)))
         for owned in errors or sorted(found, key=lambda each: -each.block.precision.rank):
             space = _Space(owned.block.precision)
             # Two constrained fields would move the same other rows, so only the first is integrated out.
@@ -83,16 +103,24 @@ class OwnEffects:
                 everyone = space.form(space.basis.T @ by_column @ space.basis)[owned.columns]
                 others = everyone - space.own_share[owned.columns] ** 2 * curvature[owned.rows]
                 self._parts.append((owned, space, forms, np.maximum(others, 0.0) * (not space.is_whole)))
+                ties += space.ties(owned)
+        self.ties = sparse.coo_array(ties)
 
     def __bool__(self) -> bool:
         return bool(self._parts)
 
     def given_the_rest(
-        self, posterior: Posterior, predictor: np.ndarray, slope: np.ndarray, factor: Any = 1.0
+        self,
+        posterior: Posterior,
+        predictor: np.ndarray,
+        slope: np.ndarray,
+        factor: Any = 1.0,
+        tied: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The centre and the scale, as (row, sample), from the predictors and their likelihoods' slopes.
 
         `factor` multiplies the curvatures in each row and sample, where they change with the family's parameter.
+        `tied` takes the constrained effect's part of the centre's shift and of the variance.
         """
         centre, variance = predictor.copy(), np.zeros_like(predictor)
         for owned, space, forms, others in self._parts:
@@ -128,6 +156,8 @@ class OwnEffects:
             )
             centre[rows] += step * pull
             variance[rows] += step * scale * share
+            if tied is not None and not space.is_whole:
+                tied[:, rows] = step * pull, step * scale * share
         return centre, np.sqrt(variance)
 
 

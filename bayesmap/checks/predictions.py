@@ -14,6 +14,7 @@ import numpy as np
 
 from bayesmap.checks.integration import Outline, evaluated, over_laplace, over_mixture, over_normal
 from bayesmap.checks.leave_one_out_prior import OwnEffects
+from bayesmap.checks.partners import Partners
 from bayesmap.families.protocol import Family
 from bayesmap.inference.likelihood import Likelihood, constants, likelihood_of
 from bayesmap.results.posterior import Posterior
@@ -112,6 +113,9 @@ class Predictor:
             is_parabola = model.family.precision(self._parameter) is not None
             curvature = self.counts.exposure if is_parabola else self._outline.curvature
             self._own = OwnEffects(model, self.rows, curvature)
+            self._partners = None
+            if self._own.ties.nnz and not is_parabola:
+                self._partners = Partners(model, self.rows, self._own.ties, self._outline)
         else:
             self._predictors = posterior.by_chunk(
                 lambda rows: posterior.predictor(rows)[:, samples].astype(_stored_as(model.family)), self.rows
@@ -173,8 +177,10 @@ class Predictor:
         by_row = counts.by_row(parameter)
         precision = family.precision(by_row.T)
         factor = 1.0 if precision is None else precision
+        tied = np.empty((2, *drawn.shape)) if self._partners else None
         centre, scale = (
-            np.ascontiguousarray(each.T) for each in self._own.given_the_rest(part, drawn, slope, factor)
+            np.ascontiguousarray(each.T)
+            for each in self._own.given_the_rest(part, drawn, slope, factor, tied)
         )
 
         exact = family.log_mass_over_normal(counts.low, counts.exposure, centre, scale, by_row)
@@ -192,6 +198,8 @@ class Predictor:
             logs = over_laplace(function, self._outline, centre, scale, quantile, drawn.T)
         else:
             logs = over_normal(function, self._outline, centre, scale)
+        if self._partners and tied is not None:
+            self._partners.correct(parameter, drawn.T, tied.transpose(0, 2, 1), centre, scale, logs)
         return Predictions(
             family, counts, parameter, centre, scale, logs + self._constants, quantile, mixture
         )

@@ -20,10 +20,6 @@ from tests.checks.simulated import counts, fitted, model_of
 from tests.maps import ADJACENCIES
 
 AWKWARD = bm.Graph.from_matrix(ADJACENCIES["components and islands, shuffled"], ids=range(17))
-FAR_OUT = pytest.mark.xfail(
-    raises=AssertionError,
-    reason="The pair's count lies far out, where its score is 0.1 to 0.2 too high and its error is understated.",
-)
 
 
 def cdf(family, count, exposure, predictor, parameter):
@@ -66,13 +62,16 @@ def test_quadrature_matches_a_fine_grid(terms, size, options):
         noise = np.linspace(-14 / (1 - tau), 14 / tau, 30_001 if size > 100 else 4001)
         density = tau * (1 - tau) * np.exp(-noise * (tau - (noise < 0)))
     family, seen = fit.model.family.name, made.counts
+    # The prediction of a row that has partners is not normal.
+    untied = np.setdiff1d(range(17), OwnEffects(fit.model, np.arange(17), np.ones(17)).ties.row)
+    assert len(untied) >= 11
     for sample, parameter in enumerate(made.parameter):
         if mixture := made.mixture:
             density = stats.norm.pdf(noise[:, None], mixture.means[sample], mixture.sds[sample]) @ WEIGHTS
         predictor = np.minimum(made.centre[sample] + made.scale[sample] * noise[:, None], 30)
         upto, under = (cdf(family, end, size, predictor, parameter) for end in (seen.high, seen.low - 1))
         wanted = np.log(np.trapezoid((upto - under) * density[:, None], noise, axis=0))
-        assert made.log_likelihood[sample] == pytest.approx(wanted, abs=0.01)
+        assert made.log_likelihood[sample, untied] == pytest.approx(wanted[untied], abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -127,7 +126,7 @@ def refit_scores(terms, data, graph, rows, draws, **options):
 @pytest.mark.parametrize(
     ("terms", "periods", "options"),
     [
-        pytest.param("icar(id)", 1, {}, marks=FAR_OUT),
+        ("icar(id)", 1, {}),
         ("iid(id) + icar(id):rw1(t)", 3, {}),
         ("icar(id)", 1, {"quantile": 0.75}),
     ],

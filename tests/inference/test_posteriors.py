@@ -64,7 +64,8 @@ def test_the_scottish_reference_posteriors(name, method):
 @pytest.mark.parametrize("case", AGAINST_NUTS)
 def test_the_block_sampler_and_nuts_agree(case):
     model = examples.model(**AGAINST_NUTS[case])
-    block, nuts = model.fit("block", draws=4000, seed=1), model.fit("nuts", seed=1)
+    # Flexible errors need this many draws before R-hat stays under 1.01 whatever the seed.
+    block, nuts = model.fit("block", draws=12_000, seed=1), model.fit("nuts", seed=1)
     assert block.diagnose().converged and nuts.diagnose().converged
     examples.assert_agree(block, nuts)
     assert block.idata.posterior.sizes.keys() == nuts.idata.posterior.sizes.keys()
