@@ -76,7 +76,7 @@ def given_measurements(model, rng):
 
 def forcing(way: str):
     if way == "modes":
-        return mock.patch.multiple(eigenmodes, _CHEAP=0, _MOST_LINKED=2)
+        return mock.patch.multiple(eigenmodes, _CHEAP=0, _MOST_LINKED=2, _LONG=0)
     if way == "bend":
         return mock.patch.object(sampler, "is_worth_bending", lambda *_: True)
     return mock.patch.object(sampler, "_MANY_ROWS", 0) if way == "brief" else nullcontext()

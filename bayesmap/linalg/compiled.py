@@ -1,6 +1,7 @@
 """How functions are compiled, and the pointer and vector operations that their inner loops use."""
 
 import hashlib
+import operator
 import re
 from collections.abc import Callable
 from functools import cache
@@ -11,7 +12,8 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.core.imputils import lower_builtin
+from numba.extending import intrinsic, models, register_model, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,7 +28,6 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
 }
 _COMPILES = re.compile(r"^from (numba|bayesmap.linalg.(compiled|records|routines))\b", re.MULTILINE)
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 @cache
@@ -74,17 +75,69 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(**options, **_OPTIONS)(function))
 
 
-class _Vector(types.Type):
-    pass
+class Lanes(types.Type):
+    """Numbers that are added and multiplied at once. A plain number stands for itself in every lane."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        super().__init__(f"bayesmap_lanes_{count}")
+
+    @property
+    def machine_type(self) -> Any:
+        return ir.VectorType(ir.DoubleType(), self.count)
+
+    def widened(self, builder: Any, value: Any) -> Any:
+        if value.type == self.machine_type:
+            return value
+        first = builder.insert_element(self.machine_type(None), value, ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), self.count)(None))
+
+    def access(self, stride: int) -> tuple[Any, Any]:
+        """The intrinsics that read and write the lanes from ``pointer[stride * index]`` on."""
+
+        def place(builder: Any, pointer: Any, index: Any) -> Any:
+            steps = builder.bitcast(pointer, ir.ArrayType(ir.DoubleType(), stride).as_pointer())
+            return builder.bitcast(builder.gep(steps, [index]), self.machine_type.as_pointer())
+
+        def read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(place(builder, *args), align=8)
+
+        def write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            builder.store(self.widened(builder, args[2]), place(builder, *args[:2]), align=8)
+            return context.get_dummy_value()
+
+        return (
+            intrinsic(lambda context, pointer, index: (self(pointer, types.int64), read)),
+            intrinsic(
+                lambda context, pointer, index, value: (types.none(pointer, types.int64, value), write)
+            ),
+        )
 
 
-_vector = _Vector("bayesmap_vector")
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Lanes) -> None:
+        super().__init__(manager, numba_type, numba_type.machine_type)
 
 
-@register_model(_Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+def _define(operation: Any, instruction: str) -> None:
+    @type_callable(operation)
+    def typing(context: Any) -> Any:
+        return lambda left, right: (
+            left if isinstance(left, Lanes) and right in (left, types.float64) else None
+        )
+
+    @lower_builtin(operation, Lanes, Lanes)
+    @lower_builtin(operation, Lanes, types.float64)
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(args[0], signature.return_type.widened(builder, args[1]))
+
+
+for _name in "add", "sub", "mul":
+    _define(getattr(operator, _name), f"f{_name}")
+
+_vector = Lanes(LANES)
+load, store = _vector.access(stride=1)
 
 
 @intrinsic
@@ -97,38 +150,12 @@ def address(context: Any, array: Any) -> Any:
     return types.CPointer(array.dtype)(array), generate
 
 
-def _vector_at(builder: Any, pointer: Any, index: Any) -> Any:
-    return builder.bitcast(builder.gep(pointer, [index]), _VECTOR.as_pointer())
-
-
-@intrinsic
-def load(context: Any, pointer: Any, index: Any) -> Any:
-    """The vector that starts at `pointer[index]`."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_vector_at(builder, *args), align=8)
-
-    return _vector(pointer, types.int64), generate
-
-
-@intrinsic
-def store(context: Any, pointer: Any, index: Any, vector: Any) -> Any:
-    """Write a vector from `pointer[index]` on."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _vector_at(builder, args[0], args[1]), align=8)
-        return context.get_dummy_value()
-
-    return types.none(pointer, types.int64, _vector), generate
-
-
 @intrinsic
 def splat(context: Any, value: Any) -> Any:
     """The vector with `value` in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), args[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        return _vector.widened(builder, args[0])
 
     return _vector(types.float64), generate
 
@@ -138,7 +165,7 @@ def multiply_add(context: Any, left: Any, right: Any, addend: Any) -> Any:
     """`left * right + addend` in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        kind = ir.FunctionType(_vector.machine_type, [_vector.machine_type] * 3)
         return builder.call(
             cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64"), args
         )

@@ -1,80 +1,21 @@
-"""Four numbers that compiled code adds and multiplies at once. A plain number stands for four of itself."""
+"""Four numbers as one `Lanes`, and the ways to rearrange them."""
 
 import math
-import operator
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.imputils import lower_builtin
-from numba.extending import intrinsic, models, register_model, type_callable
+from numba.extending import intrinsic
 
-_QUAD, _LANE = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32)
+from bayesmap.linalg.compiled import Lanes
 
-
-class _Quad(types.Type):
-    pass
-
-
-_quad = _Quad("bayesmap_quad")
-
-
-@register_model(_Quad)
-class _QuadModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _QUAD)
+_quad, _LANE = Lanes(4), ir.IntType(32)
+quad, put = _quad.access(stride=4)
 
 
 def _shuffled(builder: Any, one: Any, other: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(one, other, ir.VectorType(_LANE, 4)(lanes))
-
-
-def _widened(builder: Any, value: Any) -> Any:
-    if value.type == _QUAD:
-        return value
-    first = builder.insert_element(_QUAD(None), value, _LANE(0))
-    return _shuffled(builder, first, first, [0] * 4)
-
-
-def _define(operation: Any, instruction: str) -> None:
-    @type_callable(operation)
-    def typing(context: Any) -> Any:
-        return lambda left, right: _quad if left == _quad and right in (_quad, types.float64) else None
-
-    @lower_builtin(operation, _Quad, _Quad)
-    @lower_builtin(operation, _Quad, types.float64)
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return getattr(builder, instruction)(args[0], _widened(builder, args[1]))
-
-
-for _name in "add", "sub", "mul":
-    _define(getattr(operator, _name), f"f{_name}")
-
-
-def _place(builder: Any, pointer: Any, index: Any) -> Any:
-    return builder.gep(builder.bitcast(pointer, _QUAD.as_pointer()), [index])
-
-
-@intrinsic
-def quad(context: Any, pointer: Any, index: Any) -> Any:
-    """The four numbers from ``pointer[4 * index]`` on."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_place(builder, *args), align=8)
-
-    return _quad(pointer, types.int64), generate
-
-
-@intrinsic
-def put(context: Any, pointer: Any, index: Any, value: Any) -> Any:
-    """Write four numbers from ``pointer[4 * index]`` on."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(_widened(builder, args[2]), _place(builder, args[0], args[1]), align=8)
-        return context.get_dummy_value()
-
-    return types.none(pointer, types.int64, value), generate
 
 
 @intrinsic
@@ -82,7 +23,7 @@ def joined(context: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """Four numbers as one."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        result = _QUAD(None)
+        result = _quad.machine_type(None)
         for lane, value in enumerate(args):
             result = builder.insert_element(result, value, _LANE(lane))
         return result

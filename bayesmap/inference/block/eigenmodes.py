@@ -7,8 +7,10 @@ if all areas rise and fall together.
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Annotated
 
 import numpy as np
+from numba import types
 from scipy import linalg, sparse
 
 from bayesmap.linalg.records import Matrix, Record, Vector
@@ -27,6 +29,10 @@ _MOST_EFFECTS, _FEW = 16, 60
 _STEADY, _LEAST_WEIGHT = 0.3, 2e-3
 #: Products in a factorisation for each row. Below this, unsteady counts lose more sweeps than the modes save.
 _CHEAP = 2500
+#: From this many periods on, turning the rows takes much of a sweep.
+_LONG = 80
+
+SingleMatrix = Annotated[np.ndarray, types.float32[:, ::1]]
 
 
 class Modes(Record):
@@ -37,10 +43,12 @@ class Modes(Record):
     for_slopes: Matrix  #: its transpose
     for_weights: Matrix  #: the squares of those entries
     is_close: bool  #: whether weights by mode are close to the rows' own
+    #: The basis for `turn_roughly`, if that is to serve the forces. Any force leaves the posterior exact.
+    rough: SingleMatrix
 
 
-def modes_of(basis: np.ndarray, is_close: bool) -> Modes:
-    return Modes(basis, np.linalg.inv(basis), basis.T, basis.T**2, is_close)
+def modes_of(basis: np.ndarray, is_close: bool, is_rough: bool = False) -> Modes:
+    return Modes(basis, np.linalg.inv(basis), basis.T, basis.T**2, is_close, basis if is_rough else basis[:0])
 
 
 def no_modes() -> Modes:
@@ -52,6 +60,24 @@ def no_modes() -> Modes:
 def turn(matrix: Matrix, source: Vector, target: Vector) -> None:
     shape = len(matrix), len(source) // len(matrix)
     np.dot(matrix, source.reshape(shape), target.reshape(shape))
+
+
+@seldom
+@partial(inner_routine, _nrt=True)
+def turn_roughly(
+    basis: SingleMatrix, for_slopes: bool, source: Vector, target: Vector, spare: Vector
+) -> None:
+    """`turn` by the basis or its transpose, in single precision and half the time."""
+    singles, shape = spare.view(np.float32), (len(basis), len(source) // len(basis))
+    before, after = singles[: len(source)], singles[len(source) :]
+    for row in range(len(source)):
+        before[row] = source[row]
+    if for_slopes:
+        np.dot(basis.T, before.reshape(shape), after.reshape(shape))
+    else:
+        np.dot(basis, before.reshape(shape), after.reshape(shape))
+    for row in range(len(target)):
+        target[row] = after[row]
 
 
 @seldom
@@ -114,7 +140,9 @@ def in_eigenmodes(model: Specification) -> ModeLayout | None:
             blocks[block] = replace(block, precision=precision)
     if any(_changes_much(term, block, rows[:, 0]) for term, block in model.blocks if block not in blocks):
         return None
-    return ModeLayout(rows.ravel(), modes_of(basis, is_steady), blocks)
+    # A continuous outcome can be known to more digits than single precision holds.
+    is_rough = length >= _LONG and not model.family.continuous
+    return ModeLayout(rows.ravel(), modes_of(basis, is_steady, is_rough), blocks)
 
 
 def _factors(block: Block, length: int) -> tuple[Precision, Precision] | None:

@@ -30,9 +30,8 @@ class Design(Record):
     loading: IndexTable  #: the tape's result that multiplies each of those entries; empty if none does
     dense_place: IndexTable  #: by two dense columns
     cross_place: IndexTable  #: by any column and one of many dense columns
-    pair_place: (
-        IndexTable  #: by row, for each pair of slots, and then each slot with each of a few dense columns
-    )
+    #: By row, for each pair of slots, and then each slot with each of a few dense columns.
+    pair_place: IndexTable
     modes: Modes  #: if there are any, the rows of A and the offset are in them
 
 

@@ -51,6 +51,7 @@ def multiply(design: Design, scattered: Matrix, vector: Vector, result: Vector) 
 def _scatter(entries: Vector, values: Vector, places: Indices, extent: int, target: Vector) -> None:
     """``target[places] += entries * values``, where a run of one place is summed without waiting on memory."""
     one, other, place, out = address(entries), address(values), address(places), address(target)
+    extent = extent if extent < len(values) else len(values)
     current, total = place[0], joined(0.0, 0.0, 0.0, 0.0)
     for four in range(extent >> 2):
         row, products = 4 * four, quad(one, four) * quad(other, four)
@@ -94,18 +95,22 @@ def add_cross_products(
 ) -> None:
     """Add ``A' W A`` to the matrix that is to be factorised."""
     dense, pair, n_slots = design.dense, 0, len(scattered)
-    if len(dense) >= WIDE:
-        _add_wide_products(design, scattered, weights, factor)
-    for one in range(n_slots + (len(dense) if len(dense) < WIDE else 0)):
-        number = one - n_slots
-        extent = design.extent[one] if number < 0 else design.dense_extent[number]
-        _weigh(weights, scattered[one] if number < 0 else dense[number], spare[:extent])
-        for other in range(one if number < 0 else 0, n_slots):
-            shorter = design.extent[other] if design.extent[other] < extent else extent
-            _scatter(scattered[other], spare, design.pair_place[pair], shorter, factor)
+    for one in range(n_slots):
+        weighed = spare[: design.extent[one]]
+        _weigh(weights, scattered[one], weighed)
+        for other in range(one, n_slots):
+            _scatter(scattered[other], weighed, design.pair_place[pair], design.extent[other], factor)
             pair += 1
-        for other in range(number + 1):
-            factor[design.dense_place[number, other]] += dot(spare[:extent], dense[other])
+    if len(dense) >= WIDE:
+        return _add_wide_products(design, scattered, weights, factor)
+    for one in range(len(dense)):
+        weighed = spare[: design.dense_extent[one]]
+        _weigh(weights, dense[one], weighed)
+        for other in range(n_slots):
+            _scatter(scattered[other], weighed, design.pair_place[pair], design.extent[other], factor)
+            pair += 1
+        for other in range(one + 1):
+            factor[design.dense_place[one, other]] += dot(weighed, dense[other])
 
 
 @seldom

@@ -93,7 +93,7 @@ def _move_field(system: System, chain: Chain, kicks: int, turns: int, rng: Gener
         for node in range(order):
             then = (piece + _NODES[order, node]) * length
             _rotate(new.z, velocity, then - time)
-            w.follow(system, work, gaussian, new)
+            w.follow(system, work, gaussian, new, True)
             w.push(system, work, gaussian, new, _SHARES[order, node] * length, velocity)
             time = then
     _rotate(new.z, velocity, turns * pieces * length - time)

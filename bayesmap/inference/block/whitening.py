@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from bayesmap.inference.block.eigenmodes import turn, turn_series
+from bayesmap.inference.block.eigenmodes import turn, turn_roughly, turn_series
 from bayesmap.inference.block.noise import fill_normal, normal
 from bayesmap.inference.block.products import (
     add_cross_products,
@@ -245,7 +245,7 @@ def prepare(system: System, work: Work, gaussian: Gaussian) -> float:
 
 
 @inner_routine
-def follow(system: System, work: Work, gaussian: Gaussian, point: Point) -> float:
+def follow(system: System, work: Work, gaussian: Gaussian, point: Point, for_force: bool) -> float:
     """Fill in the point's field and rows from its z. Return what any bend adds to the remainder."""
     x, z, mean, rows = point.x, point.z, gaussian.columns[MEAN], gaussian.rows
     shared, seen, shrink, pull, noise = point.rows[SHARED], point.seen, rows[SHRINK], rows[PULL], rows[NOISE]
@@ -263,7 +263,9 @@ def follow(system: System, work: Work, gaussian: Gaussian, point: Point) -> floa
             seen[row] = shrink[row] * shared[row] + pull[row]
     if system.is_skewed:
         total = skew(own, seen, noise, rows[THIRD], work.rows[CENTRE], work.rows[SPREAD])
-    if len(point.spare):
+    if for_force and len(system.design.modes.rough):
+        turn_roughly(system.design.modes.rough, False, seen, predictor, work.rows[_THREE])
+    elif len(point.spare):
         turn(system.design.modes.to_periods, seen, predictor)
     pointwise(system.likelihood, gaussian.parameters, predictor, point.rows[VALUE], point.rows[SLOPE])
     return total
@@ -272,7 +274,7 @@ def follow(system: System, work: Work, gaussian: Gaussian, point: Point) -> floa
 @routine
 def evaluate(system: System, work: Work, gaussian: Gaussian, point: Point) -> float:
     """Fill in the point from its z, and return the remainder."""
-    total = follow(system, work, gaussian, point)
+    total = follow(system, work, gaussian, point, False)
     x, ridge, seen, value = point.x, gaussian.columns[_RIDGE], point.seen, point.rows[VALUE]
     linear, weight = gaussian.rows[LINEAR], gaussian.rows[WEIGHT]
     for row in range(len(seen)):
@@ -290,7 +292,10 @@ def push(system: System, work: Work, gaussian: Gaussian, point: Point, time: flo
     linear, weight, shrink, noise = rows[LINEAR], rows[WEIGHT], rows[SHRINK], rows[NOISE]
     shrunk, force, own = work.rows[_ONE], work.vector, velocity[len(work.vector) :]
     if len(point.spare):
-        turn(system.design.modes.for_slopes, slope, point.spare)
+        if len(system.design.modes.rough):
+            turn_roughly(system.design.modes.rough, True, slope, point.spare, work.rows[_THREE])
+        else:
+            turn(system.design.modes.for_slopes, slope, point.spare)
         slope = point.spare
     if len(own) and not system.is_skewed:
         for row in range(len(own)):

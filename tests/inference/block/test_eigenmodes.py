@@ -4,6 +4,7 @@ import pytest
 
 import bayesmap as bm
 from bayesmap.inference.block import eigenmodes
+from bayesmap.inference.block.sampler import BlockSampler
 from bayesmap.inference.block.system import build
 from tests import examples
 
@@ -17,6 +18,19 @@ def test_an_epidemic_has_one_posterior_with_and_without_modes(product, monkeypat
         fits.append(model.fit(seed=1))
     assert all(fit.diagnose().converged for fit in fits)
     examples.assert_agree(*fits)
+
+
+@pytest.mark.parametrize("product", ["iid(id):rw1(year)", "icar(id):iid(year)", "icar(id):rw1(year)"])
+def test_forces_in_single_precision_lead_the_chains_the_same_way(product, monkeypatch):
+    model, paths = examples.model(f"icar(id) + rw1(year) + {product}", data=examples.epidemic(8)), []
+    monkeypatch.setattr(eigenmodes, "_CHEAP", 0)
+    for long in 0, np.inf:
+        monkeypatch.setattr(eigenmodes, "_LONG", long)
+        sampler = BlockSampler(model, 1, seed=1)
+        sampler._start()
+        paths.append(sampler.draw(5))
+    assert np.ptp(paths[0], axis=1).max() > 0.5
+    assert 0 < abs(paths[0] - paths[1]).max() < 1e-3
 
 
 def seasons(number, formula):
