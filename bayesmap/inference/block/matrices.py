@@ -13,8 +13,20 @@ from bayesmap.linalg.pattern import Pattern, analyse, blank_values, locate, plac
 from bayesmap.linalg.records import IndexTable, Indices, Integers, Matrix, Record, Vector
 from bayesmap.terms.description import Block
 
-#: From this many dense columns on, their products are taken a row at a time and three by three.
+#: From this many dense columns on, their products are taken several columns at a time.
 WIDE = 8
+#: The dense columns that one pass over a scattered column's rows takes.
+STRIP = 16
+
+
+class Crossing(Record):
+    """Many dense columns, laid out for their products with each of the others. Without them it is empty."""
+
+    dense: Matrix  #: by row, padded to whole strips
+    place: IndexTable  #: in the factor, by any column and a dense one
+    start: Integers  #: where each column's entries begin in the next two
+    slot: Indices
+    row: Indices
 
 
 class Design(Record):
@@ -29,7 +41,7 @@ class Design(Record):
     extent: Integers  #: by slot
     loading: IndexTable  #: the tape's result that multiplies each of those entries; empty if none does
     dense_place: IndexTable  #: by two dense columns
-    cross_place: IndexTable  #: by any column and one of many dense columns
+    crossing: Crossing
     #: By row, for each pair of slots, and then each slot with each of a few dense columns.
     pair_place: IndexTable
     modes: Modes  #: if there are any, the rows of A and the offset are in them
@@ -156,10 +168,23 @@ def _design(
         _extents(counts > np.arange(slots)[:, None]),
         np.empty((0, 0)),
         dense_place,
-        cross_place,
+        _crossing(dense, cross_place, column, slot, row),
         pair_place,
         modes,
     )
+
+
+def _crossing(
+    dense: np.ndarray, place: np.ndarray, column: np.ndarray, slot: np.ndarray, row: np.ndarray
+) -> Crossing:
+    """For the scattered entries at these slots and rows, as far as any dense column reaches."""
+    n_rows = _extents(dense.T != 0).max() if len(place) else 0
+    slot, row = slot[row < n_rows], row[row < n_rows]
+    order, padding = np.argsort(column[slot, row], kind="stable"), [(0, 0), (0, -dense.shape[1] % STRIP)]
+    start = np.searchsorted(column[slot, row][order], np.arange(len(place) + 1))
+    # The padding's zeros are added in several places, since additions to one would wait for each other.
+    place = np.pad(place, padding, mode="wrap")
+    return Crossing(np.pad(dense[:n_rows], padding), place, start, slot[order], row[order])
 
 
 def _extents(is_filled: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesmap.inference.block.matrices import WIDE, Design
+from bayesmap.inference.block.matrices import STRIP, WIDE, Crossing, Design
 from bayesmap.linalg.compiled import address
 from bayesmap.linalg.quads import joined, lanes, put, quad
 from bayesmap.linalg.records import Indices, Matrix, Vector
@@ -102,7 +102,8 @@ def add_cross_products(
             _scatter(scattered[other], weighed, design.pair_place[pair], design.extent[other], factor)
             pair += 1
     if len(dense) >= WIDE:
-        return _add_wide_products(design, scattered, weights, factor)
+        _add_dense_products(design, weights[: len(design.crossing.dense)], factor)
+        return _add_mixed_products(design.crossing, scattered, weights, factor)
     for one in range(len(dense)):
         weighed = spare[: design.dense_extent[one]]
         _weigh(weights, dense[one], weighed)
@@ -111,14 +112,6 @@ def add_cross_products(
             pair += 1
         for other in range(one + 1):
             factor[design.dense_place[one, other]] += dot(weighed, dense[other])
-
-
-@seldom
-@inner_routine
-def _add_wide_products(design: Design, scattered: Matrix, weights: Vector, factor: Vector) -> None:
-    reached = weights[: max(design.dense_extent)]
-    _add_dense_products(design, reached, factor)
-    _add_mixed_products(design, scattered, reached, factor)
 
 
 @seldom
@@ -146,13 +139,23 @@ def _add_dense_products(design: Design, weights: Vector, factor: Vector) -> None
 
 @seldom
 @inner_routine
-def _add_mixed_products(design: Design, scattered: Matrix, weights: Vector, factor: Vector) -> None:
-    """The part of ``A' W A`` between many dense columns and the others. A row's products lie together."""
-    place, dense = address(design.cross_place), address(design.dense)
-    width, n_rows = design.dense.shape
-    for slot in range(len(scattered)):
-        entries, columns = scattered[slot], design.column[slot]
-        for row in range(min(design.extent[slot], len(weights))):
-            weight, start = weights[row] * entries[row], np.int64(columns[row]) * width
-            for one in range(width):
-                factor[place[start + one]] += weight * dense[one * n_rows + row]
+def _add_mixed_products(crossing: Crossing, scattered: Matrix, weights: Vector, factor: Vector) -> None:
+    """The part of ``A' W A`` between many dense columns and the others."""
+    dense, place, quads = address(crossing.dense), address(crossing.place), crossing.dense.shape[1] >> 2
+    start, slots, rows = crossing.start, crossing.slot, crossing.row
+    for column in range(len(start) - 1):
+        for first in range(0, quads if start[column] < start[column + 1] else 0, STRIP >> 2):
+            a = b = c = d = joined(0.0, 0.0, 0.0, 0.0)
+            for entry in range(start[column], start[column + 1]):
+                row = rows[entry]
+                weight, at = weights[row] * scattered[slots[entry], row], np.int64(row) * quads + first
+                a, b = a + quad(dense, at) * weight, b + quad(dense, at + 1) * weight
+                c, d = c + quad(dense, at + 2) * weight, d + quad(dense, at + 3) * weight
+            at = 4 * (column * quads + first)
+            for total in a, b, c, d:
+                p, q, r, s = lanes(total)
+                factor[place[at]] += p
+                factor[place[at + 1]] += q
+                factor[place[at + 2]] += r
+                factor[place[at + 3]] += s
+                at += 4
