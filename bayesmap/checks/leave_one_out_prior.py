@@ -91,7 +91,7 @@ class OwnEffects:
         #: Given, the own effect is a quantile model's error with this share below zero, and not normal.
         self.quantile = errors[0].block.quantile if errors else None
         self._parts: list[tuple[_Owned, _Space, list[np.ndarray], np.ndarray]] = []
-        ties = sparse.csr_array((len(rows), len(rows)))
+        self.ties = sparse.csr_array((len(rows), len(rows)))
         for owned in errors or sorted(found, key=lambda each: -each.block.precision.rank):
             space = _Space(owned.block.precision)
             # Two constrained fields would move the same other rows, so only the first is integrated out.
@@ -103,8 +103,7 @@ class OwnEffects:
                 everyone = space.form(space.basis.T @ by_column @ space.basis)[owned.columns]
                 others = everyone - space.own_share[owned.columns] ** 2 * curvature[owned.rows]
                 self._parts.append((owned, space, forms, np.maximum(others, 0.0) * (not space.is_whole)))
-                ties += space.ties(owned)
-        self.ties = sparse.coo_array(ties)
+                self.ties += space.ties(owned)
 
     def __bool__(self) -> bool:
         return bool(self._parts)

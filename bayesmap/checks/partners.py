@@ -10,23 +10,24 @@ import numpy as np
 from scipy import sparse, special
 
 from bayesmap.checks.integration import NORMAL_NODES, NORMAL_SHARES, Outline, evaluated
-from bayesmap.inference.likelihood import likelihood_of
+from bayesmap.inference.likelihood import Likelihood, likelihood_of
 from bayesmap.spec.specification import Specification
 
 _MOST_STEPS = 12
+#: An error in the log likelihood, two sds from the centre, that is not worth mending.
+_NEGLIGIBLE = 0.005
 
 
 class Partners:
     """Puts the partners' exact likelihood in place of the parabola in `OwnEffects`."""
 
     def __init__(
-        self, model: Specification, rows: np.ndarray, ties: sparse.coo_array, outline: Outline
+        self, model: Specification, rows: np.ndarray, ties: sparse.csr_array, outline: Outline
     ) -> None:
         """`ties` holds how far each row's own effect moves each of its partners."""
-        self.owners, self._owner = np.unique(ties.row, return_inverse=True)
-        self._partner, self._moves, self._outline = ties.col, ties.data, outline
-        self._counts = likelihood_of(model, rows[ties.col])
-        self._by_owner = sparse.csr_array((np.ones(ties.nnz), (self._owner, np.arange(ties.nnz))))
+        self._model, self._rows, self._ties, self._outline = model, rows, ties, outline
+        self._owners = np.flatnonzero(np.diff(ties.indptr))
+        self._counts = likelihood_of(model, rows[ties.indices])
 
     def correct(
         self,
@@ -38,29 +39,38 @@ class Partners:
         logs: np.ndarray,
     ) -> None:
         """Mend the last three in place. `tied` is the mean and the variance of the constrained effect's move."""
-        owners, remainder = self.owners, self._remainder(parameter, drawn)
-        mean, variance = tied[:, :, owners]
+        remainder = self._remainder(self._ties[self._owners], self._counts, parameter, drawn)
+        mean, variance = tied[:, :, self._owners]
+        errors = np.abs([remainder(mean + side * np.sqrt(variance)) for side in (-2, 2)])
+        if not len(owners := self._owners[errors.max(axis=(0, 1)) > _NEGLIGIBLE]):
+            return
+        ties, (mean, variance) = self._ties[owners], tied[:, :, owners]
+        remainder = self._remainder(
+            ties, likelihood_of(self._model, self._rows[ties.indices]), parameter, drawn
+        )
         linear, curvature = self._outline.linear[owners], self._outline.curvature[owners]
         gain = variance / (1 + curvature * scale[:, owners] ** 2)
-        with_count, _, _ = _tilted(
-            remainder,
+        given_count = (
             mean + gain * (linear - curvature * centre[:, owners]),
             variance * (1 - gain * curvature),
         )
-        without_count, true_mean, true_variance = _tilted(remainder, mean, variance)
-        logs[:, owners] += with_count - without_count
+        normaliser, true_mean, true_variance = _tilted(remainder, mean, variance)
+        logs[:, owners] += _tilted(remainder, *given_count)[0] - normaliser
         centre[:, owners] += true_mean - mean
         scale[:, owners] = np.sqrt(np.maximum(scale[:, owners] ** 2 - variance, 0.0) + true_variance)
 
-    def _remainder(self, parameter: np.ndarray, drawn: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    def _remainder(
+        self, ties: sparse.csr_array, counts: Likelihood, parameter: np.ndarray, drawn: np.ndarray
+    ) -> Callable[[np.ndarray], np.ndarray]:
         """What the parabolas miss of the partners' log likelihood, as a function of each owner's move."""
-        start, curvature = drawn[:, self._partner], self._outline.curvature[self._partner]
-        value, slope = evaluated(self._counts, parameter, start)
+        start, curvature = drawn[:, ties.indices], self._outline.curvature[ties.indices]
+        value, slope = evaluated(counts, parameter, start)
 
         def remainder(move: np.ndarray) -> np.ndarray:
-            step = move[:, self._owner] * self._moves
-            exact = evaluated(self._counts, parameter, start + step)[0]
-            return (self._by_owner @ (exact - value - step * (slope - 0.5 * curvature * step)).T).T
+            step = np.repeat(move, np.diff(ties.indptr), axis=1) * ties.data
+            exact = evaluated(counts, parameter, start + step)[0]
+            missed = exact - value - step * (slope - 0.5 * curvature * step)
+            return np.add.reduceat(missed, ties.indptr[:-1], axis=1)
 
         return remainder
 

@@ -63,7 +63,7 @@ def test_quadrature_matches_a_fine_grid(terms, size, options):
         density = tau * (1 - tau) * np.exp(-noise * (tau - (noise < 0)))
     family, seen = fit.model.family.name, made.counts
     # The prediction of a row that has partners is not normal.
-    untied = np.setdiff1d(range(17), OwnEffects(fit.model, np.arange(17), np.ones(17)).ties.row)
+    untied = np.setdiff1d(range(17), OwnEffects(fit.model, np.arange(17), np.ones(17)).ties.nonzero()[0])
     assert len(untied) >= 11
     for sample, parameter in enumerate(made.parameter):
         if mixture := made.mixture:
