@@ -29,7 +29,11 @@ AGAINST_NUTS = {
     "thin plate": {"right": "iid(id) + tps(x, y, k=8)", "years": 6},
     "types I and IV": {"right": "icar(id) + rw1(year) + iid(id):iid(year) + icar(id):rw1(year)"},
     "types II and III": {"right": "iid(year) + iid(id):rw2(year) + icar(id):iid(year)"},
-    "autoregressive interaction": {"right": "leroux(id):ar1(year) + iid(id):rw1(year)"},
+    "autoregressive interaction": {
+        "right": "leroux(id):ar1(year) + iid(id):rw1(year)",
+        # Under the default prior rho nears 1, where NUTS does not always converge.
+        "priors": {"leroux_id_ar1_year_rho": bm.priors.Beta(4, 4)},
+    },
     "quantile": {"right": "x + icar(id) + rw1(year)", "quantile": 0.8},
     "flexible errors": {
         "right": "x + icar(id)",
@@ -64,7 +68,7 @@ def test_the_scottish_reference_posteriors(name, method):
 @pytest.mark.parametrize("case", AGAINST_NUTS)
 def test_the_block_sampler_and_nuts_agree(case):
     model = examples.model(**AGAINST_NUTS[case])
-    # Flexible errors need this many draws before R-hat stays under 1.01 whatever the seed.
+    # Flexible errors mix slowly, and with fewer draws their R-hat often passes 1.01 by chance.
     block, nuts = model.fit("block", draws=12_000, seed=1), model.fit("nuts", seed=1)
     assert block.diagnose().converged and nuts.diagnose().converged
     examples.assert_agree(block, nuts)
