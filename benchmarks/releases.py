@@ -7,6 +7,7 @@ and country_command.py, and brazil_microregions.gal. Each fit has a process of i
 """
 
 import argparse
+import compileall
 import inspect
 import os
 import subprocess
@@ -102,6 +103,8 @@ def main() -> None:
     data, checkouts = options.data.resolve(), [options.earlier.resolve(), Path(__file__).resolve().parents[1]]
     if options.only:
         return fit_once(options.only, data)
+    for checkout in checkouts:  # As pip does on installing. Python itself may be set to keep no bytecode.
+        compileall.compile_dir(checkout / "bayesmap", quiet=1)
     if set(options.tasks) != {"first_fit"}:  # Fills the caches of compiled code.
         for checkout in checkouts:
             for task in "scotland", "flu_I":
