@@ -8,6 +8,7 @@ DIR holds penn_strata.csv and penn.gal, or spain_lung_cancer.csv.gz and spain.ga
 """
 
 import argparse
+import tempfile
 import time
 import warnings
 import zlib
@@ -235,7 +236,11 @@ def measured(work) -> tuple[float, float]:
 
 def country(options: argparse.Namespace) -> None:
     options.provinces, options.type = None, "I"
-    fit = bm.load(options.saved) if options.saved else spain(options).fit(seed=1)
+    with tempfile.TemporaryDirectory() as folder:
+        saved = options.saved or Path(folder) / "fit.nc"
+        if not options.saved:  # A fresh fit has the figures of risk() from its check of convergence.
+            spain(options).fit(seed=1).save(saved)
+        fit = bm.load(saved)
     provinces = {area: area[:2] for area in fit.model.graph.ids}
     calls = {
         "Totals by province and year": lambda: fit.aggregate([provinces, "year"]),
