@@ -25,9 +25,10 @@ class Partners:
         self, model: Specification, rows: np.ndarray, ties: sparse.csr_array, outline: Outline
     ) -> None:
         """`ties` holds how far each row's own effect moves each of its partners."""
-        self._model, self._rows, self._ties, self._outline = model, rows, ties, outline
+        self._model, self._rows, self._outline = model, rows, outline
         self._owners = np.flatnonzero(np.diff(ties.indptr))
-        self._counts = likelihood_of(model, rows[ties.indices])
+        self._ties = ties[self._owners]
+        self._counts = likelihood_of(model, rows[self._ties.indices])
 
     def correct(
         self,
@@ -39,12 +40,13 @@ class Partners:
         logs: np.ndarray,
     ) -> None:
         """Mend the last three in place. `tied` is the mean and the variance of the constrained effect's move."""
-        remainder = self._remainder(self._ties[self._owners], self._counts, parameter, drawn)
+        remainder = self._remainder(self._ties, self._counts, parameter, drawn)
         mean, variance = tied[:, :, self._owners]
         errors = np.abs([remainder(mean + side * np.sqrt(variance)) for side in (-2, 2)])
-        if not len(owners := self._owners[errors.max(axis=(0, 1)) > _NEGLIGIBLE]):
+        if not len(chosen := np.flatnonzero(errors.max(axis=(0, 1)) > _NEGLIGIBLE)):
             return
-        ties, (mean, variance) = self._ties[owners], tied[:, :, owners]
+        owners, ties = self._owners[chosen], self._ties[chosen]
+        mean, variance = tied[:, :, owners]
         remainder = self._remainder(
             ties, likelihood_of(self._model, self._rows[ties.indices]), parameter, drawn
         )
